@@ -1,0 +1,1 @@
+"""Cordee makes a team out of different robots, with no central server."""

@@ -1,0 +1,127 @@
+"""A node's durable state: one SQLite file, in which each part keeps its own versioned tables."""
+
+import asyncio
+import contextlib
+import fcntl
+import os
+import sqlite3
+import threading
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+from cordee.errors import CordeeError, NameTaken
+
+Statement = tuple[str, Sequence[Any]]
+
+_CLOSE_TIMEOUT = 10.0
+
+
+class Database:
+    """With no `path` it lives in memory, uses no thread, and is not `durable`.
+
+    `identity` names this store for as long as it exists; give one only to make a test repeatable.
+    """
+
+    def __init__(self, path: Path | None = None, *, identity: str | None = None) -> None:
+        self.path = path
+        self.durable = path is not None
+        self._guard = threading.Lock()
+        self._writer = ThreadPoolExecutor(1, "cordee-database") if path else None
+        self._claim = _claim(path) if path else None
+        try:
+            self._open(identity or os.urandom(16).hex())
+        except BaseException:
+            self._unclaim()
+            raise
+        self.identity: str = self.query("SELECT identity FROM store")[0][0]
+
+    def _open(self, identity: str) -> None:
+        with self._access():
+            self._sql = sqlite3.connect(self.path or ":memory:", check_same_thread=False)
+            self._sql.isolation_level = None
+            self._sql.execute("PRAGMA journal_mode = WAL")
+            self._sql.execute("PRAGMA synchronous = FULL")
+        self.write(
+            ("CREATE TABLE IF NOT EXISTS schemas (part TEXT PRIMARY KEY, version INTEGER)", ()),
+            ("CREATE TABLE IF NOT EXISTS store (identity TEXT)", ()),
+            ("INSERT INTO store SELECT ? WHERE NOT EXISTS (SELECT 1 FROM store)", (identity,)),
+        )
+
+    def migrate(self, part: str, steps: Sequence[str]) -> None:
+        """Run the `steps` (SQL scripts) that `part` has not had yet. Only ever append to them."""
+        rows = self.query("SELECT version FROM schemas WHERE part = ?", (part,))
+        version = rows[0][0] if rows else 0
+        if version > len(steps):
+            raise CordeeError(
+                f"{self.path}: its {part} tables have version {version}, and this Cordee reads "
+                f"up to {len(steps)}. Upgrade Cordee."
+            )
+        if version < len(steps):
+            with self._access(), self._sql:
+                self._sql.executescript(";".join(("BEGIN IMMEDIATE", *steps[version:])))
+                self._sql.execute("REPLACE INTO schemas VALUES (?, ?)", (part, len(steps)))
+
+    def query(self, sql: str, parameters: Sequence[Any] = ()) -> list[tuple[Any, ...]]:
+        """Return the rows of a query. Blocks."""
+        with self._access():
+            return self._sql.execute(sql, parameters).fetchall()
+
+    def write(self, *statements: Statement) -> None:
+        """Run the statements as one transaction, which is on the disk on return. Blocks."""
+        with self._access(), self._sql:
+            self._sql.execute("BEGIN IMMEDIATE")
+            for sql, parameters in statements:
+                self._sql.execute(sql, parameters)
+
+    def commit(self, *statements: Statement) -> "asyncio.Future[None]":
+        """Start a `write` off the event loop. Writes run in call order, even if cancelled."""
+        loop = asyncio.get_running_loop()
+        if self._writer is not None:
+            return asyncio.shield(loop.run_in_executor(self._writer, self.write, *statements))
+        self.write(*statements)
+        done = loop.create_future()
+        done.set_result(None)
+        return done
+
+    def close(self) -> None:
+        """Finish the writes that were started, and let another process open the file."""
+        if self._writer is not None:
+            self._writer.submit(lambda: None).result(_CLOSE_TIMEOUT)
+            self._writer.shutdown()
+            self._writer = None
+        with self._access():
+            self._sql.close()
+        self._unclaim()
+
+    def _unclaim(self) -> None:
+        if self._claim is not None:
+            os.close(self._claim)
+            self._claim = None
+
+    @contextlib.contextmanager
+    def _access(self) -> Iterator[None]:
+        try:
+            with self._guard:
+                yield
+        except sqlite3.Error as error:
+            raise CordeeError(f"{self.path or 'the node database'}: {error}.") from error
+
+
+def _claim(path: Path) -> int:
+    """Take the lock that keeps a second process out. The system drops it when we die."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        claim = os.open(f"{path}.lock", os.O_CREAT | os.O_RDWR, 0o600)
+    except OSError as error:
+        raise CordeeError(f"{path}: cannot keep state here ({error.strerror}).") from None
+    try:
+        fcntl.flock(claim, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        os.close(claim)
+        raise NameTaken(
+            f'a node named "{path.stem}" is already running with the state in {path.parent}. '
+            "Stop it, or choose another name."
+        ) from None
+    return claim

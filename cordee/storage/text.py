@@ -1,0 +1,62 @@
+"""Text files as people really save them."""
+
+import codecs
+import os
+import stat
+import unicodedata
+
+from cordee.errors import InputError
+
+DEFAULT_LIMIT = 1 << 20
+
+# UTF-32's little-endian mark starts with UTF-16's, so it goes first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_bytes(path: str | os.PathLike[str], limit: int = DEFAULT_LIMIT) -> bytes:
+    """Read a whole file of at most `limit` bytes."""
+    try:
+        if stat.S_ISDIR(os.stat(path).st_mode):
+            raise InputError("this is a folder, not a file.", path)
+        with open(path, "rb") as file:
+            data = file.read(limit + 1)
+    except FileNotFoundError:
+        raise InputError("there is no such file.", path) from None
+    except OSError as error:
+        raise InputError(f"cannot be read ({error.strerror}).", path) from None
+    if len(data) > limit:
+        raise InputError(f"the file is larger than the limit of {limit:,} bytes.", path)
+    return data
+
+
+def read_text(path: str | os.PathLike[str], limit: int = DEFAULT_LIMIT) -> str:
+    """Read UTF-8, UTF-16 or UTF-32 text, with any line ends, as NFC with LF line ends."""
+    data = read_bytes(path, limit)
+    encoding = _encoding_of(data)
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data[: error.start].decode(encoding, "replace").count("\n") + 1
+        raise InputError(
+            f"byte 0x{data[error.start]:02X} is not valid {encoding.upper()}. "
+            "Save the file as UTF-8.",
+            path,
+            f"line {line}",
+        ) from None
+    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    return unicodedata.normalize("NFC", text)
+
+
+def _encoding_of(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # Our formats start with an ASCII character, so a zero beside it is UTF-16 without a mark.
+    if len(data) >= 2 and (data[0] == 0) != (data[1] == 0):
+        return "utf-16-be" if data[0] == 0 else "utf-16-le"
+    return "utf-8"
