@@ -1,0 +1,76 @@
+"""Finds a cycle of waits by asking owners what the holders of their resources are waiting for.
+
+Every waiter in a cycle finds it. The one that holds the cycle's last resource in alphabetical
+order gets the error, so exactly one does, and it is one that asked out of order.
+"""
+
+import asyncio
+import importlib
+from typing import Any, NamedTuple
+
+from cordee.locking.desk import Desk, Ticket
+from cordee.locking.driver import Driver
+from cordee.locking.errors import Deadlock, ResourceGone
+from cordee.locking.wire import LockStatus
+
+_MOST_RESOURCES = 256
+
+
+class _Link(NamedTuple):
+    resource: str
+    holder: str
+    token: int | None
+
+
+async def wait_unless_deadlocked(desk: Desk, ticket: Ticket) -> None:
+    """Wait for the ticket's outcome, or raise `Deadlock`."""
+    search = desk.driver.loop.create_task(_find_deadlock(desk, ticket))
+    either: list[asyncio.Future[Any]] = [ticket.ready, search]
+    try:
+        await asyncio.wait(either, return_when=asyncio.FIRST_COMPLETED)
+    finally:
+        search.cancel()
+    if ticket.outcome is None:
+        raise search.result()
+
+
+async def _find_deadlock(desk: Desk, ticket: Ticket) -> Deadlock:
+    """Return once the ticket's wait is the one to break."""
+    driver = desk.driver
+    suspected = None
+    await asyncio.sleep(driver.beat)
+    while True:
+        cycle = await _cycle(driver, ticket.resource, desk.held_by(ticket.holder))
+        # Owners answer at different moments and from the last beat. The same grants seen again two
+        # beats later show that all these waits stood at once.
+        if cycle is not None and cycle == suspected:
+            return Deadlock([link.resource for link in cycle], [link.holder for link in cycle])
+        suspected = cycle
+        await asyncio.sleep(2 * driver.beat)
+
+
+async def _cycle(driver: Driver, wanted: str, held: list[str]) -> list[_Link] | None:
+    found = await _survey(driver, wanted) if any(name > wanted for name in held) else {}
+    for start in sorted(found.keys() & held):
+        # Its import takes longer than a holder may block the event loop.
+        networkx = await asyncio.to_thread(importlib.import_module, "networkx")
+        waits = networkx.DiGraph({name: status.awaits for name, status in found.items()})
+        earlier = waits.subgraph(name for name in found if name <= start)
+        if wanted in earlier and networkx.has_path(earlier, wanted, start):
+            names = [start, *networkx.shortest_path(earlier, wanted, start)[:-1]]
+            return [_Link(name, str(found[name].holder), found[name].token) for name in names]
+    return None
+
+
+async def _survey(driver: Driver, first: str) -> dict[str, LockStatus]:
+    """The resources that can be reached by following waits."""
+    found: dict[str, LockStatus] = {}
+    names = [first]
+    for name in names:
+        try:
+            found[name] = await driver.status(name, driver.lease)
+        except (TimeoutError, ResourceGone):
+            continue
+        names += [other for other in found[name].awaits if other not in names]
+        del names[_MOST_RESOURCES:]
+    return found

@@ -1,0 +1,35 @@
+"""Checks what users call resources and algorithms."""
+
+import re
+
+from cordee.errors import InputError
+from cordee.locking.algorithms import ALGORITHMS
+from cordee.locking.wire import AlgorithmName
+from cordee.storage import suggest
+
+_RESOURCE = re.compile(r"[\w.-]{1,64}/[\w.:/-]{1,128}")
+
+
+def resource_named(name: str) -> str:
+    if not isinstance(name, str) or not _RESOURCE.fullmatch(name):
+        raise InputError(
+            f'{name!r:.200} is not a resource. Write its owner and its name, as in "rover/camera"; '
+            "the name has up to 128 letters, digits and - _ . : /"
+        )
+    return name
+
+
+def own_resource_named(node: str, name: str) -> str:
+    """An owner may leave its own name out."""
+    bare = isinstance(name, str) and not name.startswith(f"{node}/")
+    return resource_named(f"{node}/{name}" if bare else name)
+
+
+def algorithm_named(name: str) -> AlgorithmName:
+    for known in ALGORITHMS:
+        if known == str(name).lower().replace("_", "-"):
+            return known
+    raise InputError(
+        f'"{name}" is not a lock algorithm: choose {" or ".join(ALGORITHMS)}.'
+        f"{suggest(str(name), ALGORITHMS)}"
+    )
