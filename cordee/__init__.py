@@ -1,1 +1,79 @@
 """Cordee makes a team out of different robots, with no central server."""
+
+import importlib
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from cordee.agents import (
+        Agent,
+        Refused,
+        RequestFailed,
+        StateMachine,
+        Template,
+        every,
+        on,
+        once,
+        serve,
+    )
+    from cordee.directory import Timing
+    from cordee.errors import CordeeError, InputError, NameTaken
+    from cordee.fipa import AgentId, Message, Performative
+    from cordee.fleet import Fleet
+    from cordee.locking import Deadlock, Grant, LockLost, ResourceGone, StaleToken
+    from cordee.node import Node, run
+    from cordee.transport import Network, Sample
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Agent",
+    "AgentId",
+    "CordeeError",
+    "Deadlock",
+    "Fleet",
+    "Grant",
+    "InputError",
+    "LockLost",
+    "Message",
+    "NameTaken",
+    "Network",
+    "Node",
+    "Performative",
+    "Refused",
+    "RequestFailed",
+    "ResourceGone",
+    "Sample",
+    "StaleToken",
+    "StateMachine",
+    "Template",
+    "Timing",
+    "every",
+    "on",
+    "once",
+    "run",
+    "serve",
+]
+
+# A part is imported when one of its names is first used.
+_PARTS = {
+    "agents": "Agent Refused RequestFailed StateMachine Template every on once serve",
+    "directory": "Timing",
+    "errors": "CordeeError InputError NameTaken",
+    "fipa": "AgentId Message Performative",
+    "fleet": "Fleet",
+    "locking": "Deadlock Grant LockLost ResourceGone StaleToken",
+    "node": "Node run",
+    "transport": "Network Sample",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name):
+        for part, names in _PARTS.items():
+            if name in names.split():
+                value = globals()[name] = getattr(importlib.import_module(f"cordee.{part}"), name)
+                return value
+        raise AttributeError(f"module 'cordee' has no attribute {name!r}")
+
+    def __dir__():
+        return sorted({*globals(), *__all__})

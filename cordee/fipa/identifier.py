@@ -19,6 +19,8 @@ class AgentId(str):
     addresses: tuple[str, ...]
     resolvers: tuple["AgentId", ...]
     user_params: Mapping[str, str]
+    plain: str | tuple[Any, ...]
+    """The same in built-in types, for encoders: the name alone if there is nothing else."""
 
     def __new__(
         cls,
@@ -35,6 +37,8 @@ class AgentId(str):
             resolvers=tuple(map(as_id, resolvers)),
             user_params=frozen_params(user_params),
         )
+        more = (self.addresses, [each.plain for each in self.resolvers], dict(self.user_params))
+        vars(self)["plain"] = (str(name), *more) if any(more) else str(name)
         return self
 
     @property

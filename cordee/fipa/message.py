@@ -164,7 +164,8 @@ class Message:
 
     def replace(self, **changes: Any) -> "Message":
         """Make a copy with some parameters, or the performative, changed."""
-        return Message(**({"performative": self._performative} | self._given() | changes))
+        parameters = self._given() | changes
+        return Message(parameters.pop("performative", self._performative), **parameters)
 
     def _given(self) -> dict[str, Any]:
         values = ((name, getattr(self, name)) for name in PARAMETERS)

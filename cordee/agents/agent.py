@@ -1,0 +1,196 @@
+"""The agent: a mailbox with behaviours."""
+
+import asyncio
+import logging
+from collections.abc import Coroutine, Iterable
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from cordee.agents import request as protocol
+from cordee.agents.behaviours import Schedule, behaviours_of
+from cordee.agents.inbox import Inbox
+from cordee.agents.schedule import keep
+from cordee.agents.template import Template
+from cordee.directory.records import check_name
+from cordee.errors import CordeeError, InputError
+from cordee.fipa import AgentId, Message
+from cordee.fipa.message import Content
+
+if TYPE_CHECKING:
+    from cordee.agents.host import Host
+    from cordee.node import Node
+
+log = logging.getLogger("cordee")
+
+T = TypeVar("T")
+_STOP_TIMEOUT = 5.0
+_MAX_SERVICES = 64
+
+
+class Agent:
+    """Use it as it is, with `send` and `receive`, or subclass it and decorate its methods.
+
+    `services` are what the yellow pages list it under. Once `mailbox` messages are waiting to be
+    dealt with, senders are held back.
+    """
+
+    def __init__(self, name: str, *, services: Iterable[str] = (), mailbox: int = 4096) -> None:
+        self.name = check_name(name, "an agent")
+        listed = [services] if isinstance(services, str) else list(services)
+        self.services = tuple(check_name(service, "a service") for service in listed)
+        if len(listed) > _MAX_SERVICES or mailbox < 1:
+            raise InputError(
+                f"an agent has at most {_MAX_SERVICES} services, and a mailbox above 0."
+            )
+        # Subclasses are the users', so our own attributes keep out of the names that they choose.
+        self.__capacity = mailbox
+        self.__host: Host | None = None
+        self.__inbox: Inbox | None = None
+        self.__id = AgentId(name)
+        self.__tasks: dict[asyncio.Task[Any], None] = {}
+        self.__stopping = False
+
+    @property
+    def id(self) -> AgentId:
+        """The full name, such as ``scout@lab``, once spawned."""
+        return self.__id
+
+    @property
+    def node(self) -> "Node":
+        """The node that hosts this agent."""
+        if self.__host is None:
+            raise self.__not_running()
+        node: Node = self.__host.node
+        return node
+
+    @property
+    def running(self) -> bool:
+        return self.__inbox is not None and not self.__stopping
+
+    async def setup(self) -> None:
+        """Override this to prepare. Handlers and schedules start once it has returned."""
+
+    async def teardown(self) -> None:
+        """Override this to clean up. It runs after the agent's tasks have ended, and may send."""
+
+    async def send(
+        self,
+        message: Message,
+        *,
+        service: str | None = None,
+        expires_in: float = 300.0,
+        durable: bool = False,
+    ) -> None:
+        """Send to the message's receivers, and to every other agent that offers `service`.
+
+        Each gets it once, after what this agent sent it before, or else a ``failure`` from the
+        AMS comes back and says why not. This returns once the message is queued, which takes a
+        while only when a receiver is far behind. A `durable` message also outlives a restart of
+        either side.
+        """
+        host = self.__host
+        if host is None or self.__inbox is None:
+            raise self.__not_running()
+        if service is not None:
+            message = await host.address_to_service(message, service, self.__id, expires_in)
+            if not message.receivers:
+                return
+        await host.post.send(message, self.__id, expires_in, durable)
+
+    async def receive(self, template: Template | None = None, *, timeout: float = 30.0) -> Message:
+        """Take the oldest message that matches and that no handler took. Raises TimeoutError."""
+        if self.__inbox is None:
+            raise self.__not_running()
+        return await self.__inbox.receive(template, timeout)
+
+    async def request(
+        self, receiver: str, content: Content = None, *, timeout: float = 30.0, **parameters: Any
+    ) -> Message:
+        """Ask an agent to do something, by the FIPA request protocol, and return its ``inform``.
+
+        `parameters` are those of `Message`, such as ``ontology``. Raises `Refused`,
+        `RequestFailed` or TimeoutError. A request that timed out is not delivered later.
+        """
+        if self.__inbox is None:
+            raise self.__not_running()
+        requests = self.__inbox.requests
+        conversation, answer = requests.open()
+        given: dict[str, Any] = {
+            "protocol": protocol.PROTOCOL,
+            "reply_with": conversation,
+        } | parameters
+        given.update(receivers=[receiver], content=content, conversation_id=conversation)
+        try:
+            async with asyncio.timeout(timeout):
+                await self.send(Message("request", **given), expires_in=timeout)
+                return protocol.outcome(await answer)
+        except TimeoutError:
+            raise TimeoutError(f"{receiver} did not answer within {timeout:g} s.") from None
+        finally:
+            requests.close(conversation)
+
+    def start_task(self, work: Coroutine[Any, Any, T]) -> "asyncio.Task[T]":
+        """Run `work` beside the agent's other behaviours, until it ends or the agent stops."""
+        task = asyncio.get_running_loop().create_task(work)
+        self.__tasks[task] = None
+        task.add_done_callback(self.__on_task_done)
+        if not self.running:
+            task.cancel()
+        return task
+
+    def __on_task_done(self, task: "asyncio.Task[Any]") -> None:
+        del self.__tasks[task]
+        if not task.cancelled() and (error := task.exception()):
+            log.error("a task of %s failed", self.name, exc_info=error)
+
+    async def stop(self) -> None:
+        """Cancel the agent's tasks, run `teardown`, and give up its name."""
+        if not self.running:
+            return
+        self.__stopping = True
+        try:
+            await self.__end_tasks()
+            async with asyncio.timeout(_STOP_TIMEOUT):
+                await self.teardown()
+        except Exception:
+            log.exception("the teardown of %s failed", self.name)
+        finally:
+            self.__leave()
+
+    async def __end_tasks(self) -> None:
+        if others := [task for task in self.__tasks if task is not asyncio.current_task()]:
+            for task in others:
+                task.cancel()
+            if (await asyncio.wait(others, timeout=_STOP_TIMEOUT))[1]:
+                log.warning("a task of %s goes on although it was cancelled", self.name)
+
+    async def _start_on(self, host: "Host") -> None:
+        if self.__inbox is not None:
+            raise CordeeError(f"{self.name} is running already.")
+        inbox = Inbox(self, self.__capacity, host.conversation_prefix(self.name))
+        self.__id = host.admit(self, inbox.mailbox)
+        self.__host, self.__inbox, self.__stopping = host, inbox, False
+        try:
+            await self.setup()
+        except BaseException:
+            self.__stopping = True
+            for task in self.__tasks:
+                task.cancel()
+            self.__leave()
+            raise
+        inbox.start_handlers()
+        for name, behaviour in behaviours_of(type(self)):
+            if isinstance(behaviour, Schedule):
+                self.start_task(keep(behaviour, getattr(self, name), lambda: self.running))
+
+    def __leave(self) -> None:
+        if self.__host is not None and self.__inbox is not None:
+            self.__inbox.close()
+            self.__inbox = None
+            self.__host.dismiss(self)
+
+    def __not_running(self) -> CordeeError:
+        state = "has stopped" if self.__host else "is not running: await node.spawn(agent) first"
+        return CordeeError(f"the agent {self.name} {state}.")
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self.__id}>"

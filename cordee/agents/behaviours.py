@@ -1,0 +1,117 @@
+"""The decorators that give an agent's methods their behaviour, and state machines."""
+
+import asyncio
+import inspect
+import math
+from collections.abc import Awaitable, Callable, Iterable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from cordee.agents.template import Template
+from cordee.errors import CordeeError, InputError
+from cordee.storage import suggest
+
+Method = TypeVar("Method", bound=Callable[..., Awaitable[Any]])
+_MARK = "_cordee_behaviours"
+
+
+@dataclass(frozen=True)
+class Reaction:
+    template: Template
+    serves: bool
+
+
+@dataclass(frozen=True)
+class Schedule:
+    first: float
+    period: float | None
+
+
+def on(
+    performative: str | Iterable[str] | Template | None = None, **parameters: Any
+) -> Callable[[Method], Method]:
+    """Call the method with each message that matches, one at a time and in order.
+
+    The arguments are a `Template`, or those of one. If the method raises, the sender gets
+    ``failure``, and the agent carries on.
+    """
+    if callable(performative):
+        raise InputError("write @on(...) with brackets.")
+    if isinstance(performative, Template):
+        return _marker(Reaction(performative & Template(**parameters), serves=False))
+    return _marker(Reaction(Template(performative, **parameters), serves=False))
+
+
+def serve(**parameters: Any) -> Callable[[Method], Method]:
+    """Answer each ``request`` that matches, many at a time.
+
+    What the method returns is the content of the ``inform``. If it raises `Refused` the answer
+    is ``refuse``, and for any other exception it is ``failure``.
+    """
+    return _marker(Reaction(Template("request", **parameters), serves=True))
+
+
+def every(seconds: float) -> Callable[[Method], Method]:
+    """Call the method now and at this period, skipping the turns that it overruns.
+
+    With 0 it is cyclic: it runs again as soon as it ends, so it should wait for something.
+    """
+    return _marker(Schedule(0.0, _checked(seconds)))
+
+
+def once(after: float = 0.0) -> Callable[[Method], Method]:
+    """Call the method one time, that many seconds after the agent starts."""
+    return _marker(Schedule(_checked(after), None))
+
+
+def _checked(seconds: float) -> float:
+    if not isinstance(seconds, int | float) or not 0 <= seconds < math.inf:
+        raise InputError(f"expected seconds in the decorator's brackets, not {seconds!r}.")
+    return seconds
+
+
+def _marker(behaviour: Reaction | Schedule) -> Callable[[Method], Method]:
+    def mark(method: Method) -> Method:
+        is_async: bool = inspect.iscoroutinefunction(method)
+        if not is_async:
+            raise InputError(f"{method.__qualname__} must be an async def.")
+        setattr(method, _MARK, (*getattr(method, _MARK, ()), behaviour))
+        return method
+
+    return mark
+
+
+def behaviours_of(kind: type) -> list[tuple[str, Reaction | Schedule]]:
+    """A class's behaviours by method name, in the order written, its own before its parents'.
+
+    An override with no decorator keeps the behaviour of the method that it replaces.
+    """
+    found: dict[str, tuple[Reaction | Schedule, ...]] = {}
+    for ancestor in kind.__mro__[:-1]:
+        for name, member in vars(ancestor).items():
+            if inspect.isfunction(member) and hasattr(member, _MARK):
+                found.setdefault(name, getattr(member, _MARK))
+    return [(name, each) for name, marks in found.items() for each in marks]
+
+
+class StateMachine:
+    """States are async functions that return the next state's name, or None to end."""
+
+    def __init__(self, **states: Callable[[], Awaitable[str | None]]) -> None:
+        if not states:
+            raise InputError("a state machine needs at least one state.")
+        self._states = states
+        self.state: str | None = next(iter(states))
+        """The state that is running or will run; at first, the first one given."""
+
+    async def run(self) -> None:
+        """Run from `state` to the end."""
+        while self.state is not None:
+            following = await self._states[self.state]()
+            if following is not None and following not in self._states:
+                raise CordeeError(
+                    f'the state "{self.state}" leads to "{following}", and there is no such state.'
+                    + suggest(str(following), self._states)
+                )
+            self.state = following
+            await asyncio.sleep(0)

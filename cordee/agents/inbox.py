@@ -1,0 +1,106 @@
+"""Sorting an agent's messages: to an open request, to a handler, or to whoever calls receive."""
+
+import asyncio
+import logging
+from collections import deque
+from typing import TYPE_CHECKING
+
+from cordee.agents.behaviours import Reaction, behaviours_of
+from cordee.agents.handler import Handler
+from cordee.agents.request import PROTOCOL, Requests
+from cordee.agents.template import Template
+from cordee.errors import CordeeError
+from cordee.fipa import Message, Performative
+from cordee.transport.post import Mailbox
+from cordee.transport.wakeup import Wakeup
+
+if TYPE_CHECKING:
+    from cordee.agents.agent import Agent
+
+log = logging.getLogger("cordee")
+
+
+class Inbox:
+    def __init__(self, agent: "Agent", capacity: int, prefix: str) -> None:
+        self.mailbox = Mailbox(capacity, self._sort)
+        self.requests = Requests(prefix)
+        self._agent = agent
+        self._loop = asyncio.get_running_loop()
+        self._unread: deque[Message] = deque()
+        self._arrival = Wakeup()
+        self._handlers: list[tuple[Template, Handler]] = []
+        self._puzzled: Handler | None = None
+        self._receives = self._closed = False
+
+    def start_handlers(self) -> None:
+        """Until this is called, as during setup, all messages wait."""
+        by_method: dict[str, Handler] = {}
+        for name, behaviour in behaviours_of(type(self._agent)):
+            if isinstance(behaviour, Reaction):
+                method = getattr(self._agent, name)
+                handler = Handler(self._agent, self.mailbox, method, serves=behaviour.serves)
+                self._handlers.append((behaviour.template, by_method.setdefault(name, handler)))
+        if self._handlers:
+            self._puzzled = Handler(self._agent, self.mailbox, self._not_understood, serves=False)
+            early, self._unread = self._unread, deque()
+            for message in early:
+                self._sort(message)
+
+    def _sort(self, message: Message) -> None:
+        if message._details.conversation_id and self.requests.claims(message):
+            self.mailbox.taken(message)
+            return
+        for template, handler in self._handlers:
+            if self._matches(template, message):
+                handler.put(message)
+                return
+        self._unread.append(message)
+        if self._puzzled is not None and not self._receives:
+            # Nobody may ever read these, and they must not crowd out the handlers' messages.
+            if message.performative is Performative.REQUEST and message.protocol == PROTOCOL:
+                self._puzzled.put(self._unread.pop())
+            elif 4 * len(self._unread) > self.mailbox.capacity or self.mailbox.full:
+                self._puzzled.put(self._unread.popleft())
+        self._arrival.fire()
+
+    def _matches(self, template: Template, message: Message) -> bool:
+        try:
+            return template.matches(message)
+        except Exception:
+            log.exception("a template of %s failed on %r", self._agent.name, message)
+            return False
+
+    async def _not_understood(self, message: Message) -> None:
+        log.warning("%s has no handler for %r", self._agent.name, message)
+        if message.performative not in (Performative.FAILURE, Performative.NOT_UNDERSTOOD):
+            why = f"{self._agent.name} has no handler for this {message.performative}"
+            await self._agent.send(message.reply("not-understood", why))
+
+    async def receive(self, template: Template | None, timeout: float) -> Message:
+        self._receives = True
+        deadline = None
+        while (message := self._take(template)) is None:
+            if self._closed:
+                raise CordeeError(f"{self._agent.name} has stopped.")
+            now = self._loop.time()
+            deadline = now + timeout if deadline is None else deadline
+            if now >= deadline:
+                raise TimeoutError(f"no message came for {self._agent.name} in {timeout:g} s.")
+            await self._arrival.wait(deadline)
+        self.mailbox.taken(message)
+        return message
+
+    def _take(self, template: Template | None) -> Message | None:
+        if template is None:
+            return self._unread.popleft() if self._unread else None
+        for index, message in enumerate(self._unread):
+            if self._matches(template, message):
+                del self._unread[index]
+                return message
+        return None
+
+    def close(self) -> None:
+        self._closed = True
+        self._unread.clear()
+        self._arrival.close()
+        self.requests.abandon(CordeeError(f"{self._agent.name} has stopped."))

@@ -1,0 +1,56 @@
+"""Choosing messages by their parameters."""
+
+from collections.abc import Callable, Iterable
+
+from cordee.errors import InputError
+from cordee.fipa import AgentId, Message
+from cordee.fipa.performative import performative_named
+from cordee.fipa.string_form import TEXT_PARAMETERS
+from cordee.storage import suggest
+
+_PARAMETERS = ("sender", "content", *TEXT_PARAMETERS)
+
+
+class Template:
+    """Matches the messages that have all the given values. Combine with ``&``, ``|`` and ``~``.
+
+    `performative` may list several. A `sender` without ``@`` matches that name in any fleet.
+    `where` is any further test.
+    """
+
+    def __init__(
+        self,
+        performative: str | Iterable[str] | None = None,
+        *,
+        where: Callable[[Message], object] | None = None,
+        **parameters: str | bytes | None,
+    ) -> None:
+        for name in parameters.keys() - _PARAMETERS:
+            raise InputError(f'a template cannot match "{name}".{suggest(name, _PARAMETERS)}')
+        names = [performative] if isinstance(performative, str) else performative or ()
+        self._performatives = frozenset(map(performative_named, names))
+        self._sender = parameters.pop("sender", None)
+        self._parameters = tuple(parameters.items())
+        self._where = where
+
+    def matches(self, message: Message) -> bool:
+        if self._performatives and message.performative not in self._performatives:
+            return False
+        if self._sender is not None and not self._is_from(message.sender):
+            return False
+        for name, value in self._parameters:
+            if getattr(message, name) != value:
+                return False
+        return self._where is None or bool(self._where(message))
+
+    def _is_from(self, sender: AgentId | None) -> bool:
+        return sender is not None and self._sender in (sender, sender.local_name)
+
+    def __and__(self, other: "Template") -> "Template":
+        return Template(where=lambda message: self.matches(message) and other.matches(message))
+
+    def __or__(self, other: "Template") -> "Template":
+        return Template(where=lambda message: self.matches(message) or other.matches(message))
+
+    def __invert__(self) -> "Template":
+        return Template(where=lambda message: not self.matches(message))

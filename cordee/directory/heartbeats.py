@@ -1,0 +1,162 @@
+"""Runs membership on the mesh, and gets this node's entry to every other."""
+
+import asyncio
+import math
+from collections.abc import Callable
+
+import msgspec
+
+from cordee.directory.beat import Beat
+from cordee.directory.entry import decode_entry, encode_entry
+from cordee.directory.membership import Membership, Step
+from cordee.directory.registry import Registry
+from cordee.transport.alarm import Alarm
+from cordee.transport.channel import Lane, Record
+from cordee.transport.mesh import Link, Mesh
+
+_decode_beat = msgspec.msgpack.Decoder(Beat).decode
+_INLINE = 600
+# In a larger fleet, waking for each beat would cost more than everything else an idle node does.
+_CROWD = 12
+_POLL = 0.25
+_ENTRY_FLOW = " entry"
+
+
+class Heartbeats:
+    def __init__(
+        self,
+        mesh: Mesh,
+        membership: Membership,
+        registry: Registry,
+        on_displaced: Callable[[], None],
+    ) -> None:
+        self.addresses: tuple[str, ...] = ()
+        """Ours, unless we are on loopback."""
+        self._mesh = mesh
+        self._membership = membership
+        self._registry = registry
+        self._on_displaced = on_displaced
+        self._loop = asyncio.get_running_loop()
+        self._alarm = Alarm(self._tick)
+        self._republisher = Alarm(self._republish)
+        self._published_at = -math.inf
+        self._entry = encode_entry(registry.own)
+        self._pushed: dict[Link, int] = {}
+        self._pushing: set[Link] = set()
+        self._running = False
+        mesh.on_heartbeat = self._on_beat
+        mesh.handlers[Lane.ENTRY] = self._on_entry
+        registry.on_own_change = self._on_own_change
+
+    def start(self) -> None:
+        self._running = True
+        self._tick()
+
+    def hurry(self) -> None:
+        self._membership.hurry(self._loop.time())
+        self._arm()
+
+    def _arm(self) -> None:
+        if self._running:
+            self._alarm.ring_by(self._membership.wake_at)
+
+    def _tick(self) -> None:
+        crowded = len(self._membership.neighbours.by_incarnation) > _CROWD
+        self._mesh.wire.poll(eager=not crowded)
+        if not self._running:
+            return
+        now = self._loop.time()
+        self._apply(self._membership.tick(now))
+        if now >= self._membership.beat_at:
+            self._send(self._membership.beat(now))
+        self._alarm.ring_by(min(self._membership.wake_at, now + _POLL if crowded else math.inf))
+
+    def _send(self, beat: Beat) -> None:
+        sealer, neighbours = self._mesh.sealer, self._membership.neighbours
+        if len(sealer.key_ids) > 1:
+            sealer.agree_with(each.beat.keys for each in neighbours.by_incarnation.values())
+        beat.keys = sealer.key_ids
+        beat.entry_version = self._registry.own.version
+        beat.entry = self._entry if len(self._entry) <= _INLINE else None
+        if self.addresses:
+            beat.addresses = self.addresses
+            near = {a for each in neighbours.proven().values() for a in each.beat.addresses}
+            beat.around = tuple(sorted(near))
+        self._mesh.wire.broadcast(sealer.seal_heartbeat(msgspec.msgpack.encode(beat)))
+
+    def _on_beat(self, name: str, incarnation: bytes, payload: bytes) -> None:
+        if not self._running:
+            return
+        beat = _decode_beat(payload)
+        if steps := self._membership.on_beat(name, incarnation, beat, self._loop.time()):
+            self._apply(steps)
+        if beat.entry_version > self._registry.version_of(name):
+            self._take_entry_from_beat(name)
+        if self._membership.displaced:
+            self._on_displaced()
+        self._arm()
+
+    def _take_entry_from_beat(self, name: str) -> None:
+        member = self._membership.members.get(name)
+        neighbour = member and self._membership.neighbours.by_incarnation.get(member.incarnation)
+        if neighbour and neighbour.proven and neighbour.beat.entry is not None:
+            self._registry.on_entry(name, decode_entry(neighbour.beat.entry))
+
+    def _on_entry(self, link: Link, data: bytes, born: float) -> None:
+        self._registry.on_entry(link.name, decode_entry(data))
+
+    def _apply(self, steps: list[Step]) -> None:
+        for old, new in steps:
+            member = new or old
+            assert member is not None
+            name, link = member.name, self._mesh.links.get(member.name)
+            if link and (new is None or new.state == "left" or new.incarnation != link.incarnation):
+                self._pushed.pop(link, None)
+                self._pushing.discard(link)
+                self._mesh.end(name, "restarted" if new and new.state != "left" else "left")
+            if new is not None and new.state == "alive":
+                self._mesh.reach(name, new.incarnation, new.via)
+                self._push(self._mesh.links[name])
+            elif new is not None and new.state == "silent":
+                self._mesh.lose(name)
+            self._registry.on_member(name, new)
+            self._take_entry_from_beat(name)
+
+    def _on_own_change(self) -> None:
+        # Spawning thousands of agents must not encode the entry thousands of times.
+        pause = 0.005 + 2e-5 * len(self._registry.own.agents)
+        if self._running:
+            self._republisher.ring_by(self._published_at + pause)
+
+    def _republish(self) -> None:
+        self._published_at = self._loop.time()
+        self._registry.own.version += 1
+        self._entry = encode_entry(self._registry.own)
+        self.hurry()
+        for link in self._mesh.links.values():
+            self._push(link)
+        self._registry.tell_of_own_change()
+
+    def _push(self, link: Link) -> None:
+        """Send the entry over the channel to a node that our beats do not bring it to."""
+        version = self._registry.own.version
+        in_beats = not link.via and len(self._entry) <= _INLINE
+        if in_beats or not link.alive or link in self._pushing or self._pushed.get(link) == version:
+            return
+
+        def confirmed(_: Record) -> None:
+            self._pushing.discard(link)
+            self._push(link)
+
+        self._pushed[link] = version
+        self._pushing.add(link)
+        self._mesh.put(link, Record(Lane.ENTRY, _ENTRY_FLOW, self._entry, 0.0, math.inf, confirmed))
+
+    def say_goodbye(self) -> None:
+        """Stop beating. Nothing confirms a goodbye, so it is said a few times."""
+        if self._running:
+            self._running = False
+            self._alarm.cancel()
+            self._republisher.cancel()
+            for _ in range(3):
+                self._send(self._membership.beat(self._loop.time(), leaving=True))

@@ -1,0 +1,145 @@
+"""Keeping DDS and zeroconf on the addresses that this machine has, and near the fleet's others."""
+
+import asyncio
+import contextlib
+import importlib
+import logging
+import socket
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from cordee.directory.heartbeats import Heartbeats
+from cordee.directory.neighbours import Neighbours
+from cordee.errors import CordeeError
+from cordee.transport.dds.wire import DdsWire
+from cordee.transport.network import MAX_PEERS, Network, is_address, local_addresses
+from cordee.transport.seal import Sealer
+
+if TYPE_CHECKING:
+    from cordee.directory.mdns import Mdns
+
+log = logging.getLogger("cordee")
+
+_EVERY = 0.5
+_RESOLVE_EVERY = 10.0
+_RESOLVE_TIMEOUT = 2.0
+
+
+class Roaming:
+    """DDS takes neither a new address nor a new peer while it runs, so for those it restarts.
+
+    That costs a few round trips, so a peer is only added once DDS has failed to find it alone.
+    """
+
+    def __init__(
+        self,
+        names: tuple[str, str],
+        network: Network,
+        wire: DdsWire,
+        sealer: Sealer,
+        heartbeats: Heartbeats,
+        neighbours: Neighbours,
+        patience: float,
+        on_moved: Callable[[], None],
+    ) -> None:
+        self._names = names
+        self._network = network
+        self._wire = wire
+        self._sealer = sealer
+        self._heartbeats = heartbeats
+        self._neighbours = neighbours
+        self._patience = patience
+        self._on_moved = on_moved
+        self._loop = asyncio.get_running_loop()
+        self._listed = {peer: peer for peer in network.peers if is_address(peer)}
+        self._learnt: dict[str, None] = {}
+        self._missing: dict[str, float] = {}
+        self._mdns: Mdns | None = None
+        self._announced: object = None
+        self._troubles: set[str] = set()
+
+    async def start(self) -> None:
+        await self._resolve()
+        self._move(self._addresses())
+
+    async def run(self) -> None:
+        """Announce this node, and follow the network until cancelled."""
+        if self._network.multicast:
+            await asyncio.to_thread(importlib.import_module, "cordee.directory.mdns")
+        resolve_at = self._loop.time() + _RESOLVE_EVERY
+        fixed = not self._network.interfaces and not self._network.peers
+        while True:
+            try:
+                if self._loop.time() >= resolve_at:
+                    await self._resolve()
+                    resolve_at = self._loop.time() + _RESOLVE_EVERY
+                if not fixed:
+                    self._follow()
+                await self._announce()
+            except (OSError, CordeeError) as error:
+                self._complain(f"the network is not ready, and we keep trying: {error}")
+            await asyncio.sleep(_RESOLVE_EVERY if fixed else _EVERY)
+
+    def _complain(self, trouble: str) -> None:
+        if trouble not in self._troubles and len(self._troubles) < MAX_PEERS:
+            self._troubles.add(trouble)
+            log.warning("%s", trouble)
+
+    async def _resolve(self) -> None:
+        async def resolve(host: str) -> None:
+            try:
+                async with asyncio.timeout(_RESOLVE_TIMEOUT):
+                    found = await self._loop.getaddrinfo(host, None, family=socket.AF_INET)
+                self._listed[host] = str(found[0][4][0])
+            except (OSError, UnicodeError):
+                self._complain(f'the peer "{host}" has no address yet, and we keep asking.')
+
+        await asyncio.gather(*(resolve(p) for p in self._network.peers if not is_address(p)))
+
+    def _addresses(self) -> tuple[str, ...]:
+        return local_addresses(self._network, frozenset(self._listed.values()))
+
+    def _follow(self) -> None:
+        addresses, now = self._addresses(), self._loop.time()
+        near = self._neighbours.proven().values()
+        reached = {address for each in near for address in each.beat.addresses}
+        rumoured = {address for each in near for address in each.beat.around}
+        if self._mdns is not None:
+            names = {each.name for each in near}
+            found = self._mdns.found().items()
+            rumoured.update(a for name, theirs in found if name not in names for a in theirs)
+        unreached = set(filter(is_address, rumoured - reached - self._wire.peers - set(addresses)))
+        self._missing = {address: self._missing.get(address, now) for address in unreached}
+        overdue = [a for a, since in self._missing.items() if now > since + self._patience]
+        # Those we have reached are asked again after a move, since they cannot know where we are.
+        self._learnt = dict.fromkeys([*self._learnt, *reached, *overdue][-MAX_PEERS:])
+        unasked = not self._wire.peers.issuperset(self._listed.values())
+        if addresses != self._wire.addresses or overdue or unasked:
+            self._move(addresses)
+
+    def _move(self, addresses: tuple[str, ...]) -> None:
+        self._wire.move(addresses, frozenset((*self._listed.values(), *self._learnt)))
+        self._heartbeats.addresses = () if self._wire.is_local else addresses
+        if self._wire.is_local and self._network.interfaces not in ((), ("lo",), addresses):
+            wanted = ", ".join(self._network.interfaces)
+            self._complain(f"{wanted} has no IPv4 address; staying on loopback until it has.")
+        log.info("talking from %s", ", ".join(addresses))
+        self._heartbeats.hurry()
+        self._on_moved()
+
+    async def _announce(self) -> None:
+        wanted = (self._wire.addresses, self._sealer.key_ids)
+        if self._network.multicast and wanted != self._announced:
+            from cordee.directory.mdns import Mdns
+
+            await self.close()
+            domain, proofs = self._network.domain, self._sealer.proofs
+            self._mdns = Mdns(*self._names, self._wire.addresses, domain, proofs)
+            await self._mdns.start()
+            self._announced = wanted
+
+    async def close(self) -> None:
+        if self._mdns is not None:
+            with contextlib.suppress(OSError):
+                await self._mdns.close()
+            self._mdns = None

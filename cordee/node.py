@@ -1,0 +1,297 @@
+"""A process that talks and locks: transport, directory, agents and locking, put together."""
+
+import asyncio
+import contextlib
+import functools
+import os
+import random
+import socket
+from collections.abc import Callable, Coroutine, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self, TypeVar
+
+from cordee.agents import Agent
+from cordee.agents.host import Host
+from cordee.directory import Directory, Timing
+from cordee.directory.entry import Entry
+from cordee.directory.heartbeats import Heartbeats
+from cordee.directory.membership import Membership
+from cordee.directory.records import check_name
+from cordee.directory.registry import Registry
+from cordee.errors import CordeeError, NameTaken
+from cordee.locking import Locks
+from cordee.storage import Database
+from cordee.transport import Network, NodePort, Sample, Subscription, Wire, World, keys
+from cordee.transport.mesh import Mesh
+from cordee.transport.network import check_interfaces
+from cordee.transport.post import Post
+from cordee.transport.seal import Sealer
+from cordee.transport.topics import Topics
+
+A = TypeVar("A", bound=Agent)
+T = TypeVar("T")
+_PARTS = ("database", "directory", "incarnation", "locks", "world", "_host", "_topics", "_mesh")
+
+
+@dataclass
+class Surroundings:
+    """All that a node takes from outside the event loop. The simulator supplies its own."""
+
+    wire: Wire
+    keys: list[bytes]
+    random: random.Random
+    database: Database
+    """The node closes it."""
+    pid: int = 0
+    host: str = ""
+    key_file: Path | None = None
+    """Only a real node has one. It follows changes to the file, and to the machine's network."""
+
+
+class Node:
+    """One member of a fleet. It runs inside ``async with``, in any asyncio loop.
+
+    Without `network` it stays on loopback. Without `key_file` it uses a key kept for the local
+    user. Without `state_dir` it keeps nothing on disk. `info` is shown in the directory.
+    """
+
+    database: Database
+    directory: Directory
+    incarnation: str
+    locks: Locks
+    world: World
+
+    def __init__(
+        self,
+        name: str,
+        fleet: str = "default",
+        *,
+        state_dir: str | os.PathLike[str] | None = None,
+        key_file: str | os.PathLike[str] | None = None,
+        network: Network | None = None,
+        timing: Timing | None = None,
+        info: Mapping[str, object] | None = None,
+    ) -> None:
+        self.name = check_name(name, "a node")
+        self.fleet = check_name(fleet, "a fleet")
+        self.network = network or Network()
+        self.timing = timing or Timing()
+        self._state_dir = None if state_dir is None else Path(state_dir)
+        self._key_file = None if key_file is None else Path(key_file).absolute()
+        self._info = dict(info or {})
+        self._exits: contextlib.AsyncExitStack | None = None
+        self._body: asyncio.Task[Any] | None = None
+        self._displaced = self._interrupted = False
+
+    async def spawn(self, agent: A) -> A:
+        """Start an agent, which runs until it stops or the node closes. Raises NameTaken."""
+        await agent._start_on(self._host)
+        return agent
+
+    async def publish(
+        self,
+        partition: str,
+        value: object,
+        *,
+        key: str = "",
+        history: int = 1,
+        reliable: bool = True,
+        durable: bool = False,
+        sealed: bool = True,
+    ) -> None:
+        """Give a dict, a dataclass or other plain data to every subscriber of the partition.
+
+        The last `history` samples of each `key` are kept for those who subscribe later, and if
+        `durable`, across this node's restarts. Unless `reliable`, a lost sample is not sent again.
+        Unless `sealed`, a copy goes out in the clear, for any DDS program to read.
+        """
+        await self._topics.publish(
+            partition,
+            value,
+            key=key,
+            history=history,
+            reliable=reliable,
+            durable=durable,
+            sealed=sealed,
+        )
+
+    def subscribe(
+        self,
+        pattern: str,
+        *,
+        type: type | None = None,
+        where: Callable[[Sample], object] | None = None,
+        depth: int | None = None,
+    ) -> Subscription:
+        """Follow the partitions that match `pattern`, starting with their history.
+
+        Values come as plain data, or as the dataclass `type`. Only samples that pass `where` are
+        kept, and with `depth`, only that many unread ones for each partition and key.
+        """
+        return Subscription(self._topics, pattern, type, where, depth)
+
+    @property
+    def dropped(self) -> dict[str, int]:
+        """How much of what arrived was dropped, by reason."""
+        return dict(self._mesh.dropped)
+
+    @property
+    def strangers(self) -> list[str]:
+        """The names of nodes that claimed to be in this fleet without its key."""
+        return list(self._mesh.strangers.names)
+
+    async def __aenter__(self) -> Self:
+        if self._exits is not None:
+            raise CordeeError(f"the node {self.name} is running already.")
+        self._displaced = self._interrupted = False
+        async with contextlib.AsyncExitStack() as exits:
+            await self._start(exits)
+            self._exits = exits.pop_all()
+        self._body = asyncio.current_task()
+        return self
+
+    async def __aexit__(self, kind: object, error: BaseException | None, trace: object) -> None:
+        body, self._body = self._body, None
+        exits, self._exits = self._exits, None
+        only_ours = self._interrupted and body is not None and body.uncancel() == 0
+        if exits is not None:
+            await exits.aclose()
+        if self._displaced and (only_ours or error is None):
+            raise self._name_taken() from None
+
+    def _surroundings(self) -> Surroundings:
+        from cordee.transport.dds.wire import DdsWire
+
+        check_interfaces(self.network)
+        key_file = self._key_file or keys.user_key_file()
+        return Surroundings(
+            DdsWire(self.fleet, self.name, self.network),
+            keys.read_key_file(key_file),
+            random.SystemRandom(),
+            Database(self._state_dir and self._state_dir / f"{self.name}.sqlite"),
+            os.getpid(),
+            socket.gethostname(),
+            key_file,
+        )
+
+    async def _start(self, exits: contextlib.AsyncExitStack) -> None:
+        """Start each part, and put on `exits` how to stop it."""
+        around = self._surroundings()
+        exits.callback(around.database.close)
+        membership = self._assemble(around, exits)
+        around.wire.open(self._mesh.on_frame)
+        upkeep = await self._connect(around, membership, exits) if around.key_file else []
+        exits.callback(self._heartbeats.say_goodbye)
+        exits.push_async_callback(self._linger)
+        self._heartbeats.start()
+        await self._join()
+        for work in upkeep:
+            exits.push_async_callback(_cancel, asyncio.create_task(work()))
+        self._post.start()
+        await self.locks.start()
+        exits.push_async_callback(self.locks.close)
+        exits.push_async_callback(self._host.close)
+
+    def _assemble(self, around: Surroundings, exits: contextlib.AsyncExitStack) -> Membership:
+        run, timing, relay = around.random.randbytes(16), self.timing, self.network.relay
+        now = asyncio.get_running_loop().time()
+        self.incarnation, self.database = run.hex(), around.database
+        sealer = Sealer(self.fleet, self.name, run, around.keys)
+        self._mesh = mesh = Mesh(self.fleet, around.wire, sealer, relay=relay)
+        exits.callback(mesh.close)
+        registry = Registry(self.name, run, Entry(0, around.pid, around.host))
+        exits.callback(registry.close)
+        self.directory = Directory(registry)
+        for key, value in self._info.items():
+            self.directory.announce(key, value)
+        membership = Membership(self.name, run, timing, relay, around.random, now)
+        self._heartbeats = Heartbeats(mesh, membership, registry, self._give_way)
+        self._post = Post(self.fleet, mesh, registry, self.database, timing.round_trip)
+        exits.callback(self._post.close)
+        self.directory.listen(lambda _: self._post.routes_changed())
+        self._topics = Topics(self.name, mesh, self.database, timing.round_trip)
+        exits.callback(self._topics.close)
+        self.world = World(self._topics)
+        self._host = Host(self, self.fleet, self._post, registry)
+        self.locks = Locks(
+            name=self.name,
+            incarnation=self.incarnation,
+            port=NodePort(self.name, self.fleet, mesh),
+            directory=self.directory,
+            database=self.database,
+            timing=timing,
+        )
+        return membership
+
+    async def _connect(
+        self, around: Surroundings, membership: Membership, exits: contextlib.AsyncExitStack
+    ) -> list[Callable[[], Coroutine[Any, Any, None]]]:
+        """Put a real wire on the network. Return the work that keeps it there."""
+        from cordee.directory.roaming import Roaming
+        from cordee.transport.dds.wire import DdsWire
+
+        assert isinstance(around.wire, DdsWire) and around.key_file is not None
+        sealer, publisher = self._mesh.sealer, self._topics.publisher
+        publisher.write_open = around.wire.publish_open
+        roaming = Roaming(
+            (self.fleet, self.name),
+            self.network,
+            around.wire,
+            sealer,
+            self._heartbeats,
+            membership.neighbours,
+            patience=1 + 2 * self.timing.suspect_after,
+            on_moved=publisher.rewrite_open,
+        )
+        exits.push_async_callback(roaming.close)
+        await roaming.start()
+        follow = functools.partial(keys.follow_key_file, around.key_file, around.keys)
+        return [roaming.run, functools.partial(follow, sealer.set_keys)]
+
+    async def _join(self) -> None:
+        """Listen long enough to meet the nodes nearby, and one that has our name."""
+        await asyncio.sleep(min(0.2 + 2 * self.timing.round_trip, 2.0))
+        if self._displaced:
+            raise self._name_taken()
+
+    def _give_way(self) -> None:
+        """Fall silent at once, and end the ``async with`` block."""
+        self._displaced = True
+        self._heartbeats.say_goodbye()
+        asyncio.get_running_loop().call_soon(self._mesh.close)
+        if self._body is not None:
+            self._interrupted = self._body.cancel()
+
+    def _name_taken(self) -> NameTaken:
+        return NameTaken(
+            f'a node named "{self.name}" is already running in fleet "{self.fleet}". '
+            "Stop it, or choose another name."
+        )
+
+    async def _linger(self) -> None:
+        """Give what is on its way a moment to arrive."""
+        loop = asyncio.get_running_loop()
+        deadline = loop.time() + 2 + 2 * self.timing.round_trip
+        parts = (self._post, self._topics.publisher, self._mesh)
+        while not self._displaced and loop.time() < deadline:
+            self._mesh.acknowledge_all()
+            if all(part.settled() for part in parts):
+                return
+            await asyncio.sleep(0.005)
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name):
+            advice = ". It has one inside: async with Node(...) as node" if name in _PARTS else ""
+            raise AttributeError(f"the node has no {name.lstrip('_')}{advice}.")
+
+
+async def _cancel(task: "asyncio.Task[None]") -> None:
+    task.cancel()
+    await asyncio.wait([task], timeout=5)
+
+
+def run(main: Coroutine[Any, Any, T]) -> T:
+    """Run a program's main coroutine, as `asyncio.run` does, on the fastest loop at hand."""
+    return asyncio.run(main)

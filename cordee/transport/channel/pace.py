@@ -1,0 +1,61 @@
+"""How much may be under way on a link, and when a silence means loss."""
+
+ACK_DELAY = 0.01
+_MOST = 2 << 20
+_TOLERATED_QUEUE = 0.03
+
+
+class Pace:
+    """A congestion window that yields to delay as well as to loss.
+
+    A queue in the network would hold up heartbeats and leases, so the window shrinks as soon as
+    round trips lengthen. Radio loses packets without being congested, so it has a floor.
+    """
+
+    def __init__(self, mtu: int) -> None:
+        self._floor = max(32 << 10, 8 * mtu)
+        self.window = float(self._floor)
+        self._round_trip = 0.005
+        self._spread = 0.0
+        self._unloaded = 0.0
+        self._calm_until = 0.0
+        self._racing = True
+        self._misses = 0
+
+    def timeout(self) -> float:
+        """How long to wait for an acknowledgement before probing."""
+        wait = self._round_trip + 4 * self._spread + 2 * ACK_DELAY
+        return min(wait * (1 << self._misses), max(wait, 0.5)) if self._misses else wait
+
+    def on_timeout(self) -> None:
+        self._misses = min(self._misses + 1, 8)
+
+    def start_again(self) -> None:
+        """The path is new or has been away, so what we knew of it no longer holds."""
+        self._misses = 0
+        self._racing = True
+        self.window = self._floor
+
+    def on_ack(self, now: float, round_trip: float, size: int, was_full: bool) -> None:
+        self._misses = 0
+        self._spread += (abs(round_trip - self._round_trip) - self._spread) / 4
+        self._round_trip += (round_trip - self._round_trip) / 8
+        if self.window <= self._floor:
+            # At the floor the delay is the path's own, so a path that got longer is learnt here.
+            self._racing |= round_trip > 2 * self._unloaded + _TOLERATED_QUEUE
+            self._unloaded = round_trip
+        else:
+            self._unloaded = min(self._unloaded, round_trip)
+        if round_trip > 1.25 * self._unloaded + _TOLERATED_QUEUE:
+            self._shrink(now, round_trip)
+        elif was_full:
+            self.window = min(self.window + (size if self._racing else size / 8), _MOST)
+
+    def on_loss(self, now: float) -> None:
+        self._shrink(now, self._round_trip)
+
+    def _shrink(self, now: float, round_trip: float) -> None:
+        if now >= self._calm_until and self.window > self._floor:
+            self._calm_until = now + round_trip
+            self._racing = False
+            self.window = max(self.window * 0.7, self._floor)

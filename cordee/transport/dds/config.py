@@ -1,0 +1,51 @@
+"""The XML that keeps Cyclone on the chosen interfaces."""
+
+from collections.abc import Collection
+
+from cordee.transport.network import LOOPBACK, Network, is_loopback
+
+MAX_SAMPLE = 256 << 10
+
+
+def is_local(addresses: tuple[str, ...]) -> bool:
+    return addresses == (LOOPBACK,)
+
+
+def configuration(
+    network: Network, addresses: tuple[str, ...], peers: Collection[str], *, known_port: bool
+) -> str:
+    """`addresses` and `peers` are IPv4 addresses, so none of them needs escaping."""
+    local = is_local(addresses)
+    peers = [peer for peer in peers if is_loopback(peer) == local]
+    if not network.multicast:
+        multicast, peers = "false", [*peers, *addresses]
+    else:
+        # Multicast only finds others. Were it to carry data too, a network that drops it would
+        # cut off even the nodes that found each other as peers.
+        multicast = "true" if local else "spdp"
+    interfaces = "".join(f'<NetworkInterface address="{address}"/>' for address in addresses)
+    listed = "".join(f'<Peer Address="{peer}" PruneDelay="inf"/>' for peer in sorted(set(peers)))
+    # A peer is asked on every index in every round, so real networks get few of them.
+    indices, interval = (119, "8 s") if local else (9, "1 s")
+    return f"""<CycloneDDS><Domain Id="any">
+  <General>
+    <Interfaces>{interfaces}</Interfaces>
+    <AllowMulticast>{multicast}</AllowMulticast>
+    <FragmentSize>{"32000 B" if local else "1344 B"}</FragmentSize>
+    <MaxMessageSize>{"65000 B" if local else "1456 B"}</MaxMessageSize>
+  </General>
+  <Discovery>
+    <ExternalDomainId>{network.domain}</ExternalDomainId>
+    <ParticipantIndex>{"auto" if known_port else "none"}</ParticipantIndex>
+    <MaxAutoParticipantIndex>{indices}</MaxAutoParticipantIndex>
+    <Peers AddLocalhost="false">{listed}</Peers>
+    <SPDPInterval>{interval}</SPDPInterval>
+    <LeaseDuration>30 s</LeaseDuration>
+    <DiscoveredLocatorPruneDelay>1 hr</DiscoveredLocatorPruneDelay>
+  </Discovery>
+  <Internal>
+    <MaxSampleSize>{MAX_SAMPLE} B</MaxSampleSize>
+    <SocketReceiveBufferSize max="4 MiB"/>
+    <WriterLingerDuration>0 s</WriterLingerDuration>
+  </Internal>
+</Domain></CycloneDDS>"""

@@ -1,0 +1,90 @@
+"""A node's DDS entities on one set of addresses. Cyclone cannot change those, so we start anew."""
+
+import itertools
+from collections.abc import Collection
+from typing import Any
+
+from cyclonedds.core import DDSException, Entity
+from cyclonedds.domain import Domain, DomainParticipant
+from cyclonedds.pub import DataWriter, Publisher
+from cyclonedds.qos import Policy, Qos
+from cyclonedds.sub import DataReader
+from cyclonedds.topic import Topic
+
+from cordee.errors import CordeeError
+from cordee.transport.dds.bell import delete_entity
+from cordee.transport.dds.config import configuration
+from cordee.transport.dds.idl import Frame, OpenSample
+from cordee.transport.network import Network
+
+# Each node has a Cyclone instance of its own, so that nodes in one process may differ in their
+# networks. These ids stay inside the process; ExternalDomainId is what others see.
+_instances = itertools.count(1 << 20)
+
+# Best effort never blocks, whatever a reader does. Our channels do the resending.
+_LOSSY = (Policy.Reliability.BestEffort, Policy.IgnoreLocal.Participant)
+_READER = Qos(*_LOSSY, Policy.History.KeepLast(2048))
+_WRITER = Qos(*_LOSSY)
+
+
+class Participant:
+    def __init__(
+        self,
+        fleet: str,
+        node: str,
+        network: Network,
+        addresses: tuple[str, ...],
+        peers: Collection[str],
+    ) -> None:
+        self._prefix = f"cordee/{_escaped(fleet)}"
+        instance = next(_instances)
+        self._domain = _domain(instance, network, addresses, peers)
+        self._participant = DomainParticipant(instance)
+        everyone = self._topic("all", Frame)
+        self.broadcasts = DataReader(self._participant, everyone, _READER)
+        self.broadcaster = DataWriter(self._participant, everyone, _WRITER)
+        self.inbox = DataReader(self._participant, self._inbox_of(node), _READER)
+
+    def _topic(self, name: str, kind: Any) -> Topic[Any]:
+        return Topic(self._participant, f"{self._prefix}/{name}", kind)
+
+    def _inbox_of(self, node: str) -> Topic[Any]:
+        return self._topic(f"to/{_escaped(node)}", Frame)
+
+    def writer_to(self, node: str) -> DataWriter[Any]:
+        return DataWriter(self._participant, self._inbox_of(node), _WRITER)
+
+    def open_writer(self, partition: str, history: int, reliable: bool) -> DataWriter[Any]:
+        """A writer that any DDS program can read. Keeping only the last samples never blocks."""
+        depth = Policy.History.KeepLast(max(history, 1))
+        policies: list[Any] = [depth, Policy.Reliability.BestEffort]
+        if reliable:
+            policies[1] = Policy.Reliability.Reliable(max_blocking_time=0)
+        if history:
+            service = Policy.DurabilityService(0, depth, -1, -1, -1)
+            policies += [Policy.Durability.TransientLocal, service]
+        publisher = Publisher(self._participant, Qos(Policy.Partition([partition])))
+        return DataWriter(publisher, self._topic("open", OpenSample), Qos(*policies))
+
+    def close(self) -> None:
+        """Delete everything now, not when the garbage collector gets to it."""
+        for entity in (self._participant, self._domain):
+            Entity._entities.pop(entity._ref, None)
+            delete_entity(entity._ref)
+
+
+def _domain(
+    instance: int, network: Network, addresses: tuple[str, ...], peers: Collection[str]
+) -> Domain:
+    # With every well-known port of this host taken, a node can still find others from any port.
+    for known_port in (True, False):
+        try:
+            return Domain(instance, configuration(network, addresses, peers, known_port=known_port))
+        except DDSException as error:
+            failure = error
+    raise CordeeError(f"DDS cannot start on {', '.join(addresses)}: {failure}")
+
+
+def _escaped(name: str) -> str:
+    """Topic names may hold only letters, digits, _ and /."""
+    return "".join(c if c.isalnum() else f"_{ord(c):02x}" for c in name)

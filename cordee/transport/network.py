@@ -1,0 +1,93 @@
+"""Where a node may talk: the ``[network]`` table."""
+
+import fnmatch
+import ipaddress
+import re
+import socket
+
+import msgspec
+
+from cordee.errors import InputError
+from cordee.storage import suggest
+
+LOOPBACK = "127.0.0.1"
+MAX_PEERS = 256
+
+
+class Network(msgspec.Struct, frozen=True):
+    """With neither `interfaces` nor `peers`, nothing leaves the machine."""
+
+    interfaces: tuple[str, ...] = ()
+    """Names such as ``wlan0``, patterns such as ``wl*``, or this machine's IPv4 addresses."""
+    peers: tuple[str, ...] = ()
+    """Addresses or host names of other nodes, for networks that block multicast."""
+    multicast: bool = True
+    """Whether to use multicast, for DDS discovery and for zeroconf."""
+    relay: bool = False
+    """Whether this node forwards for nodes that cannot reach each other."""
+    domain: int = 17
+    """The DDS domain, which sets the UDP ports. The same for the whole fleet."""
+
+    def __post_init__(self) -> None:
+        for field in ("interfaces", "peers"):
+            value = getattr(self, field)
+            names = (value,) if isinstance(value, str) else value
+            msgspec.structs.force_setattr(self, field, tuple(name.strip() for name in names))
+        if not 0 <= self.domain <= 232:
+            raise InputError(f"domain must be from 0 to 232, not {self.domain}.")
+        if len(self.peers) > MAX_PEERS:
+            raise InputError(f"there are {len(self.peers)} peers, and the limit is {MAX_PEERS}.")
+        for peer in self.peers:
+            if not is_address(peer) and not re.fullmatch(r"(?=.*[A-Za-z])[\w.-]{1,253}", peer):
+                raise InputError(f'the peer "{peer}" is neither an IPv4 address nor a host name.')
+
+
+def is_address(text: str) -> bool:
+    try:
+        ipaddress.IPv4Address(text)
+    except ValueError:
+        return False
+    return True
+
+
+def is_loopback(address: str) -> bool:
+    return address.startswith("127.")
+
+
+def check_interfaces(network: Network) -> None:
+    """Refuse a misspelt interface. One that exists may get its address later."""
+    names = [name for _, name in socket.if_nameindex()]
+    for wanted in network.interfaces:
+        if wanted not in names and not is_address(wanted) and not re.search(r"[*?]", wanted):
+            raise InputError(
+                f'this machine has no network interface "{wanted}".'
+                + (suggest(wanted, names) or f" It has: {', '.join(names)}."),
+                place="network, interfaces",
+            )
+
+
+def local_addresses(network: Network, peers: frozenset[str]) -> tuple[str, ...]:
+    """The addresses to talk from right now: loopback while no chosen interface has one."""
+    found = _on_interfaces(network.interfaces) if network.interfaces else _toward(peers)
+    return tuple(sorted(a for a in found if not is_loopback(a))) or (LOOPBACK,)
+
+
+def _on_interfaces(wanted: tuple[str, ...]) -> set[str]:
+    import ifaddr
+
+    found = set()
+    for adapter in ifaddr.get_adapters():
+        own = [ip.ip for ip in adapter.ips if isinstance(ip.ip, str)]
+        named = any(fnmatch.fnmatchcase(adapter.name, pattern) for pattern in wanted)
+        found.update([a for a in own if a in wanted or named][:1])
+    return found
+
+
+def _toward(peers: frozenset[str]) -> set[str]:
+    found = set()
+    for peer in peers:
+        # Connecting a UDP socket only asks the routing table; it sends nothing.
+        with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
+            if probe.connect_ex((peer, 9)) == 0:
+                found.add(probe.getsockname()[0])
+    return found

@@ -1,0 +1,119 @@
+"""What this node has for one agent and has not seen confirmed."""
+
+import math
+import struct
+from collections import deque
+from collections.abc import Callable, Iterator
+
+import msgspec
+
+from cordee.transport.channel import Lane, Record
+from cordee.transport.mesh import Link
+from cordee.transport.post.letters import Letter
+from cordee.transport.wakeup import Wakeup
+
+MAX_LETTERS = 8192
+MAX_SIZE = 16 << 20
+_BATCH_SIZE = 28000
+_SAME_DEADLINE = 0.05
+_ARRAY = struct.Struct("!BI")
+
+
+class Outbox:
+    """Letters wait here for their agent to be found, then stay until its node has them."""
+
+    def __init__(self, agent: str, now: float) -> None:
+        self.agent = agent
+        self.waiting: deque[Letter] = deque()
+        self.handed: dict[Record, list[Letter]] = {}
+        self.unread: dict[int, tuple[Letter, Record]] = {}
+        """Durable letters that have left, by serial. Only a receipt settles them."""
+        self.link: Link | None = None
+        self.count = self.size = 0
+        self.soonest = math.inf
+        self.moved_at = self.known_at = now
+        self.room = Wakeup()
+        self._heading = b"\x92" + msgspec.msgpack.encode(agent)
+
+    @property
+    def full(self) -> bool:
+        return self.count >= MAX_LETTERS or self.size >= MAX_SIZE
+
+    def add(self, letter: Letter) -> None:
+        self.waiting.append(letter)
+        self.count += 1
+        self.size += len(letter[2])
+        if letter[3] < self.soonest:
+            self.soonest = letter[3]
+
+    def settle(self, letters: list[Letter]) -> None:
+        """These are no longer ours, whether they arrived or failed."""
+        self.count -= len(letters)
+        for letter in letters:
+            self.size -= len(letter[2])
+        self.room.fire()
+
+    def records(
+        self,
+        now: float,
+        on_confirmed: Callable[[Record], None],
+        wrap_durable: Callable[[str, Letter], bytes],
+    ) -> Iterator[Record]:
+        """Turn all waiting letters into records, many to a record where they expire together."""
+        while self.waiting:
+            first = self.waiting.popleft()
+            _, _, _, deadline, serial = first
+            if serial:
+                data = wrap_durable(self.agent, first)
+                record = Record(Lane.DURABLE_LETTER, self.agent, data, now, deadline)
+                self.unread[serial] = (first, record)
+            else:
+                batch = self._batch_from(first)
+                # This is MessagePack for (agent, [message, ...]), without encoding them again.
+                head = self._heading + _ARRAY.pack(0xDD, len(batch))
+                data = head + b"".join([letter[2] for letter in batch])
+                record = Record(Lane.LETTERS, self.agent, data, now, deadline, on_confirmed)
+                self.handed[record] = batch
+            yield record
+
+    def _batch_from(self, first: Letter) -> list[Letter]:
+        batch, size, waiting = [first], len(first[2]), self.waiting
+        while waiting:
+            _, _, data, deadline, serial = waiting[0]
+            size += len(data)
+            if serial or size > _BATCH_SIZE or not 0 <= deadline - first[3] <= _SAME_DEADLINE:
+                break
+            batch.append(waiting.popleft())
+        return batch
+
+    def take_back(self, due: float = math.inf) -> list[tuple[Letter, bool]]:
+        """Remove the letters that were handed on and expire by `due`, with whether each left."""
+        taken: list[tuple[Letter, bool]] = []
+        for record in [record for record in self.handed if record.deadline <= due]:
+            taken += [(letter, record.offset > 0) for letter in self.handed.pop(record)]
+            record.withdraw()
+        for serial in [serial for serial, (letter, _) in self.unread.items() if letter[3] <= due]:
+            letter, record = self.unread.pop(serial)
+            taken.append((letter, record.offset > 0))
+            record.withdraw()
+        if self.link is not None:
+            self.link.channel.flows.drop_expired(self.agent, -math.inf)
+        return taken
+
+    def take_waiting(self, chosen: Callable[[Letter], bool]) -> list[Letter]:
+        taken = [letter for letter in self.waiting if chosen(letter)]
+        if taken:
+            self.waiting = deque(letter for letter in self.waiting if not chosen(letter))
+        return taken
+
+    def take_expired(self, now: float) -> list[tuple[Letter, bool]]:
+        expired = self.take_back(now)
+        # A durable letter may have left before, in an earlier run.
+        expired += [(each, bool(each[4])) for each in self.take_waiting(lambda x: x[3] <= now)]
+        deadlines = (
+            *(letter[3] for letter in self.waiting),
+            *(record.deadline for record in self.handed),
+            *(letter[3] for letter, _ in self.unread.values()),
+        )
+        self.soonest = min(deadlines, default=math.inf)
+        return expired

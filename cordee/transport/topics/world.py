@@ -1,0 +1,57 @@
+"""The world model: the latest that any node has said of each thing, readable locally."""
+
+import functools
+
+from cordee.transport.topics.sample import Sample, check_partition
+from cordee.transport.topics.topics import Interest, Topics
+
+_MAX_THINGS = 100_000
+
+
+class World:
+    """Things have a kind and a name. Cordee's daemons keep the kinds ``pose``, ``health``,
+    ``object``, ``plan`` and ``step``; add your own.
+
+    The first read of a kind fetches it and follows it from then on. Later reads never wait, and
+    still answer when the network is down: look at `Sample.age`.
+    """
+
+    def __init__(self, topics: Topics) -> None:
+        self._topics = topics
+        self._things: dict[str, dict[str, Sample]] = {}
+        self._fetching: dict[str, Interest] = {}
+
+    async def put(self, kind: str, name: str, value: object, *, durable: bool = False) -> None:
+        """Say what this node knows of a thing. If `durable`, it says so after a restart too."""
+        await self._topics.publish(f"world.{kind}", value, key=name, durable=durable)
+
+    async def get(self, kind: str, name: str) -> Sample | None:
+        """The newest word on one thing, from whichever node."""
+        return (await self._follow(kind)).get(name)
+
+    async def all(self, kind: str) -> dict[str, Sample]:
+        """The newest word on each thing of a kind, by name."""
+        return dict(await self._follow(kind))
+
+    async def _follow(self, kind: str) -> dict[str, Sample]:
+        if kind not in self._things:
+            check_partition(f"world.{kind}")
+            things: dict[str, Sample] = {}
+            sink = functools.partial(_update, things)
+            interest = Interest(f"world.{kind}", None, sink, lambda: None)
+            self._topics.attach(interest)
+            self._things[kind], self._fetching[kind] = things, interest
+        if kind in self._fetching:
+            await self._topics.catch_up(self._fetching[kind])
+            self._fetching.pop(kind, None)
+        return self._things[kind]
+
+
+def _update(things: dict[str, Sample], sample: Sample) -> None:
+    old = things.get(sample.key)
+    # One node's samples come in order. Between nodes, only their ages can tell.
+    if old is None or old.source == sample.source or sample._born >= old._born:
+        things.pop(sample.key, None)
+        things[sample.key] = sample
+        if len(things) > _MAX_THINGS:
+            del things[next(iter(things))]

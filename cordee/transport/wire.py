@@ -1,0 +1,30 @@
+"""What carries bytes between nodes. DDS is the real wire; the simulator has its own."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+
+class Wire(Protocol):
+    """Datagrams that may be lost, repeated or reordered. No call ever blocks."""
+
+    @property
+    def mtu(self) -> int:
+        """The size of frame that travels well. A larger one may pass, but is lost more often."""
+
+    def open(self, on_frame: Callable[[bytes], None]) -> None:
+        """Start calling `on_frame`, in the running event loop, with each frame for this node."""
+
+    def broadcast(self, frame: bytes) -> None:
+        """Send to every other node of the fleet that is in direct reach."""
+
+    def send(self, node: str, frame: bytes) -> None:
+        """Send to one node in direct reach."""
+
+    def forget(self, node: str) -> None:
+        """Free whatever `send` keeps for that node."""
+
+    def poll(self, *, eager: bool) -> None:
+        """Hand over the broadcasts that have arrived. Unless `eager`, later ones may wait too."""
+
+    def close(self) -> None:
+        """Stop for good."""
