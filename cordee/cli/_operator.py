@@ -1,0 +1,74 @@
+"""A command's own short-lived node in the fleet, and the files that it brings."""
+
+import asyncio
+import contextlib
+import os
+from collections.abc import AsyncIterator
+from pathlib import Path
+
+from cordee.agents import Agent
+from cordee.cli._output import note
+from cordee.cli._starting import robots_are_starting
+from cordee.fleet import Fleet
+from cordee.planning.client import Client
+from cordee.planning.journal import saved_records
+from cordee.planning.mission import load_mission
+from cordee.planning.model import Model
+from cordee.planning.names import listing
+from cordee.planning.problem import Brief
+from cordee.planning.records import Record
+from cordee.planning.sitemap import SiteMap, load_map
+
+ROLE = "command"
+
+_LONGEST_START = 45.0
+_LOOK = 0.05
+
+
+def load_world(fleet: Fleet) -> tuple[Model, SiteMap]:
+    from cordee.planning.owl import load_model
+
+    return load_model(fleet.model_file), load_map(fleet.map_file)
+
+
+def load_brief(fleet: Fleet, mission_file: Path) -> Brief:
+    """Slow, so call it before joining the fleet."""
+    model, site = load_world(fleet)
+    return Brief(load_mission(mission_file, site), model, site, fleet.planning)
+
+
+def state_file(fleet: Fleet, robot: str) -> Path:
+    return fleet.state_dir / f"{robot}.sqlite"
+
+
+def records_on_disk(fleet: Fleet) -> list[Record]:
+    files = sorted(fleet.state_dir.glob(state_file(fleet, "*").name))
+    return [record for file in files for record in saved_records(file)]
+
+
+@contextlib.asynccontextmanager
+async def join(fleet: Fleet) -> AsyncIterator[Client]:
+    name = f"cordee-{os.urandom(4).hex()}"
+    async with fleet.node(name, info={"role": ROLE}) as node:
+        yield Client(node, await node.spawn(Agent(name)))
+
+
+async def await_robots(fleet: Fleet, client: Client, grace: float) -> list[str]:
+    """Give the folder's robots `grace` seconds to show up, and longer while some are starting.
+
+    Returns those that have not.
+    """
+    loop, configured = asyncio.get_running_loop(), fleet.robot_files().keys()
+    began, grace = loop.time(), grace + 2 * fleet.timing.round_trip
+    deadline, noted = began + grace, False
+    while True:
+        online, now = client.robots_online(), loop.time()
+        missing = sorted(configured - set(online))
+        if robots_are_starting(fleet) and now < began + _LONGEST_START:
+            deadline = max(deadline, now + fleet.timing.suspect_after)
+            if missing and not noted:
+                noted = True
+                note(f"Waiting for {listing(missing)} to start.")
+        if (online and not missing) or now >= deadline:
+            return missing
+        await asyncio.sleep(_LOOK)

@@ -1,0 +1,165 @@
+"""A mission as it unfolds: a log by robot, and on a terminal a live line for each below it."""
+
+import asyncio
+import os
+import shutil
+import sys
+from collections.abc import Sequence
+
+import click
+
+from cordee.cli._output import count, print_json, table
+from cordee.planning.client import Client
+from cordee.planning.plan import Step
+from cordee.planning.records import ENDED, Record, StepStatus
+
+# A robot that restarts at once, or a short cut of the network, should not end the wait.
+_PAUSE_TOLERATED = 3
+_BAR = 12
+_COLOURS = ("cyan", "magenta", "green", "blue")
+
+
+def plan_table(steps: Sequence[Step]) -> str:
+    robot_of = {step.id: step.robot for step in steps}
+    rows: list[Sequence[object]] = [("step", "at", "robot", "does", "after")]
+    for step in steps:
+        others = [n for n in sorted(step.after + step.follows) if robot_of[n] != step.robot]
+        after = ", ".join(f"{robot_of[number]} {number}" for number in others)
+        rows.append((f"{step.id:4}", f"{step.start:4.1f} s", step.robot, step.label, after))
+    return table(rows, "  ") if steps else "  Every goal is reached already."
+
+
+async def watch(client: Client, submitted: Record, to_end: bool, to_stderr: bool) -> Record:
+    """Show a mission until it ends or stays paused; without `to_end`, until it is under way."""
+    loop, view = asyncio.get_running_loop(), _View(to_stderr)
+    tolerance, paused_at = _PAUSE_TOLERATED * client.node.timing.suspect_after, None
+    try:
+        async for record in client.follow(submitted):
+            view.show(record)
+            paused_at = (paused_at or loop.time()) if record.state == "paused" else None
+            if paused_at and loop.time() - paused_at > tolerance:
+                break
+            if not to_end and (record.planned or record.reason):
+                break
+    finally:
+        view.clear()
+    view.conclude(record)
+    return record
+
+
+def finish(record: Record, as_json: bool) -> None:
+    """End a command that reports one mission."""
+    if as_json:
+        print_json(record.document())
+    if record.state in ("paused", "failed", "cancelled"):
+        raise click.exceptions.Exit(1)
+
+
+class _View:
+    def __init__(self, to_stderr: bool) -> None:
+        self._to_stderr = to_stderr
+        terminal = (sys.stderr if to_stderr else sys.stdout).isatty()
+        self._live = terminal and os.environ.get("TERM", "dumb") != "dumb"
+        self._clock = asyncio.get_running_loop().time
+        self._began = self._clock()
+        self._robots: list[str] | None = None
+        self._said: set[tuple[object, ...]] = set()
+        self._reason = ""
+        self._drawn = 0
+
+    def show(self, record: Record) -> None:
+        self.clear()
+        if record.planned and self._robots is None:
+            self._introduce(record)
+        for step in record.steps:
+            self._log(step, record)
+        if record.state not in ENDED and record.reason != self._reason:
+            self._say(f"Mission {record.state}" + (f": {record.reason}" if record.reason else "."))
+        self._reason = record.reason
+        if self._live and self._robots:
+            self._draw(record, self._robots)
+
+    def clear(self) -> None:
+        if self._drawn:
+            click.echo(f"\x1b[{self._drawn}A\x1b[J", nl=False, err=self._to_stderr, color=True)
+            self._drawn = 0
+
+    def conclude(self, record: Record) -> None:
+        head = f"Mission {record.id} is {record.state}"
+        if record.state == "done":
+            self._say(f"\n{head} after {self._clock() - self._began:.1f} s.", bold=True)
+        elif record.state in ("pending", "running"):
+            self._say(f"\n{head}. Follow it with: cordee missions")
+            return
+        else:
+            text = f"\nMission {record.id} failed" if record.state == "failed" else f"\n{head}"
+            click.echo(f"{text}: {record.reason}", err=True)
+        if record.state == "paused":
+            self._say(f"It goes on when that is mended. To give it up: cordee cancel {record.id}")
+        if self._robots:
+            self._say(table([_summary(record, robot) for robot in self._robots], "  "))
+
+    def _introduce(self, record: Record) -> None:
+        self._robots = sorted({step.robot for step in record.steps})
+        size = f"{count(len(record.steps), 'step')} for {count(len(self._robots), 'robot')}"
+        self._say(f"\nPlan for mission {record.id}: {size}", bold=True)
+        self._say(f"  Candidate {record.choice}.\n{plan_table(record.steps)}\n")
+        self._began = self._clock()
+
+    def _log(self, step: Step, record: Record) -> None:
+        status = record.status(step)
+        events = [
+            (f"got {wait.resource} after waiting {wait.seconds:.1f} s for {wait.holder}", True)
+            for wait in status.waits
+        ]
+        if status.state == "pending" and status.reason:
+            events.append((status.reason, "lock" in status.reason))
+        elif status.state in ("running", "done"):
+            events.append((step.label, False))
+        elif status.state == "failed":
+            events = [(f"could not {step.label}: {status.reason}", True)]
+        if status.state == "done" and all(s.robot != step.robot for s in record.steps[step.id :]):
+            events.append(("has finished", False))
+        for text, notable in events:
+            if (step.id, text) not in self._said:
+                self._said.add((step.id, text))
+                text = self._styled(text, fg="yellow") if notable else text
+                self._say(f"{self._clock() - self._began:6.1f} s  {self._name(step.robot)}  {text}")
+
+    def _draw(self, record: Record, robots: list[str]) -> None:
+        columns, rows = shutil.get_terminal_size()
+        shown = robots[: max(1, rows // 2)]
+        room = max(0, columns - _BAR - max(map(len, robots)) - 8)
+        self._say("")
+        for robot in shown:
+            steps = [(step, record.status(step)) for step in record.steps if step.robot == robot]
+            filled = round(_BAR * sum(status.progress for _, status in steps) / len(steps))
+            doing = next((_doing(*each) for each in steps if each[1].state != "done"), "done")
+            self._say(f"  {self._name(robot)} [{'#' * filled:.<{_BAR}}] {doing[:room]}")
+        self._drawn = len(shown) + 1
+
+    def _name(self, robot: str) -> str:
+        robots = self._robots or [robot]
+        colour = _COLOURS[robots.index(robot) % len(_COLOURS)]
+        return self._styled(robot.ljust(max(map(len, robots))), fg=colour)
+
+    def _styled(self, text: str, fg: str | None = None, bold: bool | None = None) -> str:
+        plain = not self._live or os.environ.get("NO_COLOR")
+        return text if plain else click.style(text, fg=fg, bold=bold)
+
+    def _say(self, text: str, bold: bool = False) -> None:
+        click.echo(self._styled(text, bold=True) if bold else text, err=self._to_stderr)
+
+
+def _doing(step: Step, status: StepStatus) -> str:
+    return status.reason.partition("\n")[0] or step.label
+
+
+def _summary(record: Record, robot: str) -> tuple[str, str, str]:
+    statuses = [record.status(step) for step in record.steps if step.robot == robot]
+    done = sum(status.state == "done" for status in statuses)
+    waited: dict[str, float] = {}
+    for wait in (wait for status in statuses for wait in status.waits):
+        waited[wait.resource] = waited.get(wait.resource, 0.0) + wait.seconds
+    waits = ", ".join(f"{seconds:.1f} s for the lock {name}" for name, seconds in waited.items())
+    return robot, f"{done} of {count(len(statuses), 'step')} done", waits and f"waited {waits}"

@@ -1,0 +1,38 @@
+"""Running a command's coroutine, so that a signal lets it clean up."""
+
+import asyncio
+import os
+import signal
+from collections.abc import Coroutine
+from typing import Any, TypeVar
+
+from cordee.cli import INTERRUPTED
+
+T = TypeVar("T")
+
+_TIME_TO_CLEAN_UP = 15.0
+
+
+def run(main: Coroutine[Any, Any, T]) -> T:
+    """A signal cancels `main`, and then raises KeyboardInterrupt. A slow clean-up is cut short."""
+    signals = [signal.SIGINT, signal.SIGTERM]
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        signals.append(signal.SIGHUP)
+    with asyncio.Runner() as runner:
+        loop = runner.get_loop()
+        task = loop.create_task(main)
+        interrupted = False
+
+        def interrupt() -> None:
+            nonlocal interrupted
+            if not interrupted:
+                interrupted = True
+                task.cancel()
+                loop.call_later(_TIME_TO_CLEAN_UP, os._exit, INTERRUPTED)
+
+        for number in signals:
+            loop.add_signal_handler(number, interrupt)
+        try:
+            return loop.run_until_complete(task)
+        except asyncio.CancelledError:
+            raise KeyboardInterrupt from None

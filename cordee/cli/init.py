@@ -1,0 +1,22 @@
+import shlex
+from pathlib import Path
+
+import click
+
+from cordee.cli._examples import DEFAULT, example_named, write_fleet
+
+
+@click.command("init")
+@click.argument("folder", metavar="DIR", type=click.Path(path_type=Path))
+@click.option("--example", default=DEFAULT, show_default=True, metavar="NAME", help="What to copy.")
+def command(folder: Path, example: str) -> None:
+    """Write a working fleet folder."""
+    example = example_named(example)
+    write_fleet(example, folder)
+    click.echo(
+        f"Wrote the {example} fleet to {folder}. Next:\n"
+        f"  cd {shlex.quote(str(folder))}\n"
+        "  cordee up\n"
+        "and in a second terminal:\n"
+        f"  cordee dispatch missions/{example}.toml --wait"
+    )

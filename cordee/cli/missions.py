@@ -1,0 +1,38 @@
+import time
+
+import click
+
+from cordee.cli._operator import await_robots, join, records_on_disk
+from cordee.cli._output import json_option, print_json, table
+from cordee.cli._running import run
+from cordee.fleet import Fleet
+from cordee.planning.records import Record
+
+_GRACE = 0.3
+
+
+@click.command("missions")
+@json_option
+def command(as_json: bool) -> None:
+    """List all missions, the oldest first."""
+    fleet = Fleet.load()
+    records = run(_look(fleet, records_on_disk(fleet)))
+    if as_json:
+        print_json({"missions": [record.document() for record in records]})
+    elif records:
+        click.echo(table([("ID", "DISPATCHED", "STATE", "STEPS", "REASON"), *map(_row, records)]))
+    else:
+        click.echo("No mission has been dispatched.")
+
+
+async def _look(fleet: Fleet, saved: list[Record]) -> list[Record]:
+    async with join(fleet) as client:
+        await await_robots(fleet, client, _GRACE)
+        return await client.missions(saved)
+
+
+def _row(record: Record) -> tuple[str, ...]:
+    when = time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(record.created))
+    done = sum(record.status(step).state == "done" for step in record.steps)
+    reason = " ".join(record.reason.split())
+    return record.id, when, record.state, f"{done}/{len(record.steps)}", reason

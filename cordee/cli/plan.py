@@ -1,0 +1,103 @@
+import contextlib
+import sys
+from pathlib import Path
+
+import click
+import msgspec
+
+from cordee.cli._operator import await_robots, join, load_brief, state_file
+from cordee.cli._output import count, json_option, note, print_json, table
+from cordee.cli._progress import plan_table
+from cordee.cli._running import run
+from cordee.errors import InputError
+from cordee.fleet import Fleet
+from cordee.planning import child
+from cordee.planning.journal import saved_memory
+from cordee.planning.names import listing
+from cordee.planning.plan import Choice, Pddl
+from cordee.planning.problem import Brief, Problem
+from cordee.robots.setup import load_setup
+from cordee.storage import suggest
+
+_GRACE = 0.8
+
+
+@click.command("plan")
+@click.argument("file", type=click.Path(path_type=Path))
+@click.option(
+    "--pddl",
+    "folder",
+    metavar="DIR",
+    type=click.Path(path_type=Path, file_okay=False),
+    help="Write domain.pddl, problem.pddl and plan.txt here.",
+)
+@json_option
+def command(file: Path, folder: Path | None, as_json: bool) -> None:
+    """Show the candidate plans for a mission and the choice, without running it."""
+    fleet = Fleet.load()
+    brief = load_brief(fleet, file)
+    online = run(_observe(fleet, brief)) if fleet.key_file.exists() else None
+    problem = online or _configured(fleet, brief)
+    choice = run(child.plan(problem))
+    if folder is not None:
+        _write(choice.pddl, folder)
+    if as_json:
+        shown = {"candidates": choice.candidates, "chosen": choice.chosen, "why": choice.why}
+        names = [robot.name for robot in problem.robots]
+        print_json(msgspec.to_builtins(shown | {"robots": names, "online": bool(online)}))
+    else:
+        _show(choice)
+
+
+async def _observe(fleet: Fleet, brief: Brief) -> Problem | None:
+    async with join(fleet) as client:
+        missing = await await_robots(fleet, client, _GRACE)
+        robots = await client.observe()
+        alive = {node.name for node in client.node.directory.nodes() if node.alive}
+    if robots and missing:
+        note(f"Planning without {listing(missing)}: not running.")
+    return Problem(brief, robots, sorted(brief.site.owners() - alive)) if robots else None
+
+
+def _configured(fleet: Fleet, brief: Brief) -> Problem:
+    names = list(fleet.robot_files())
+    if not names:
+        raise InputError(
+            "no robot is running, and none is configured here.", fleet.folder / "robots"
+        )
+    note(f"No robot is running. Planning for this folder's {listing(names)}, as last seen.")
+    robots = []
+    for name in names:
+        with contextlib.redirect_stdout(sys.stderr):
+            setup = load_setup(fleet, name, brief.model, brief.site)
+        memory = saved_memory(state_file(fleet, name))
+        robots.append(setup.robot(setup.body(memory), memory))
+    # A zone's owner need not be a robot, so only one that looks misspelt counts as absent.
+    unknown = brief.site.owners().difference(names)
+    return Problem(brief, robots, sorted(owner for owner in unknown if suggest(owner, names)))
+
+
+def _write(pddl: Pddl, folder: Path) -> None:
+    texts = {"domain.pddl": pddl.domain, "problem.pddl": pddl.problem, "plan.txt": pddl.plan}
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, text in texts.items():
+            (folder / name).write_text(text)
+    except OSError as error:
+        raise InputError(f"cannot write here ({error.strerror}).", folder) from None
+
+
+def _show(choice: Choice) -> None:
+    rows = [
+        (
+            each.name,
+            f"{each.makespan:.1f} s",
+            f"{each.distance:.0f} m",
+            count(len(each.steps), "step"),
+            ", ".join(sorted({step.robot for step in each.steps})),
+        )
+        for each in choice.candidates
+    ]
+    click.echo(f"Candidates\n{table(rows, '  ')}\n")
+    click.echo(f'Chosen: "{choice.chosen.name}", because {choice.why}.')
+    click.echo(plan_table(choice.chosen.steps))

@@ -1,0 +1,42 @@
+import asyncio
+import contextlib
+import os
+
+import click
+
+from cordee.cli._crew import ready_line, stop_with_parent
+from cordee.cli._running import run
+from cordee.cli._starting import starting
+from cordee.fleet import Fleet
+
+
+@click.command("robot")
+@click.argument("name")
+@click.option("--crew", is_flag=True, hidden=True)
+def command(name: str, crew: bool) -> None:
+    """Run one robot's daemon, until Ctrl-C."""
+    with contextlib.suppress(KeyboardInterrupt):
+        if crew:
+            stop_with_parent()
+        fleet = Fleet.load()
+        fleet.robot_file(name)
+        with contextlib.ExitStack() as start:
+            start.enter_context(starting(fleet))
+            _serve(fleet, name, start)
+
+
+def _serve(fleet: Fleet, name: str, start: contextlib.ExitStack) -> None:
+    # Late, so that other commands learn early that this robot is starting.
+    from cordee.cli._operator import load_world
+    from cordee.daemon import run_daemon
+    from cordee.robots.setup import load_setup
+
+    setup = load_setup(fleet, name, *load_world(fleet))
+
+    async def serve() -> None:
+        async with run_daemon(fleet, setup):
+            start.close()
+            click.echo(f"{ready_line(name)}: a {setup.config.type}, process {os.getpid()}")
+            await asyncio.Event().wait()
+
+    run(serve())

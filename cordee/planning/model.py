@@ -1,0 +1,92 @@
+"""The organization model as plain data, and MoreOrg's closed-world counting rule.
+
+- A robot type offers what it lists as ``has max n C``, read as "exactly n". It inherits its
+  parents' lists; of two limits on one class the lower holds. A class counts for its parents.
+- A functionality needs what it, its parents and the functionalities that it names list as
+  ``has min n C``. The largest n for each class holds. One that lists nothing needs one of itself.
+"""
+
+from collections import Counter
+from collections.abc import Mapping
+
+import msgspec
+
+ACTOR = "Actor"
+FUNCTIONALITY = "Functionality"
+
+
+class ModelClass(msgspec.Struct, omit_defaults=True):
+    parents: list[str] = []
+    at_most: dict[str, int] = {}
+    at_least: dict[str, int] = {}
+    values: dict[str, float] = {}
+
+
+class Model(msgspec.Struct, frozen=True):
+    file: str
+    classes: dict[str, ModelClass]
+
+    def lineage(self, name: str) -> list[str]:
+        """`name` and every class above it, the nearest first."""
+        found = [name]
+        seen = {name}
+        for each in found:
+            for parent in self.classes[each].parents if each in self.classes else ():
+                if parent not in seen:
+                    seen.add(parent)
+                    found.append(parent)
+        return found
+
+    def is_a(self, name: str, ancestor: str) -> bool:
+        return ancestor in self.lineage(name)
+
+    def robot_types(self) -> list[str]:
+        return [name for name in self.classes if name != ACTOR and self.is_a(name, ACTOR)]
+
+    def parts(self, robot_type: str) -> dict[str, int]:
+        parts: dict[str, int] = {}
+        for entry in self._entries(robot_type):
+            for part, count in entry.at_most.items():
+                parts[part] = min(count, parts.get(part, count))
+        return parts
+
+    def offer(self, pool: Mapping[str, int]) -> Counter[str]:
+        """How many of each class a pool of ``{robot type: count}`` has."""
+        offer: Counter[str] = Counter()
+        for robot_type, robots in pool.items():
+            for part, count in self.parts(robot_type).items():
+                offer.update(dict.fromkeys(self.lineage(part), count * robots))
+        return +offer
+
+    def needs(self, functionality: str) -> dict[str, int]:
+        return self._stated_needs(functionality) or {functionality: 1}
+
+    def missing(self, functionality: str, offer: Mapping[str, int]) -> dict[str, int]:
+        """How many more of each class it would take. Empty if the resources are full."""
+        short = {part: n - offer.get(part, 0) for part, n in self.needs(functionality).items()}
+        return {part: n for part, n in short.items() if n > 0}
+
+    def value(self, name: str, quantity: str) -> float | None:
+        """A number such as ``transportCapacity``, from the nearest class that states it."""
+        stated = (
+            entry.values[quantity] for entry in self._entries(name) if quantity in entry.values
+        )
+        return next(stated, None)
+
+    def _entries(self, name: str) -> list[ModelClass]:
+        return [self.classes[each] for each in self.lineage(name) if each in self.classes]
+
+    def _stated_needs(self, functionality: str) -> dict[str, int]:
+        needs: dict[str, int] = {}
+        unfolded = [functionality]
+        for name in unfolded:
+            for entry in self._entries(name):
+                for part, count in entry.at_least.items():
+                    if not self._is_composite(part):
+                        needs[part] = max(count, needs.get(part, 0))
+                    elif count and part not in unfolded:
+                        unfolded.append(part)
+        return dict(sorted(needs.items()))
+
+    def _is_composite(self, name: str) -> bool:
+        return self.is_a(name, FUNCTIONALITY) and any(e.at_least for e in self._entries(name))

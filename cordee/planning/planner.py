@@ -1,0 +1,103 @@
+"""Runs a PDDL planner. This blocks, and belongs in the worker, whose process group it shares."""
+
+import importlib.util
+import math
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from cordee.planning.problem import NoPlan
+from cordee.planning.strips import Action, Task
+
+# LAMA's second search. Its first (`lama-first`) ignores costs, and the later ones stop on a
+# time limit, so their answer would depend on the machine's load.
+_SEARCH = (
+    "let(hlm, eval_modify_costs(landmark_sum(lm_reasonable_orders_hps(lm_rhw()), pref=false),"
+    " cost_type=plusone),"
+    "let(hff, eval_modify_costs(ff(), cost_type=plusone),"
+    "lazy_wastar([hff, hlm], preferred=[hff, hlm], w=3)))"
+)
+_UNSOLVABLE = (10, 11, 12)
+_OUT_OF_TIME = (21, 23, 24)
+
+
+class Unsolvable(NoPlan):
+    """The planner searched, and there is no plan."""
+
+
+def solve(task: Task, planner: str, scratch: Path, seconds: float) -> list[Action]:
+    """Find a plan with at most about `seconds` of processor time."""
+    if task.goal <= task.initial:
+        return []
+    folder = Path(tempfile.mkdtemp(dir=scratch))
+    if planner == "auto":
+        planner = "fast-downward" if _driver() else "pyperplan"
+    costs = planner == "fast-downward"
+    (folder / "domain.pddl").write_text(task.domain_text(costs))
+    (folder / "problem.pddl").write_text(task.problem_text(costs))
+    actions = task.actions((_fast_downward if costs else _pyperplan)(folder, seconds))
+    if not task.is_solved_by(actions):
+        raise NoPlan(f"{planner} gave a plan that does not reach the goals.")
+    return actions
+
+
+def _driver() -> Path | None:
+    # Importing the package would load unified-planning, which takes seconds.
+    found = importlib.util.find_spec("up_fast_downward")
+    if found is None or found.origin is None:
+        return None
+    return Path(found.origin).parent / "downward" / "fast-downward.py"
+
+
+def _fast_downward(folder: Path, seconds: float) -> str:
+    driver = _driver()
+    if driver is None:
+        raise NoPlan("Fast Downward is not installed. Run: pip install up-fast-downward")
+    limit = ("--overall-time-limit", f"{math.ceil(seconds) + 1}s")
+    files = ("--plan-file", "plan", "domain.pddl", "problem.pddl")
+    ended = _run(folder, str(driver), *limit, *files, "--search", _SEARCH)
+    if ended.returncode in _UNSOLVABLE:
+        raise Unsolvable
+    if ended.returncode in _OUT_OF_TIME:
+        raise _too_slow(seconds)
+    if ended.returncode != 0:
+        raise _crash("Fast Downward", ended)
+    return (folder / "plan").read_text()
+
+
+def _pyperplan(folder: Path, seconds: float) -> str:
+    if importlib.util.find_spec("pyperplan") is None:
+        raise NoPlan("pyperplan is not installed. Run: pip install pyperplan")
+    search = ("-m", "pyperplan", "-H", "hff", "-s", "gbf")
+    try:
+        ended = _run(folder, *search, "domain.pddl", "problem.pddl", timeout=seconds + 1)
+    except subprocess.TimeoutExpired:
+        raise _too_slow(seconds) from None
+    solution = folder / "problem.pddl.soln"
+    if solution.exists():
+        return solution.read_text()
+    raise _crash("pyperplan", ended) if ended.returncode else Unsolvable()
+
+
+def _run(
+    folder: Path, *arguments: str, timeout: float | None = None
+) -> subprocess.CompletedProcess[str]:
+    return subprocess.run(
+        [sys.executable, *arguments],
+        cwd=folder,
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        text=True,
+        errors="replace",
+        timeout=timeout,
+    )
+
+
+def _too_slow(seconds: float) -> NoPlan:
+    return NoPlan(f"the planner found no plan in {seconds:g} s.")
+
+
+def _crash(planner: str, ended: subprocess.CompletedProcess[str]) -> NoPlan:
+    last = (ended.stderr.strip() or ended.stdout.strip()).splitlines()[-1:]
+    return NoPlan(f"{planner} failed with exit code {ended.returncode}. {''.join(last)}")

@@ -1,0 +1,111 @@
+"""All that planning starts from, as plain data that can cross the network or a pipe."""
+
+from collections.abc import Mapping
+from typing import Literal
+
+import msgspec
+
+from cordee.errors import CordeeError
+from cordee.fleet import PlanningSettings
+from cordee.planning.mission import Mission
+from cordee.planning.model import Model
+from cordee.planning.sitemap import SiteMap
+
+
+class NoPlan(CordeeError):
+    """The goals cannot be reached, or the planner gave up. The message says why."""
+
+
+class Parameter(msgspec.Struct, frozen=True):
+    type: Literal["str", "int", "float", "bool", "any"]
+    required: bool
+
+
+class Skill(msgspec.Struct, frozen=True, omit_defaults=True):
+    """What the planner knows of a capability."""
+
+    needs: str | None
+    duration: float
+    parameters: dict[str, Parameter] = {}
+
+
+class Body(msgspec.Struct, frozen=True):
+    """Where a robot is. On a lane, it has left `place` and has not reached `toward`."""
+
+    place: str
+    x: float
+    y: float
+    toward: str | None = None
+    battery: float = 1.0
+
+
+class Sighting(msgspec.Struct, frozen=True):
+    """Where an object was put, or who picked it up. Of two, that with more `moves` is the later.
+
+    `origin` is where the map had it then. If the map now says otherwise, a person has moved it.
+    """
+
+    origin: str
+    place: str | None = None
+    carrier: str | None = None
+    moves: int = 0
+
+
+class Robot(msgspec.Struct, frozen=True):
+    """A robot as it is now. `worked` counts the steps that it has ever finished."""
+
+    name: str
+    type: str
+    speed: float
+    range: float
+    devices: dict[str, str]
+    borrows: list[str]
+    skills: dict[str, Skill]
+    body: Body
+    objects: dict[str, Sighting] = {}
+    worked: int = 0
+
+
+class Brief(msgspec.Struct, frozen=True):
+    """The operator's side of a problem. It is read from the files anew for each mission."""
+
+    mission: Mission
+    model: Model
+    site: SiteMap
+    settings: PlanningSettings
+
+
+class Problem(msgspec.Struct, frozen=True):
+    """`absent` are the owners of zones that are not running. Nobody can enter those."""
+
+    brief: Brief
+    robots: list[Robot]
+    absent: list[str] = []
+
+    def objects(self) -> dict[str, Sighting]:
+        """Where each object of the map is, by the latest word of any robot."""
+        seen: dict[str, Sighting] = {}
+        for robot in self.robots:
+            seen |= later_sightings(seen, robot.objects)
+        items = self.brief.site.objects.items()
+        return {name: whereabouts(item.at, seen.get(name)) for name, item in items}
+
+
+def whereabouts(mapped: str, last: Sighting | None) -> Sighting:
+    """Where an object is that the map has at `mapped`, given the last sighting of it."""
+    if last is None:
+        return Sighting(mapped, mapped)
+    if last.carrier is None and last.origin != mapped:
+        return Sighting(mapped, mapped, moves=last.moves + 1)
+    return last
+
+
+def later_sightings(
+    known: Mapping[str, Sighting], heard: Mapping[str, Sighting]
+) -> dict[str, Sighting]:
+    """Those of `heard` that are news."""
+    return {
+        name: sighting
+        for name, sighting in heard.items()
+        if name not in known or sighting.moves > known[name].moves
+    }

@@ -1,0 +1,150 @@
+"""Typed STRIPS with action costs: the text that planners read, and the meaning of their plans."""
+
+import re
+import unicodedata
+from dataclasses import dataclass, field
+
+Fact = tuple[str, ...]
+
+
+def facts(text: str) -> tuple[Fact, ...]:
+    """``"at ?r ?p, free ?p"`` as facts."""
+    return tuple(tuple(part.split()) for part in text.split(",") if part.strip())
+
+
+class Symbols:
+    """Gives each of the users' names a symbol of its own, so that no name can be read as PDDL."""
+
+    def __init__(self) -> None:
+        self._symbols: dict[tuple[str, str], str] = {}
+        self._names: dict[str, str] = {}
+
+    def __call__(self, prefix: str, name: str) -> str:
+        if (prefix, name) not in self._symbols:
+            plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode().lower()
+            symbol = stem = "-".join([prefix, *re.findall("[a-z0-9]+", plain)])
+            while symbol in self._names:
+                symbol = f"{stem}_{len(self._names)}"
+            self._symbols[prefix, name] = symbol
+            self._names[symbol] = name
+        return self._symbols[prefix, name]
+
+    def name(self, symbol: str) -> str:
+        return self._names[symbol]
+
+
+@dataclass(frozen=True)
+class Action:
+    name: str
+    arguments: tuple[str, ...]
+    needs: frozenset[Fact]
+    adds: frozenset[Fact]
+    deletes: frozenset[Fact]
+
+    def __str__(self) -> str:
+        return _text((self.name, *self.arguments))
+
+
+@dataclass(frozen=True)
+class Schema:
+    name: str
+    parameters: dict[str, str]
+    needs: tuple[Fact, ...]
+    adds: tuple[Fact, ...]
+    deletes: tuple[Fact, ...]
+    cost: Fact
+
+    def ground(self, arguments: tuple[str, ...]) -> Action:
+        values = dict(zip(self.parameters, arguments, strict=True))
+
+        def bound(group: tuple[Fact, ...]) -> frozenset[Fact]:
+            return frozenset(tuple(values.get(word, word) for word in fact) for fact in group)
+
+        return Action(self.name, arguments, *map(bound, (self.needs, self.adds, self.deletes)))
+
+    def text(self, costs: bool) -> str:
+        effects = [*map(_text, self.adds), *(f"(not {_text(fact)})" for fact in self.deletes)]
+        effects += [f"(increase (total-cost) {_text(self.cost)})"] if costs else []
+        return (
+            f"  (:action {self.name}\n"
+            f"    :parameters ({_typed(self.parameters)})\n"
+            f"    :precondition (and {' '.join(map(_text, self.needs))})\n"
+            f"    :effect (and {' '.join(effects)}))\n"
+        )
+
+
+@dataclass
+class Task:
+    """A domain and a problem. `predicates` and `functions` give the types of their arguments."""
+
+    predicates: dict[str, tuple[str, ...]]
+    functions: dict[str, tuple[str, ...]]
+    schemas: dict[str, Schema] = field(default_factory=dict)
+    objects: dict[str, str] = field(default_factory=dict)
+    initial: set[Fact] = field(default_factory=set)
+    goal: set[Fact] = field(default_factory=set)
+    costs: dict[Fact, int] = field(default_factory=dict)
+
+    def actions(self, plan: str) -> list[Action]:
+        """Read a planner's answer."""
+        calls = (line.split(";")[0].strip("() \t").lower().split() for line in plan.splitlines())
+        return [self.schemas[call[0]].ground(tuple(call[1:])) for call in calls if call]
+
+    def is_solved_by(self, actions: list[Action]) -> bool:
+        state = set(self.initial)
+        for action in actions:
+            if not action.needs <= state:
+                return False
+            apply(action, state)
+        return self.goal <= state
+
+    def domain_text(self, costs: bool = True) -> str:
+        types = sorted({kind for kinds in self.predicates.values() for kind in kinds})
+        lines = [
+            "(define (domain cordee)",
+            f"  (:requirements :strips :typing{' :action-costs' if costs else ''})",
+            f"  (:types {' '.join(types)})",
+            _section(":predicates", [_signature(*each) for each in self.predicates.items()]),
+        ]
+        if costs:
+            functions = {"total-cost": (), **self.functions}.items()
+            lines.append(_section(":functions", [f"{_signature(*f)} - number" for f in functions]))
+        actions = "".join(schema.text(costs) for schema in self.schemas.values())
+        return "\n".join(lines) + f"\n{actions})\n"
+
+    def problem_text(self, costs: bool = True) -> str:
+        initial = [_text(fact) for fact in sorted(self.initial)]
+        if costs:
+            values = {("total-cost",): 0, **self.costs}.items()
+            initial += [f"(= {_text(term)} {value})" for term, value in values]
+        lines = [
+            "(define (problem mission)",
+            "  (:domain cordee)",
+            _section(":objects", [f"{name} - {kind}" for name, kind in self.objects.items()]),
+            _section(":init", initial),
+            _section(":goal (and", [_text(fact) for fact in sorted(self.goal)]) + ")",
+            *(["  (:metric minimize (total-cost))"] if costs else []),
+        ]
+        return "\n".join(lines) + "\n)\n"
+
+
+def apply(action: Action, state: set[Fact]) -> None:
+    state -= action.deletes
+    state |= action.adds
+
+
+def _text(fact: Fact) -> str:
+    return f"({' '.join(fact)})"
+
+
+def _typed(parameters: dict[str, str]) -> str:
+    return " ".join(f"{name} - {kind}" for name, kind in parameters.items())
+
+
+def _signature(name: str, kinds: tuple[str, ...]) -> str:
+    typed = _typed({f"?x{number}": kind for number, kind in enumerate(kinds, 1)})
+    return f"({name} {typed})" if kinds else f"({name})"
+
+
+def _section(head: str, items: list[str]) -> str:
+    return "\n    ".join([f"  ({head}", *items]) + ")"

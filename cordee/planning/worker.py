@@ -1,0 +1,60 @@
+"""The planning process: reads one problem from its input, and writes one answer.
+
+It leads a process group, which holds the planner too. When its input closes, because the parent
+has given up or died, it ends the whole group.
+"""
+
+import contextlib
+import os
+import shutil
+import signal
+import sys
+import tempfile
+import threading
+from pathlib import Path
+
+import msgspec
+
+from cordee.planning.child import Answer
+from cordee.planning.problem import NoPlan, Problem
+
+_NICENESS = 5
+
+
+def main() -> None:
+    os.nice(_NICENESS)
+    line = sys.stdin.buffer.readline()
+    if not line.endswith(b"\n"):
+        return
+    scratch = Path(tempfile.mkdtemp(prefix="cordee-plan-"))
+    # A handler, unlike SIG_IGN, is not inherited by the planner.
+    signal.signal(signal.SIGTERM, lambda *_: None)
+    threading.Thread(target=_end_with_parent, args=(scratch,), daemon=True).start()
+    try:
+        answer = _answer(msgspec.json.decode(line, type=Problem), scratch)
+        with contextlib.suppress(BrokenPipeError):
+            sys.stdout.buffer.write(msgspec.json.encode(answer))
+            sys.stdout.buffer.flush()
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _answer(problem: Problem, scratch: Path) -> Answer:
+    from cordee.planning.candidates import make_choice
+
+    try:
+        return Answer(choice=make_choice(problem, scratch))
+    except NoPlan as error:
+        return Answer(error=str(error))
+
+
+def _end_with_parent(scratch: Path) -> None:
+    while os.read(sys.stdin.fileno(), 4096):
+        pass
+    os.killpg(os.getpid(), signal.SIGTERM)
+    shutil.rmtree(scratch, ignore_errors=True)
+    os.killpg(os.getpid(), signal.SIGKILL)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,87 @@
+"""A robot's devices, which any robot may use while it holds their lock."""
+
+import asyncio
+import functools
+from collections.abc import Mapping
+from typing import Any
+
+from cordee.agents import Agent, Refused, RequestFailed, serve
+from cordee.fipa import Message
+from cordee.locking import LockLost, StaleToken
+from cordee.node import Node
+from cordee.planning import protocol
+from cordee.planning.capability import StepFailed
+from cordee.planning.protocol import DEVICES, ONTOLOGY, Use, Used
+from cordee.robots.driver import Driver
+
+# The step's own time limit, and the loss of its grant, end a use long before this.
+_LONGEST_USE = 86400.0
+
+
+class Devices(Agent):
+    """`parts` gives each device's class in the model."""
+
+    def __init__(self, node: Node, driver: Driver, parts: Mapping[str, str]) -> None:
+        super().__init__(protocol.agent_of(node.name, DEVICES))
+        self._host = node
+        self._driver = driver
+        self._parts = parts
+        self._uses: dict[str, set[asyncio.Task[Any]]] = {name: set() for name in parts}
+
+    async def offer(self) -> None:
+        """Own a lock for each device. Returns when all can be granted."""
+        await asyncio.gather(
+            *(
+                self._host.locks.own(name, stop=functools.partial(self._halt, name))
+                for name in self._parts
+            )
+        )
+
+    def has(self, part: str) -> bool:
+        return part.casefold() in (each.casefold() for each in self._parts.values())
+
+    async def use(self, resource: str, token: int, command: str, arguments: dict[str, Any]) -> Any:
+        """Use a device of any robot, this one included."""
+        owner = protocol.agent_of(resource.partition("/")[0], DEVICES)
+        request = Use(resource, token, command, arguments)
+        try:
+            used: Used = await protocol.ask(self, owner, request, Used, _LONGEST_USE)
+        except (Refused, RequestFailed) as error:
+            raise StepFailed(f"{resource}: {error}") from None
+        if used.stale:
+            raise LockLost(resource, "its owner no longer accepts the token.")
+        if used.failure:
+            raise StepFailed(f"{resource}: {used.failure}")
+        return used.result
+
+    @serve(ontology=ONTOLOGY)
+    async def _serve(self, message: Message) -> str:
+        return protocol.encode(await self._operate(protocol.decode(message, Use)))
+
+    async def _operate(self, use: Use) -> Used:
+        name = use.resource.partition("/")[2]
+        if name not in self._parts:
+            raise Refused(f'{self._host.name} has no device "{name}".')
+        try:
+            self._host.locks.check(name, use.token)
+        except StaleToken:
+            return Used(stale=True)
+        task = asyncio.create_task(
+            self._driver.operate(self._parts[name], use.command, use.arguments)
+        )
+        self._uses[name].add(task)
+        task.add_done_callback(self._uses[name].discard)
+        try:
+            await asyncio.wait([task])
+            return Used(stale=True) if task.cancelled() else Used(task.result())
+        except StepFailed as error:
+            return Used(failure=str(error))
+        finally:
+            task.cancel()
+
+    async def _halt(self, name: str) -> None:
+        """Bring a device to rest before it changes hands."""
+        if uses := set(self._uses[name]):
+            for task in uses:
+                task.cancel()
+            await asyncio.wait(uses)

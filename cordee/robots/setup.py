@@ -1,0 +1,103 @@
+"""A robot's config file, checked against the model and the map."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from cordee.errors import InputError
+from cordee.fleet import Fleet, RobotConfig, check_name
+from cordee.planning.capability import Capability, skill_of
+from cordee.planning.journal import Memory
+from cordee.planning.model import Model
+from cordee.planning.problem import Body, Robot
+from cordee.planning.sitemap import SiteMap, look_up
+from cordee.robots.loading import load_capabilities
+from cordee.storage import load_toml, suggest
+
+
+@dataclass(frozen=True)
+class Setup:
+    name: str
+    config: RobotConfig
+    site: SiteMap
+    capabilities: dict[str, Capability]
+
+    def body(self, memory: Memory) -> Body:
+        """A simulated robot is still where it was, unless the map has lost that place."""
+        if memory.body is not None and memory.body.place in self.site.places:
+            return memory.body
+        start = self.site.places[self.config.start]
+        return Body(self.config.start, start.x, start.y, battery=self.config.driver.battery)
+
+    def zones(self) -> list[str]:
+        """The places whose locks this robot owns."""
+        return [name for name, place in self.site.places.items() if place.owner == self.name]
+
+    def robot(self, body: Body, memory: Memory) -> Robot:
+        """The robot as a planner sees it."""
+        config = self.config
+        return Robot(
+            name=self.name,
+            type=config.type,
+            speed=config.speed,
+            range=config.range,
+            devices=config.devices,
+            borrows=config.borrows,
+            skills={name: skill_of(each) for name, each in self.capabilities.items()},
+            body=body,
+            objects=dict(memory.objects),
+            worked=memory.worked,
+        )
+
+
+def load_setup(fleet: Fleet, name: str, model: Model, site: SiteMap) -> Setup:
+    """Read ``robots/NAME.toml``, and import the capability modules that it names."""
+    path = fleet.robot_file(name)
+    config = load_config(fleet, name, model, site)
+    capabilities = load_capabilities(config.capabilities, fleet.folder, path)
+    for each in capabilities.values():
+        if each.needs is not None and not type(each).__module__.startswith("cordee."):
+            place = f'the capability "{each.name}", needs'
+            type(each).needs = look_up(each.needs, model.classes, "class", path, place)
+    return Setup(name, config, site, capabilities)
+
+
+def load_config(fleet: Fleet, name: str, model: Model, site: SiteMap) -> RobotConfig:
+    """Read ``robots/NAME.toml``, with each name spelt as the model or the map has it."""
+    path = fleet.robot_file(name)
+    written = load_toml(path, RobotConfig)
+    for device in written.devices:
+        check_name(device, path, "devices")
+        if site.zone(device) == f"{name}/{device}":
+            raise InputError(f'"{device}" is also the name of a zone it owns.', path, "devices")
+    return replace(
+        written,
+        type=look_up(written.type, model.robot_types(), "robot type", path, "type"),
+        start=look_up(written.start, site.places, "place", path, "start"),
+        devices={
+            device: look_up(part, model.classes, "part", path, f"devices, {device}")
+            for device, part in written.devices.items()
+        },
+        borrows=[_loan(fleet, each, path, n) for n, each in enumerate(written.borrows, 1)],
+    )
+
+
+def _loan(fleet: Fleet, resource: str, path: Path, number: int) -> str:
+    """The owner may be configured on another machine, so only a known one is checked."""
+    place = f"borrows {number}"
+    owner, slash, device = resource.strip().partition("/")
+    if not slash:
+        raise InputError(f'expected "ROBOT/DEVICE", not "{resource[:80]}".', path, place)
+    check_name(owner, path, place)
+    check_name(device, path, place)
+    for name, file in fleet.robot_files().items():
+        if name.casefold() == owner.casefold():
+            devices = load_toml(file, RobotConfig).devices
+            spelt = {each.casefold(): each for each in devices}
+            if device.casefold() in spelt or not suggest(device, devices):
+                return f"{name}/{spelt.get(device.casefold(), device)}"
+            raise InputError(
+                f'{name} has no device "{device}".{suggest(device, devices)}', path, place
+            )
+    return f"{owner}/{device}"

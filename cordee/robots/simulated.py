@@ -1,0 +1,98 @@
+"""A robot without hardware. Motion takes time and battery, and can be made to fail."""
+
+import asyncio
+import math
+import random
+from collections import Counter
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from msgspec.structs import replace
+
+from cordee.fleet import RobotConfig
+from cordee.planning.capability import StepFailed
+from cordee.planning.mission import DRIVE, PICK, PLACE
+from cordee.planning.problem import Body
+
+HANDLING_TIME = 0.8
+COMMAND_TIME = 0.8
+
+_TICK = 0.05
+_CHARGE_PER_COMMAND = 0.002
+
+
+class SimulatedDriver:
+    """It recharges, as by a solar panel, while it does nothing."""
+
+    def __init__(self, config: RobotConfig, body: Body) -> None:
+        self._config = config
+        self._body = body
+        self._faults_left = Counter({k.casefold(): n for k, n in config.driver.fail.items()})
+        self._random = random.Random(config.driver.seed)
+        self._loop = asyncio.get_running_loop()
+        self._last_active = self._loop.time()
+
+    @property
+    def body(self) -> Body:
+        gain = (self._loop.time() - self._last_active) * self._config.driver.recharge
+        return replace(self._body, battery=min(1.0, self._body.battery + gain))
+
+    async def drive(
+        self, place: str, x: float, y: float, progress: Callable[[float], None]
+    ) -> None:
+        start = self._set_off(place)
+        length = math.hypot(x - start.x, y - start.y)
+        stuck_at = 0.5 if self._fails(DRIVE) else math.inf
+        began, fraction = self._loop.time(), 0.0
+        while fraction < 1:
+            await asyncio.sleep(min(_TICK, (1 - fraction) * length / self._config.speed) + 1e-6)
+            metres = (self._loop.time() - began) * self._config.speed
+            flat_at = start.battery * self._config.range
+            fraction = min(min(metres, flat_at) / length if length else 1.0, stuck_at, 1.0)
+            self._update(
+                x=start.x + (x - start.x) * fraction,
+                y=start.y + (y - start.y) * fraction,
+                battery=max(0.0, start.battery - fraction * length / self._config.range),
+            )
+            progress(fraction)
+            if fraction == stuck_at:
+                raise StepFailed(f"its wheels are stuck on the way to {place} (simulated fault).")
+            if fraction < 1 and metres >= flat_at:
+                raise StepFailed(f"its battery is flat on the way to {place}.")
+        self._update(place=place, toward=None, x=x, y=y)
+
+    async def pick(self, item: str) -> None:
+        await self._work(PICK, HANDLING_TIME, f"{item} slipped from its grip")
+
+    async def place(self, item: str) -> None:
+        await self._work(PLACE, HANDLING_TIME, f"it could not let go of {item}")
+
+    async def operate(self, part: str, command: str, arguments: Mapping[str, Any]) -> Any:
+        await self._work(command, COMMAND_TIME, f"its {part} failed to {command}")
+        return {"part": part, "command": command, "simulated": True, **arguments}
+
+    def _set_off(self, place: str) -> Body:
+        body = self.body
+        # Turning back on a lane swaps its ends: the robot is still between the same two places.
+        origin = body.toward if body.toward and place == body.place else body.place
+        self._update(place=origin, toward=place, battery=body.battery)
+        return self._body
+
+    async def _work(self, command: str, seconds: float, fault: str) -> None:
+        charge = self.body.battery - _CHARGE_PER_COMMAND
+        if charge < 0:
+            raise StepFailed("its battery is flat.")
+        self._update(battery=charge)
+        await asyncio.sleep(seconds)
+        self._update()
+        if self._fails(command):
+            raise StepFailed(f"{fault} (simulated fault).")
+
+    def _fails(self, command: str) -> bool:
+        self._faults_left[command.casefold()] -= 1
+        planned = self._faults_left[command.casefold()] >= 0
+        return planned or self._random.random() < self._config.driver.failure_rate
+
+    def _update(self, **changes: Any) -> None:
+        self._body = replace(self._body, **changes)
+        self._last_active = self._loop.time()
