@@ -74,6 +74,10 @@ class Contender:
         self.release(now)
         self._leave(now)
 
+    def owner_seen(self, now: float) -> None:
+        if self._visit and not self._met:
+            self._report(now, beat=True)
+
     def owner_stopped(self, now: float) -> None:
         if self._met:
             self.quit(ResourceGone(self.resource, f"its owner {self.owner} has stopped."), now)
@@ -87,9 +91,9 @@ class Contender:
         elif self._phase is Phase.DONE and not self._active:
             self._leave(now)
         self._active = False
-        self.beat(now)
+        self._beat(now)
 
-    def beat(self, now: float) -> None:
+    def _beat(self, now: float) -> None:
         if self._visit:
             self._unanswered += 1
             self._report(now, beat=True)
@@ -191,7 +195,7 @@ class Contender:
         self._phase = Phase.WAITING
         if self._place is None:
             self._visit, self._unanswered = self._out.nonce(), 0
-            self.beat(now)
+            self._beat(now)
             return
         self._play(self._place, self._place.algorithm.ask())
         if not self._claim(now):

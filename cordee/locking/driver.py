@@ -15,7 +15,7 @@ from cordee.locking.effects import Effect, Replied
 from cordee.locking.errors import ResourceGone
 from cordee.locking.station import Station
 from cordee.locking.terms import BEATS_PER_LEASE, NEVER
-from cordee.transport.port import NodePort
+from cordee.transport import NodePort
 
 logger = logging.getLogger("cordee.locking")
 

@@ -1,13 +1,11 @@
 """`node.locks`: owning resources, holding them, and looking at them."""
 
-from __future__ import annotations
-
 import asyncio
 from collections.abc import Callable, Hashable
 from contextlib import AbstractAsyncContextManager
 from functools import partial
-from typing import TYPE_CHECKING
 
+from cordee.directory import Change, Directory, Timing
 from cordee.errors import CordeeError, InputError
 from cordee.locking import wire
 from cordee.locking.deadlock import wait_unless_deadlocked
@@ -19,10 +17,7 @@ from cordee.locking.grant import Grant, Hold
 from cordee.locking.names import algorithm_named, own_resource_named, resource_named
 from cordee.locking.warden import Charter
 from cordee.storage import Database, suggest
-
-if TYPE_CHECKING:
-    from cordee.directory import Change, Directory, Timing
-    from cordee.transport.port import NodePort
+from cordee.transport import NodePort
 
 _INFO_KEY = "locks"
 

@@ -105,7 +105,7 @@ class Station:
             if stopped:
                 contender.owner_stopped(now)
             else:
-                contender.beat(now)
+                contender.owner_seen(now)
             self._retire(contender)
         return self.out.take()
 

@@ -1,0 +1,175 @@
+"""One node of the exhaustive search: a real `Station`, with each state and step computed once."""
+
+from collections import deque
+from collections.abc import Hashable
+from typing import NamedTuple
+
+from cordee.fipa import Message
+from cordee.locking import effects, wire
+from cordee.locking.effects import Effect, Record
+from cordee.locking.station import Station
+from cordee.locking.terms import NEVER
+from cordee.locking.warden import Charter
+from cordee.testing.frozen import clone, fingerprint
+from cordee.testing.history import Event, Kind
+
+
+class Step(NamedTuple):
+    state: int
+    sent: tuple[tuple[str, int], ...]
+    """Receivers, and messages by their number."""
+    events: tuple[Event, ...]
+
+
+class Look(NamedTuple):
+    """What the search needs to know about a node at some time."""
+
+    wake: float
+    moves: tuple[str, ...]
+    """What the node's own code can do next."""
+    inside: int
+    accepted: tuple[int, ...]
+    abandoned: bool
+
+
+class _Node:
+    """Wants the resource once. Its disk, its stop and messages to itself take no time."""
+
+    def __init__(self, name: str, charter: Charter, contends: bool) -> None:
+        self.name = name
+        self.charter = charter
+        self.contends = contends
+        self.life = 0
+        self.disk = Record()
+        self.issued: list[int] = []
+        """On the owner: every token that a node could know."""
+
+    def start(self, now: float) -> list[Effect]:
+        self.life += 1
+        self.station = Station(self.name, f"{self.name}{self.life}", self.charter.lease, now)
+        self.phase, self.token = "ready" if self.contends else "done", 0
+        if not self.charter.resource.startswith(f"{self.name}/"):
+            return []
+        return self.station.own(self.charter, self.disk, 0, now)
+
+
+class Model:
+    """Numbers the states and messages that it meets."""
+
+    def __init__(self, charter: Charter) -> None:
+        self.messages: list[Message] = []
+        self._charter = charter
+        self._nodes: list[_Node] = []
+        self._states: dict[Hashable, int] = {}
+        self._numbers: dict[Hashable, int] = {}
+        self._steps: dict[tuple[int, str | int, float], Step] = {}
+        self._looks: dict[tuple[int, float], Look] = {}
+
+    def first(self, name: str, contends: bool) -> int:
+        node = _Node(name, self._charter, contends)
+        return self._finish(node, node.start(0.0), [], 0.0).state
+
+    def step(self, state: int, move: str | int, now: float) -> Step:
+        """`move` is the number of a message that arrives, or the name of something to do."""
+        key = (state, move, now)
+        if key not in self._steps:
+            node, events = clone(self._nodes[state]), list[Event]()
+            self._steps[key] = self._finish(node, self._apply(node, move, events, now), events, now)
+        return self._steps[key]
+
+    def look(self, state: int, now: float) -> Look:
+        if (state, now) not in self._looks:
+            self._looks[state, now] = self._look(self._nodes[state], now)
+        return self._looks[state, now]
+
+    def _look(self, node: _Node, now: float) -> Look:
+        station, resource = node.station, self._charter.resource
+        if node.phase == "dead":
+            return Look(NEVER, (), 0, (), False)
+        warden = station.wardens.get(resource)
+        moves = {"ready": ("ask",), "inside": ("release",)}.get(node.phase, ())
+        return Look(
+            station.wake,
+            (*moves, "tick") if station.wake <= now else moves,
+            node.token if station.remaining(resource, node.token, now) else 0,
+            tuple(token for token in node.issued if warden and warden.accepts(token, now)),
+            warden is not None and warden.status(now).state == "abandoned",
+        )
+
+    def _apply(self, node: _Node, move: str | int, events: list[Event], now: float) -> list[Effect]:
+        station, resource = node.station, self._charter.resource
+        if isinstance(move, int):
+            return [] if node.phase == "dead" else station.receive(self.messages[move], now)
+        if move == "tick":
+            return station.tick(now)
+        if move == "ask":
+            node.phase = "waiting"
+            events.append(self._event(node, "want"))
+            return station.ask(resource, now)
+        if move == "release":
+            node.phase = "done"
+            if not self._charter.zone:
+                return station.release(resource, now)
+            events.append(self._event(node, "vacate", node.token))
+            return station.release(resource, now) + station.vacate(resource, now)
+        if move == "clear":
+            status = station.wardens[resource].status(now)
+            order = wire.Vacate("", status.holder or "", status.token or 0, by_operator=True)
+            events.append(self._event(node, "vacate", order.token))
+            return station.receive(wire.write(node.name, node.name, resource, order), now)
+        events.append(self._event(node, "withdraw"))
+        caused = node.start(now)
+        if move == "die":
+            node.phase = "dead"
+        return caused
+
+    def _finish(self, node: _Node, caused: list[Effect], events: list[Event], now: float) -> Step:
+        pending, sent = deque(caused), []
+        while pending:
+            effect = pending.popleft()
+            if isinstance(effect, Message):
+                self._note_token(node, effect)
+            if isinstance(effect, Message) and effect.receivers[0] != node.name:
+                sent.append((str(effect.receivers[0]), self._number(effect)))
+            else:
+                pending += self._carry_out(node, effect, events, now)
+        for warden in node.station.wardens.values():
+            events += [self._event(node, "refusal")] * warden.refusals
+            warden.refusals = 0
+        state = self._states.setdefault(fingerprint(node), len(self._nodes))
+        if state == len(self._nodes):
+            self._nodes.append(node)
+        return Step(state, tuple(sent), tuple(events))
+
+    def _carry_out(
+        self, node: _Node, effect: Effect, events: list[Event], now: float
+    ) -> list[Effect]:
+        if isinstance(effect, Message):
+            return node.station.receive(effect, now)
+        if isinstance(effect, effects.Save):
+            node.disk = effect.record
+            return node.station.saved(effect.resource, True, now)
+        if isinstance(effect, effects.Stop):
+            events.append(self._event(node, "stop"))
+            return node.station.stopped(effect.resource, True, now)
+        if isinstance(effect, effects.Granted):
+            node.phase, node.token = "inside", effect.lease.token
+            events.append(self._event(node, "enter", node.token))
+        elif isinstance(effect, effects.Failed):
+            node.phase = "ready" if node.phase == "waiting" else "done"
+        return []
+
+    def _note_token(self, node: _Node, message: Message) -> None:
+        body = wire.read(message)[2]
+        if isinstance(body, wire.Standing) and body.lease and body.lease.token not in node.issued:
+            node.issued.append(body.lease.token)
+
+    def _number(self, message: Message) -> int:
+        key = (message.sender, message.receivers, message.content)
+        number = self._numbers.setdefault(key, len(self.messages))
+        if number == len(self.messages):
+            self.messages.append(message)
+        return number
+
+    def _event(self, node: _Node, kind: Kind, token: int = 0) -> Event:
+        return Event(0.0, node.name, kind, self._charter.resource, token)

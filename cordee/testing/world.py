@@ -1,0 +1,179 @@
+"""A seeded world for the lock machines: true time, a network, and hosts with clocks and disks."""
+
+import heapq
+from collections.abc import Callable
+from random import Random
+from typing import Any
+
+from cordee.fipa import Message
+from cordee.locking import effects
+from cordee.locking.effects import Effect, Record
+from cordee.locking.station import Station
+from cordee.locking.terms import NEVER
+from cordee.locking.warden import Charter
+from cordee.testing.history import Event, Kind
+from cordee.testing.links import Links
+
+Action = Callable[..., None]
+
+
+class World:
+    def __init__(self, random: Random, charter: Charter) -> None:
+        self.random = random
+        self.charter = charter
+        self.links = Links(random)
+        self.hosts: dict[str, Host] = {}
+        self.history: list[Event] = []
+        self.now = 0.0
+        self.durable = True
+        self.failures = 0.0
+        """The share of disk writes and device stops that fail."""
+        self._agenda: list[tuple[float, int, Host | None, int, Action, tuple[Any, ...]]] = []
+        self._order = 0
+
+    @property
+    def owner(self) -> "Host":
+        return self.hosts[self.charter.resource.partition("/")[0]]
+
+    @property
+    def busy(self) -> bool:
+        return bool(self._agenda)
+
+    def after(self, delay: float, host: "Host | None", action: Action, *arguments: Any) -> None:
+        """Plan an action. One on a host waits out its pause, and dies with its present life."""
+        self._order += 1
+        entry = (self.now + delay, self._order, host, host.life if host else 0, action, arguments)
+        heapq.heappush(self._agenda, entry)
+
+    def step(self) -> bool:
+        """Do the next thing, if there is one."""
+        if not self._agenda:
+            return False
+        self.now, _, host, life, action, arguments = heapq.heappop(self._agenda)
+        if host is None:
+            action(*arguments)
+        elif host.life == life and self.now < host.paused_until:
+            # On waking, timers and datagrams race.
+            wait = host.paused_until - self.now + 1e-4 * self.random.random()
+            self.after(wait, host, action, *arguments)
+        elif host.life == life:
+            action(*arguments)
+        return True
+
+    def carry(self, source: str, target: "Host", action: Action, *arguments: Any) -> None:
+        """Send over the network, to whichever life of the target is there on arrival."""
+        for delay in self.links.arrivals(source, target.name):
+            self.after(delay, None, target.arrive, action, arguments)
+
+    def send(self, source: str, message: Message) -> None:
+        if (target := self.hosts.get(message.receivers[0])) is not None:
+            self.carry(source, target, target.receive, message)
+
+    def record(self, node: str, kind: Kind, token: int = 0) -> None:
+        self.history.append(Event(self.now, node, kind, self.charter.resource, token))
+
+
+class Host:
+    """Runs one node's `Station`, as the asyncio driver does."""
+
+    def __init__(self, world: World, name: str, rate: float) -> None:
+        self.world = world
+        self.name = name
+        self.up = False
+        self.life = 0
+        self.paused_until = 0.0
+        self._rate = rate
+        self._disk = Record()
+        self._writing: Record | None = None
+        world.hosts[name] = self
+
+    def clock(self) -> float:
+        return self._zero + self.world.now * self._rate
+
+    def start(self) -> None:
+        if self.up:
+            return
+        world, charter = self.world, self.world.charter
+        self.up, self.paused_until, self._armed, self._refusals = True, 0.0, NEVER, 0
+        self._zero = world.random.uniform(0, 1000)
+        self.station = Station(self.name, f"{self.name}{self.life}", charter.lease, self.clock())
+        if self is world.owner:
+            stored = self._disk if world.durable else Record(lease=charter.lease)
+            # With a disk, tokens must rise even if the wall clock is of no help.
+            floor = 0 if world.durable else int(world.now * 1e6)
+            self.run(self.station.own(charter, stored, floor, self.clock()))
+        self.on_start()
+
+    def crash(self) -> None:
+        if self._writing is not None and self.world.random.random() < 0.5:
+            self._disk = self._writing
+        self.up, self._writing = False, None
+        self.life += 1
+        self.world.record(self.name, "withdraw")
+
+    def shut_down(self) -> None:
+        """Stop in good order."""
+        self.run(self.station.quit(self.clock()))
+        for warden in self.station.wardens.values():
+            needs_stop, record = warden.close(self.clock())
+            if needs_stop:
+                self.world.record(self.name, "stop")
+            self._disk, self._writing = record or self._writing or self._disk, None
+        self.run(self.station.out.take())
+        self.crash()
+
+    def arrive(self, action: Action, arguments: tuple[Any, ...]) -> None:
+        if self.world.now < self.paused_until:
+            self.world.after(0, self, action, *arguments)
+        elif self.up:
+            action(*arguments)
+
+    def receive(self, message: Message) -> None:
+        self.run(self.station.receive(message, self.clock()))
+        for warden in self.station.wardens.values():
+            if warden.refusals > self._refusals:
+                self._refusals = warden.refusals
+                self.world.record(self.name, "refusal")
+
+    def use(self, token: int) -> None:
+        """On the owner: a command for the device arrives."""
+        if self.station.wardens[self.world.charter.resource].accepts(token, self.clock()):
+            self.world.record(self.name, "use", token)
+
+    def run(self, caused: list[Effect]) -> None:
+        world = self.world
+        for effect in caused:
+            if type(effect) is Message:
+                world.send(self.name, effect)
+            elif type(effect) is effects.Save:
+                self._writing = effect.record
+                world.after(0.02 * world.random.random(), self, self._saved, effect)
+            elif type(effect) is effects.Stop:
+                world.after(0.05 * world.random.random(), self, self._stopped, effect)
+            else:
+                self.on_effect(effect)
+        if (wake := self.station.wake) < self._armed:
+            self._armed = wake
+            world.after(max(0.0, wake - self.clock()) / self._rate + 1e-9, self, self._ring, wake)
+
+    def on_start(self) -> None:
+        """For the node's own code."""
+
+    def on_effect(self, effect: Effect) -> None:
+        """For the node's own code."""
+
+    def _ring(self, wake: float) -> None:
+        if wake == self._armed:
+            self._armed = NEVER
+            self.run(self.station.tick(self.clock()))
+
+    def _saved(self, effect: effects.Save) -> None:
+        success = self.world.random.random() >= self.world.failures
+        self._disk, self._writing = effect.record if success else self._disk, None
+        self.run(self.station.saved(effect.resource, success, self.clock()))
+
+    def _stopped(self, effect: effects.Stop) -> None:
+        success = self.world.random.random() >= self.world.failures
+        if success:
+            self.world.record(self.name, "stop")
+        self.run(self.station.stopped(effect.resource, success, self.clock()))
