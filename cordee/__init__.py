@@ -20,8 +20,8 @@ if TYPE_CHECKING:
     from cordee.fipa import AgentId, Message, Performative
     from cordee.fleet import Fleet
     from cordee.locking import Deadlock, Grant, LockLost, ResourceGone, StaleToken
-    from cordee.node import Node, run
-    from cordee.transport import Network, Sample
+    from cordee.node import Node
+    from cordee.transport import Network, Sample, run
 
 __version__ = "0.1.0"
 
@@ -62,8 +62,8 @@ _PARTS = {
     "fipa": "AgentId Message Performative",
     "fleet": "Fleet",
     "locking": "Deadlock Grant LockLost ResourceGone StaleToken",
-    "node": "Node run",
-    "transport": "Network Sample",
+    "node": "Node",
+    "transport": "Network Sample run",
 }
 
 if not TYPE_CHECKING:

@@ -30,7 +30,6 @@ from cordee.transport.seal import Sealer
 from cordee.transport.topics import Topics
 
 A = TypeVar("A", bound=Agent)
-T = TypeVar("T")
 _PARTS = ("database", "directory", "incarnation", "locks", "world", "_host", "_topics", "_mesh")
 
 
@@ -290,8 +289,3 @@ class Node:
 async def _cancel(task: "asyncio.Task[None]") -> None:
     task.cancel()
     await asyncio.wait([task], timeout=5)
-
-
-def run(main: Coroutine[Any, Any, T]) -> T:
-    """Run a program's main coroutine, as `asyncio.run` does, on the fastest loop at hand."""
-    return asyncio.run(main)

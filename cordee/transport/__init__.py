@@ -1,9 +1,19 @@
 """Sealed mailboxes and topics over DDS, and forwarding for nodes out of direct reach."""
 
 from cordee.transport.keys import create_key_file
+from cordee.transport.loop import run
 from cordee.transport.network import Network
 from cordee.transport.port import NodePort
 from cordee.transport.topics import Sample, Subscription, World
 from cordee.transport.wire import Wire
 
-__all__ = ["Network", "NodePort", "Sample", "Subscription", "Wire", "World", "create_key_file"]
+__all__ = [
+    "Network",
+    "NodePort",
+    "Sample",
+    "Subscription",
+    "Wire",
+    "World",
+    "create_key_file",
+    "run",
+]

@@ -6,7 +6,6 @@ given an unbuffered stream on a pipe, it writes a byte that the loop's selector 
 """
 
 import asyncio
-import contextlib
 import ctypes
 import os
 from collections.abc import Callable
@@ -56,8 +55,7 @@ class Bell:
         _set_listener(reader._ref, self._listener if wanted else None)
 
     def _ring(self) -> None:
-        with contextlib.suppress(BlockingIOError):
-            os.read(self._pipe, 4096)
+        os.read(self._pipe, 256)
         self._on_ring()
 
     def close(self) -> None:

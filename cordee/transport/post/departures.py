@@ -21,6 +21,7 @@ from cordee.transport.post.outbox import MAX_LETTERS, Outbox
 log = logging.getLogger("cordee")
 
 _SWEEP = 0.1
+_BURST_GAP = 50e-6
 _decode_receipt = msgspec.msgpack.Decoder(Receipt).decode
 
 
@@ -38,6 +39,7 @@ class Departures:
         self._patience = patience
         self._loop = asyncio.get_running_loop()
         self._due: dict[Outbox, None] = {}
+        self._sent_at = 0.0
         self._sweeper = Alarm(self._sweep)
         mesh.handlers[Lane.RECEIPT] = self._on_receipt
         mesh.observers.append(self._on_link)
@@ -48,6 +50,11 @@ class Departures:
             outbox = self.outboxes[agent] = Outbox(agent, now)
             self._sweeper.ring_by(now + _SWEEP)
         outbox.add(letter)
+        # A lone message leaves at once. Those close behind it wait for the loop, and share packets.
+        if not self._due and now > self._sent_at + _BURST_GAP:
+            self.flush(outbox)
+            self._sent_at = self._loop.time()
+            return
         if not self._due:
             self._loop.call_soon(self._flush_due)
         self._due[outbox] = None
