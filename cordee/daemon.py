@@ -7,6 +7,8 @@ from typing import Any
 
 from cordee.fleet import Fleet
 from cordee.node import Node
+from cordee.planning import child
+from cordee.planning.conduct import Planner
 from cordee.planning.coordinator import Coordinator
 from cordee.planning.holdings import Holdings
 from cordee.planning.journal import RobotJournal
@@ -30,7 +32,9 @@ async def run_daemon(fleet: Fleet, setup: Setup) -> AsyncIterator[Node]:
 
 
 @contextlib.asynccontextmanager
-async def attach_robot(node: Node, setup: Setup) -> AsyncIterator[None]:
+async def attach_robot(
+    node: Node, setup: Setup, planner: Planner = child.plan
+) -> AsyncIterator[None]:
     """Make a running node a robot."""
     journal = RobotJournal(node.database)
     driver = SimulatedDriver(setup.config, setup.body(journal.memory))
@@ -46,7 +50,7 @@ async def attach_robot(node: Node, setup: Setup) -> AsyncIterator[None]:
         stack.callback(holdings.close)
         await holdings.settle(actions.body, setup.site)
         # Operators and coordinators look for the task layer, so it comes last and goes first.
-        for agent in (Coordinator(node), TaskLayer(node, journal, actions, holdings)):
+        for agent in (Coordinator(node, planner), TaskLayer(node, journal, actions, holdings)):
             await node.spawn(agent)
             stack.push_async_callback(agent.stop)
         yield

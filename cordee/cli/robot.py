@@ -1,5 +1,6 @@
 import asyncio
 import contextlib
+import logging
 import os
 
 import click
@@ -37,6 +38,10 @@ def _serve(fleet: Fleet, name: str, start: contextlib.ExitStack) -> None:
         async with run_daemon(fleet, setup):
             start.close()
             click.echo(f"{ready_line(name)}: a {setup.config.type}, process {os.getpid()}")
-            await asyncio.Event().wait()
+            try:
+                await asyncio.Event().wait()
+            finally:
+                # When a whole fleet stops, its last reports find nobody. That is no news.
+                logging.getLogger("cordee").setLevel(logging.ERROR)
 
     run(serve())

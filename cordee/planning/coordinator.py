@@ -77,6 +77,8 @@ class Coordinator(Agent):
             await self._journal.save(record)
             self._unshared.add(record.id)
         self._journal.note(record)
+        if record.state in ENDED:
+            await self._share()
         self._changed.send()
 
     @serve(ontology=ONTOLOGY)

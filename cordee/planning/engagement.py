@@ -17,20 +17,31 @@ class Engagement:
     def __init__(self, ask: Ask, mission: str, epoch: int, lease: float) -> None:
         self._ask = ask
         self._request = Engage(mission, epoch, lease)
+        self._denied = ""
         self.asked: set[str] = set()
 
     async def attempt(self, names: Iterable[str]) -> list[Robot] | Busy:
         """Engage all that answer, or learn of a mission that has one of them.
 
         Of two coordinators that ask at once, each keeps only the robots whose names come before
-        the first that it was denied, so the one with the very first robot gets them all.
+        the first that it was denied, and asks for none beyond that one until it has it. So the
+        one with the very first robot gets them all.
         """
         names = sorted(names)
+        if self._denied:
+            answer = await self._attempt([name for name in names if name <= self._denied])
+            if isinstance(answer, Busy):
+                return answer
+        return await self._attempt(names)
+
+    async def _attempt(self, names: list[str]) -> list[Robot] | Busy:
         self.asked.update(names)
         answers = await self._ask_each(names, self._request, Standing | Busy)
-        for position, answer in enumerate(answers):
+        for name, answer in zip(names, answers, strict=True):
             if isinstance(answer, Busy):
-                await self.release(names[position:])
+                self._denied = name
+                self.asked.remove(name)
+                await self.release([each for each in self.asked if each > name])
                 return answer
         return [answer.robot for answer in answers if answer is not None]
 

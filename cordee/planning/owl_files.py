@@ -118,8 +118,19 @@ def _read(path: Path) -> Document:
         source = io.BytesIO(etree.tostring(root, encoding="utf-8"))
         parsers[root.tag].parse(source, keep, keep, default_base="urn:cordee:model")
     except Exception as error:
-        raise InputError(f"not a valid ontology ({error.__cause__ or error!r}).", path) from None
+        raise _malformed(path, root, error.__cause__ or error) from None
     return Document(path, root, triples)
+
+
+def _malformed(path: Path, root: Any, error: BaseException) -> InputError:
+    """owlready2 says which value is no number, but not where it stands."""
+    if isinstance(error, ValueError):
+        for element in root.iter(etree.Element):
+            text = element.text or ""
+            if element.get(f"{{{RDF}}}datatype") and str(error).endswith(repr(text)):
+                cause = f'"{text[:40]}" is not a number of the type that is given for it.'
+                return InputError(cause, path, f"line {element.sourceline}")
+    return InputError(f"not a valid ontology ({error!r}).", path)
 
 
 def _parse_xml(path: Path) -> Any:

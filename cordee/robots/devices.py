@@ -5,7 +5,7 @@ import functools
 from collections.abc import Mapping
 from typing import Any
 
-from cordee.agents import Agent, Refused, RequestFailed, serve
+from cordee.agents import Agent, Refused, RequestFailed, on, serve
 from cordee.fipa import Message
 from cordee.locking import LockLost, StaleToken
 from cordee.node import Node
@@ -57,6 +57,10 @@ class Devices(Agent):
     @serve(ontology=ONTOLOGY)
     async def _serve(self, message: Message) -> str:
         return protocol.encode(await self._operate(protocol.decode(message, Use)))
+
+    @on("failure")
+    async def _undelivered(self, message: Message) -> None:
+        """A user that is gone needs no answer."""
 
     async def _operate(self, use: Use) -> Used:
         name = use.resource.partition("/")[2]

@@ -1,0 +1,87 @@
+"""A folder's daemons as real processes."""
+
+import os
+import signal
+
+from tests.fleets import MISSION, Folder, eventually
+
+
+def pids(lab):
+    return {node["name"]: node["pid"] for node in lab.json("status")["nodes"] if node["alive"]}
+
+
+def cameras(steps):
+    return {device for step in steps for device in step["devices"]}
+
+
+def stop(process):
+    process.send_signal(signal.SIGINT)
+    assert process.wait(20) == 0
+
+
+def test_a_folder_runs_missions_follows_its_model_and_takes_in_a_new_robot(lab):
+    up = lab.start("up")
+    first = lab.json("dispatch", MISSION, "--wait")
+    assert (first["state"], {step["state"] for step in first["steps"]}) == ("done", {"done"})
+    assert "rover/camera" in cameras(first["steps"])
+    before = pids(lab)
+    assert before.keys() == {"lander", "rover", "scout"}
+
+    lab.remove_part("Rover", "Camera")
+    assert cameras(lab.json("plan", MISSION)["chosen"]["steps"]) == {"lander/camera"}
+
+    lab.copy_robot("scout", "tracker")
+    tracker = lab.start("robot", "tracker")
+    second = lab.json("dispatch", MISSION, "--wait")
+    assert (second["state"], cameras(second["steps"])) == ("done", {"lander/camera"})
+    assert "tracker" in {step["robot"] for step in second["steps"]}
+    assert "pick" not in {step["action"] for step in second["steps"]}
+    assert pids(lab) == before | {"tracker": tracker.pid}
+
+    twice = lab.run("robot", "scout")
+    assert (twice.returncode, "already running" in twice.stderr) == (1, True)
+    stop(tracker)
+    stop(up)
+    assert (lab.processes(), up.err()) == ({}, "")
+    assert lab.json("missions")["missions"] == [first, second]
+
+
+def test_a_mission_outlives_its_dispatcher_a_killed_robot_and_a_restart(lab, tmp_path):
+    neighbour = Folder(tmp_path / "other" / "lab")
+    lab.edit("robots/scout.toml", "speed = 5.0", "speed = 2.0")
+    up = lab.start("up")
+    mission = lab.json("dispatch", lab.mission('send = "scout"; to = "ridge"'))
+    assert mission["state"] == "running"
+    os.kill(
+        next(pid for pid, line in lab.processes().items() if "robot scout" in line), signal.SIGKILL
+    )
+
+    def listed(state):
+        (found,) = lab.json("missions")["missions"]
+        return found if (found["id"], found["state"]) == (mission["id"], state) else None
+
+    assert "scout is not answering" in eventually(lambda: listed("paused"))["reason"]
+    assert "scout was killed by signal 9" in up.out()
+    assert (pids(neighbour), neighbour.json("missions")) == ({}, {"missions": []})
+
+    up.kill()
+    eventually(lambda: not lab.processes(), 10)
+    up = lab.start("up")
+    eventually(lambda: listed("done"), 60)
+
+    mission = lab.json("dispatch", lab.mission('send = "scout"; to = "lander"'))
+    assert lab.json("cancel", mission["id"])["state"] == "cancelled"
+    failed = lab.json("dispatch", lab.mission('send = "lander"; to = "dune"'), code=1)
+    assert (failed["state"], "lacks 1 Locomotion" in failed["reason"]) == ("failed", True)
+
+
+def test_a_typo_in_one_config_starts_no_robot(lab):
+    lab.edit("robots/scout.toml", "speed", "sped")
+    done = lab.run("up")
+    assert (done.returncode, done.stdout) == (2, "")
+    assert done.stderr == 'robots/scout.toml: unknown key "sped". Did you mean "speed"?\n'
+
+
+def test_dispatch_with_no_fleet_says_how_to_start_one(lab):
+    done = lab.run("dispatch", MISSION)
+    assert (done.returncode, "cordee up" in done.stderr) == (1, True)

@@ -1,0 +1,245 @@
+"""Fleet folders for tests: edit one, plan for it, run it in simulation or as real processes."""
+
+import asyncio
+import contextlib
+import json
+import os
+import re
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+import uuid
+from pathlib import Path
+
+import msgspec
+
+from cordee.agents import Agent
+from cordee.cli._examples import write_fleet
+from cordee.cli._operator import load_brief, load_world
+from cordee.daemon import attach_robot
+from cordee.fleet import Fleet
+from cordee.planning.candidates import make_choice
+from cordee.planning.client import Client
+from cordee.planning.journal import Memory
+from cordee.planning.problem import Problem
+from cordee.robots.setup import load_setup
+
+MISSION = "missions/sample-return.toml"
+CORDEE = (sys.executable, "-m", "cordee")
+
+_CHOICES = {}
+
+
+def choose(problem):
+    """The real planner, in this process, and only once for each problem."""
+    robots = [
+        msgspec.structs.replace(
+            r, body=msgspec.structs.replace(r.body, battery=round(r.body.battery, 1))
+        )
+        for r in problem.robots
+    ]
+    brief = problem.brief
+    key = msgspec.json.encode(
+        [
+            robots,
+            problem.absent,
+            brief.mission.goals,
+            brief.model.classes,
+            brief.site,
+            brief.settings,
+        ]
+    )
+    if key not in _CHOICES:
+        with tempfile.TemporaryDirectory() as scratch:
+            _CHOICES[key] = make_choice(problem, Path(scratch))
+    return _CHOICES[key]
+
+
+def labels(steps, robot=None):
+    return [step.label for step in steps if robot in (None, step.robot)]
+
+
+def eventually(condition, seconds=30):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "it did not happen in time"
+        time.sleep(0.05)
+    return value
+
+
+class Folder:
+    """What `cordee init` makes. Every process that it starts carries a mark in its environment."""
+
+    def __init__(self, path, example="sample-return"):
+        self.path = path
+        self.mark = uuid.uuid4().hex
+        self.environment = os.environ | {"CORDEE_TEST_MARK": self.mark}
+        self._started = []
+        if example:
+            write_fleet(example, path)
+
+    def write(self, name, text):
+        (self.path / name).write_text(text)
+        return name
+
+    def edit(self, name, old, new):
+        text = (self.path / name).read_text()
+        assert old in text
+        self.write(name, text.replace(old, new, 1))
+
+    def copy_robot(self, source, name):
+        self.write(f"robots/{name}.toml", (self.path / f"robots/{source}.toml").read_text())
+
+    def mission(self, *goals):
+        text = "".join(f"[[goal]]\n{goal.replace('; ', chr(10))}\n" for goal in goals)
+        return self.write(f"missions/m{uuid.uuid4().hex[:4]}.toml", text)
+
+    def remove_part(self, robot_type, part):
+        """Delete a restriction's five lines, as the model's comment tells a user to."""
+        head, tail = (self.path / "model.owl").read_text().split(f'Class rdf:about="#{robot_type}"')
+        block = rf' *<rdfs:subClassOf><owl:Restriction>\n(.*\n){{2}}.*"#{part}".*\n.*\n'
+        tail, found = re.subn(block, "", tail, count=1)
+        assert found
+        self.write("model.owl", f'{head}Class rdf:about="#{robot_type}"{tail}')
+
+    def give_capability(self, robot, source):
+        self.write("own.py", f"import asyncio\nimport cordee\n{source}")
+        self.edit(f"robots/{robot}.toml", "version = 1", 'capabilities = ["own.py"]')
+
+    @property
+    def fleet(self):
+        return Fleet.load(self.path)
+
+    def setup(self, robot):
+        return load_setup(self.fleet, robot, *load_world(self.fleet))
+
+    def brief(self, mission=MISSION):
+        return load_brief(self.fleet, self.path / mission)
+
+    def problem(self, mission=MISSION, absent=(), **memories):
+        brief, robots = self.brief(mission), []
+        for name in self.fleet.robot_files():
+            setup, memory = (
+                load_setup(self.fleet, name, brief.model, brief.site),
+                memories.get(name, Memory()),
+            )
+            robots.append(setup.robot(setup.body(memory), memory))
+        return Problem(brief, robots, list(absent))
+
+    def plan(self, mission=MISSION, **more):
+        return choose(self.problem(mission, **more))
+
+    def run(self, *arguments):
+        done = subprocess.run(
+            [*CORDEE, *arguments],
+            cwd=self.path,
+            env=self.environment,
+            capture_output=True,
+            text=True,
+            timeout=120,
+        )
+        assert "Traceback" not in done.stderr, done.stderr
+        return done
+
+    def json(self, *arguments, code=0):
+        done = self.run(*arguments, "--json")
+        assert done.returncode == code, done.stderr
+        return json.loads(done.stdout)
+
+    def start(self, *arguments):
+        """Start a command as a shell's job. Its `out()` and `err()` are what it has printed."""
+        out, err = (self.path / f"{self.mark}-{len(self._started)}.{s}" for s in ("out", "err"))
+        with out.open("w") as stdout, err.open("w") as stderr:
+            process = subprocess.Popen(
+                [*CORDEE, *arguments],
+                cwd=self.path,
+                env=self.environment,
+                stdout=stdout,
+                stderr=stderr,
+                start_new_session=True,
+            )
+        process.out, process.err = out.read_text, err.read_text
+        self._started.append(process)
+        return process
+
+    def processes(self):
+        """The command lines of the live processes that descend from ours, by process id."""
+        found = {}
+        for entry in Path("/proc").glob("[0-9]*"):
+            with contextlib.suppress(OSError):
+                if self.mark.encode() in (entry / "environ").read_bytes():
+                    found[int(entry.name)] = (entry / "cmdline").read_text().replace("\0", " ")
+        return found
+
+    def close(self):
+        for pid in self.processes():
+            with contextlib.suppress(ProcessLookupError):
+                os.kill(pid, signal.SIGKILL)
+        for process in self._started:
+            process.wait(10)
+
+
+class SimulatedFleet:
+    """A folder's real daemons on a `cordee.testing.Simulation`."""
+
+    def __init__(self, folder, simulation):
+        self.folder = folder
+        self.sim = simulation
+        self.nodes = {}
+        self._setups = {}
+
+    async def up(self):
+        await asyncio.gather(*map(self.start, self.folder.fleet.robot_files()))
+        self.node = await self.sim.start("operator", durable=False)
+        self.client = Client(self.node, await self.node.spawn(Agent("operator")))
+        await self.until(lambda: set(self.client.robots_online()) == set(self.nodes))
+
+    async def start(self, name):
+        if name not in self._setups:
+            self._setups[name] = self.folder.setup(name)
+
+        async def planner(problem):
+            await asyncio.sleep(0.5)
+            return choose(problem)
+
+        async def program(node):
+            async with attach_robot(node, self._setups[name], planner):
+                await asyncio.Event().wait()
+
+        self.nodes[name] = await self.sim.start(name, program)
+
+    async def submit(self, mission=MISSION):
+        return await self.client.submit(self.folder.brief(mission))
+
+    async def follow(self, record, until=lambda record: False):
+        """The first record that `until` accepts, or else the last."""
+        async with asyncio.timeout(400):
+            async for later in self.client.follow(record):
+                if until(later):
+                    break
+        return later
+
+    async def reach(self, record, robot, label, state="running"):
+        """Follow a mission until a robot's step with that label is in that state."""
+
+        def reached(record):
+            steps = [s for s in record.steps if s.robot == robot and label in s.label]
+            return any(record.status(step).state == state for step in steps)
+
+        record = await self.follow(record, reached)
+        assert reached(record), record.reason
+        return record
+
+    async def dispatch(self, mission=MISSION):
+        return await self.follow(await self.submit(mission))
+
+    async def until(self, condition):
+        async with asyncio.timeout(60):
+            while not condition():
+                await asyncio.sleep(0.05)
+
+    async def world(self, kind):
+        await asyncio.sleep(1)
+        return {name: sample.value for name, sample in (await self.node.world.all(kind)).items()}
