@@ -71,9 +71,11 @@ class Warden:
     def on_report(self, node: str, report: Report, now: float) -> None:
         self._expire(now)
         entry = self._seat(node, report)
-        if entry is not None:
+        leaves = report.phase is Phase.LEFT
+        # Asking for a seat again does not prolong it, or a node that cannot hear would block all.
+        if entry is not None and (report.seat or leaves or not entry.turn):
             self._hear(entry, report, now)
-        elif report.seat and report.phase is not Phase.LEFT:
+        elif report.seat and not leaves:
             self._unseat(node, report.visit)
         asks = entry is not None and (report.beat or (report.trying and self._is_behind(entry)))
         self._settle(now, entry if asks else None)

@@ -8,7 +8,7 @@ import click
 from cordee.locking.algorithms import ALGORITHMS
 from cordee.testing.history import Event, Violation
 from cordee.testing.schedules import run_schedule
-from cordee.testing.search import FAULTS, search
+from cordee.testing.search import ENTRIES, FAULTS, search
 
 _algorithm = click.argument("algorithm", type=click.Choice(list(ALGORITHMS)))
 _no_faults = click.option("--no-faults", is_flag=True, help="Only joins, leaves and races.")
@@ -58,13 +58,22 @@ def replay(algorithm: str, seed: int, no_faults: bool) -> None:
 @main.command("search")
 @_algorithm
 @click.option("--zone", is_flag=True, help="A zone instead of a device.")
-@click.option("--owner-contends", is_flag=True, help="Three contenders instead of two.")
+@click.option(
+    "--entries",
+    nargs=3,
+    type=click.IntRange(0),
+    default=ENTRIES,
+    show_default=True,
+    help="How often the owner and the two others want it.",
+)
 @click.option("--fault", "faults", multiple=True, type=click.Choice(FAULTS), help="Default: each.")
-def search_command(algorithm: str, zone: bool, owner_contends: bool, faults: list[str]) -> None:
+def search_command(
+    algorithm: str, zone: bool, entries: tuple[int, int, int], faults: list[str]
+) -> None:
     """Visit every state of three nodes with one fault."""
     for fault in faults or FAULTS:
         try:
-            found = search(algorithm, zone=zone, faults=[fault], owner_contends=owner_contends)
+            found = search(algorithm, zone=zone, faults=[fault], entries=entries)
         except Violation as violation:
             raise click.ClickException(str(violation)) from None
         click.echo(f"{fault:<10}{found.states:>10} states{found.endings:>6} endings, no violation")

@@ -33,12 +33,12 @@ class Look(NamedTuple):
 
 
 class _Node:
-    """Wants the resource once. Its disk, its stop and messages to itself take no time."""
+    """Wants the resource `wishes` times. Its disk, its stop and messages to itself take no time."""
 
-    def __init__(self, name: str, charter: Charter, contends: bool) -> None:
+    def __init__(self, name: str, charter: Charter, wishes: int) -> None:
         self.name = name
         self.charter = charter
-        self.contends = contends
+        self.wishes = wishes
         self.life = 0
         self.disk = Record()
         self.issued: list[int] = []
@@ -47,7 +47,7 @@ class _Node:
     def start(self, now: float) -> list[Effect]:
         self.life += 1
         self.station = Station(self.name, f"{self.name}{self.life}", self.charter.lease, now)
-        self.phase, self.token = "ready" if self.contends else "done", 0
+        self.phase, self.token = "outside", 0
         if not self.charter.resource.startswith(f"{self.name}/"):
             return []
         return self.station.own(self.charter, self.disk, 0, now)
@@ -65,8 +65,8 @@ class Model:
         self._steps: dict[tuple[int, str | int, float], Step] = {}
         self._looks: dict[tuple[int, float], Look] = {}
 
-    def first(self, name: str, contends: bool) -> int:
-        node = _Node(name, self._charter, contends)
+    def first(self, name: str, wishes: int) -> int:
+        node = _Node(name, self._charter, wishes)
         return self._finish(node, node.start(0.0), [], 0.0).state
 
     def step(self, state: int, move: str | int, now: float) -> Step:
@@ -87,7 +87,9 @@ class Model:
         if node.phase == "dead":
             return Look(NEVER, (), 0, (), False)
         warden = station.wardens.get(resource)
-        moves = {"ready": ("ask",), "inside": ("release",)}.get(node.phase, ())
+        moves = {"outside": ("ask",) if node.wishes else (), "inside": ("release",)}.get(
+            node.phase, ()
+        )
         return Look(
             station.wake,
             (*moves, "tick") if station.wake <= now else moves,
@@ -107,7 +109,7 @@ class Model:
             events.append(self._event(node, "want"))
             return station.ask(resource, now)
         if move == "release":
-            node.phase = "done"
+            node.phase = "outside"
             if not self._charter.zone:
                 return station.release(resource, now)
             events.append(self._event(node, "vacate", node.token))
@@ -118,6 +120,7 @@ class Model:
             events.append(self._event(node, "vacate", order.token))
             return station.receive(wire.write(node.name, node.name, resource, order), now)
         events.append(self._event(node, "withdraw"))
+        node.wishes += node.phase == "inside"
         caused = node.start(now)
         if move == "die":
             node.phase = "dead"
@@ -154,9 +157,10 @@ class Model:
             return node.station.stopped(effect.resource, True, now)
         if isinstance(effect, effects.Granted):
             node.phase, node.token = "inside", effect.lease.token
+            node.wishes -= 1
             events.append(self._event(node, "enter", node.token))
         elif isinstance(effect, effects.Failed):
-            node.phase = "ready" if node.phase == "waiting" else "done"
+            node.phase = "outside"
         return []
 
     def _note_token(self, node: _Node, message: Message) -> None:

@@ -68,7 +68,7 @@ class _Schedule:
         world.durable = zone or random.random() < 0.8
         self.struck: Counter[str] = Counter()
         self._faults = faults
-        self._jitter = world.links.jitter = random.choice((0.002, 0.02, 0.045))
+        self._jitter = world.links.jitter = random.choice((0.002, 0.02, 0.045, 0.2))
         self._calm_at = 0.0
         rates = (1 - DRIFT, 1, 1 + DRIFT) if faults else (1,)
         self._users = [User(world, "owner", random.choice(rates), random.random() < 0.4)]

@@ -17,6 +17,8 @@ from cordee.testing.history import Event, Rules, Tally, Violation, advance
 from cordee.testing.model import Model
 
 FAULTS = ("loss", "duplicate", "delay", "crash", "restart", "pause", "partition")
+ENTRIES = (0, 2, 1)
+"""A second entry lets two nodes that know each other ask at the same time."""
 
 _NAMES = ("owner", "a", "b")
 _RESOURCE = "owner/thing"
@@ -65,13 +67,16 @@ def search(
     *,
     zone: bool = False,
     faults: Collection[str] = FAULTS,
-    owner_contends: bool = False,
+    entries: tuple[int, int, int] = ENTRIES,
 ) -> Coverage:
-    """Visit every state, and raise `Violation` with the steps that lead to a bad one."""
+    """Visit every state, and raise `Violation` with the steps that lead to a bad one.
+
+    `entries` says how often the owner and each of the two others want the resource.
+    """
     if unknown := set(faults) - set(FAULTS):
         raise InputError(f"{min(unknown)} is not one of the faults {', '.join(FAULTS)}.")
     charter = Charter(_RESOURCE, algorithm_named(algorithm), _LEASE, zone, not zone)
-    return _Search(charter, faults).run(owner_contends)
+    return _Search(charter, faults).run(entries)
 
 
 class _Search:
@@ -81,8 +86,8 @@ class _Search:
         self._rules = [Rules(charter.zone, charter.stops, faultless) for faultless in (False, True)]
         self._move: tuple[object, ...] = ()
 
-    def run(self, owner_contends: bool) -> Coverage:
-        nodes = tuple(self._model.first(n, owner_contends or n != "owner") for n in _NAMES)
+    def run(self, entries: tuple[int, int, int]) -> Coverage:
+        nodes = tuple(map(self._model.first, _NAMES, entries))
         first = _State(0.0, nodes, ((),) * len(_LINKS), None, Tally())
         on_path, endings = {first: True}, 0
         path = [(first, self._successors(first), self._move)]

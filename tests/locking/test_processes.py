@@ -1,0 +1,113 @@
+import asyncio
+import subprocess
+import sys
+import time
+
+import pytest
+
+import cordee
+from cordee.testing import Violation, check_history
+from tests.locking.stage import ZONE, Stage
+from tests.needs import ROOT
+from tests.netns import Lab
+
+LOSSES = "LockLost ResourceGone"
+
+
+@pytest.fixture
+def stage(fleet, tmp_path, algorithm):
+    with Lab() as lab:
+        stage = Stage(lab, fleet, tmp_path, algorithm)
+        stage.start("owner")
+        stage.next("ready", "owner", after=0)
+        yield stage
+
+
+def test_a_device_stays_safe_through_kills_pauses_and_partitions(stage):
+    names = ["a", "b", "c"]
+    for name in names:
+        stage.start(name, seconds=0.7)
+    for name in names:
+        stage.next("enter", name, after=0)
+
+    def holder():
+        name = stage.next("enter", *names).node
+        return name, [other for other in names if other != name]
+
+    name, others = holder()
+    stage.kill(name)
+    stage.next("enter", *others)
+    stage.start(name, seconds=0.7)
+
+    name, others = holder()
+    stage.pause(name)
+    stage.next("enter", *others)
+    paused = time.monotonic()
+    stage.resume(name)
+    stage.next(LOSSES, name, after=paused)
+    stage.next("fenced", "owner", after=paused)
+
+    for one_way in (False, True):
+        name, others = holder()
+        stage.lab.cut(stage.hosts[name], one_way=one_way)
+        stage.next("enter", *others)
+        stage.next(LOSSES, name, after=time.monotonic() - 1)
+        stage.lab.heal()
+
+    name, _ = holder()
+    stage.next("ResourceGone", name, after=stage.kill("owner"))
+    stage.start("owner")
+    stage.next("use", "owner")
+
+    history = stage.check(*names)
+    first_use = next(event for event in history if event.kind == "use")
+    with pytest.raises(Violation, match="stale use"):
+        check_history([*history, first_use._replace(time=time.monotonic())])
+
+
+def test_a_zone_stays_occupied_through_the_death_of_its_holder_and_its_owner(stage):
+    stage.start("a", ZONE, seconds=1000)
+    stage.next("enter", "a", after=0)
+    stage.start("b", ZONE)
+    stage.next("want", "b", after=0)
+    stage.kill("a"), stage.kill("owner")
+    stage.start("owner")
+    stage.next("ready", "owner")
+    time.sleep(1.5)
+    stage.start("a", ZONE)
+    entries = [event.node for event in stage.check("a", "b") if event.kind == "enter"]
+    assert entries[:2] == ["a", "a"]
+
+
+async def test_a_holder_that_blocks_its_loop_gets_lock_lost_at_the_end(fleet, tmp_path):
+    async with cordee.Node("rover", fleet, state_dir=tmp_path) as node:
+        await node.locks.own("arm")
+        with pytest.raises(cordee.LockLost, match="paused or blocked"):
+            async with node.locks.hold("rover/arm") as grant:
+                time.sleep(1.3)
+                assert not grant.valid
+                with pytest.raises(cordee.StaleToken):
+                    node.locks.check("arm", grant.token)
+        await asyncio.sleep(0.01)
+        async with node.locks.hold("rover/arm") as again:
+            assert again.token > grant.token
+
+
+def test_locking_loads_no_networkx(fleet):
+    code = f"""if True:
+        import sys, cordee
+        async def main():
+            async with cordee.Node("a", "{fleet}") as node:
+                await node.locks.own("x"), await node.locks.own("y")
+                async with node.locks.hold("a/y"), node.locks.hold("a/x"):
+                    print("networkx" in sys.modules)
+        cordee.run(main())
+    """
+    assert subprocess.check_output([sys.executable, "-c", code], timeout=60) == b"False\n"
+
+
+def test_the_cut_link_example_ends_with_the_rover_using_its_camera():
+    example = ROOT / "examples" / "cut_link.py"
+    output = subprocess.check_output([sys.executable, example], text=True, timeout=60)
+    story = ["filming", "link is cut", "scout: LockLost", "camera stopped", "taking a picture"]
+    assert sorted(story, key=output.index) == story
