@@ -94,7 +94,8 @@ class Lab:
         self.switch.run(
             "nft",
             "add table bridge faults; "
-            "add chain bridge faults all { type filter hook forward priority 0; }",
+            "add chain bridge faults passing { type filter hook forward priority 0; }; "
+            "add chain bridge faults lasting { type filter hook forward priority 1; }",
         )
         return self
 
@@ -129,8 +130,8 @@ class Lab:
         host.ip(f"addr add {host.address}/24 dev eth0", "link set eth0 up")
         return host
 
-    def _drop(self, rule):
-        self.switch.run("nft", f"add rule bridge faults all {rule} drop")
+    def _drop(self, rule, chain="passing"):
+        self.switch.run("nft", f"add rule bridge faults {chain} {rule} drop")
 
     def cut(self, one, other=None, *, one_way=False):
         """Drop all that passes between two hosts, or between `one` and everybody."""
@@ -144,11 +145,11 @@ class Lab:
 
     def drop_multicast(self, port=None):
         """Drop all multicast, or that to a UDP port or range such as "11650-11651"."""
-        self._drop("ip daddr 224.0.0.0/4" + (f" udp dport {port}" if port else ""))
+        self._drop("ip daddr 224.0.0.0/4" + (f" udp dport {port}" if port else ""), "lasting")
 
     def heal(self):
-        """End all cuts and losses."""
-        self.switch.run("nft", "flush chain bridge faults all")
+        """End all cuts and losses. Multicast that was dropped stays dropped."""
+        self.switch.run("nft", "flush chain bridge faults passing")
 
     @contextlib.contextmanager
     def delayed(self, host, milliseconds):
