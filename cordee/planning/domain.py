@@ -10,7 +10,7 @@ PREDICATES = {
     "at": ("robot", "spot"),
     "astray": ("robot", "spot", "spot"),
     "mobile": ("robot",),
-    "lane": ("spot", "spot"),
+    "leads": ("lane", "spot", "spot"),
     "open": ("spot",),
     "zone": ("spot",),
     "free": ("spot",),
@@ -26,7 +26,7 @@ PREDICATES = {
     "done": ("job",),
 }
 FUNCTIONS = {
-    "travel": ("robot", "spot", "spot"),
+    "travel": ("robot", "lane"),
     "handling": ("robot",),
     "work": ("robot", "job"),
 }
@@ -38,11 +38,11 @@ def _drive(name: str, leaves_zone: bool, enters_zone: bool) -> Schema:
     end = "zone ?to, free ?to" if enters_zone else "open ?to"
     return Schema(
         name,
-        {"?r": "robot", "?from": "spot", "?to": "spot"},
-        needs=facts(f"at ?r ?from, mobile ?r, lane ?from ?to, {start}, {end}"),
+        {"?r": "robot", "?from": "spot", "?to": "spot", "?l": "lane"},
+        needs=facts(f"at ?r ?from, mobile ?r, leads ?l ?from ?to, {start}, {end}"),
         adds=facts("at ?r ?to" + (", free ?from, tidy ?from" if leaves_zone else "")),
         deletes=facts("at ?r ?from" + (", free ?to, tidy ?to" if enters_zone else "")),
-        cost=("travel", "?r", "?from", "?to"),
+        cost=("travel", "?r", "?l"),
     )
 
 

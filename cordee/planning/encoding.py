@@ -9,6 +9,7 @@ from cordee.planning.mission import DRIVE, PICK, Goal
 from cordee.planning.plan import Step
 from cordee.planning.strips import Action, Symbols, Task
 
+_PREFIXES = {"robot": "r", "spot": "p", "lane": "l", "item": "o", "job": "goal", "level": "n"}
 _COST_PER_SECOND = 10
 # Planners add costs up in 32 bits.
 _MAX_COST = 1_000_000
@@ -22,6 +23,7 @@ class Encoding:
         self._site = abilities.site
         self._symbols = Symbols()
         self._jobs: dict[str, Goal] = {}
+        self._lengths: dict[str, float] = {}
         self.task = Task(dict(domain.PREDICATES), domain.FUNCTIONS, domain.DRIVES | domain.CARRIES)
         self._add_map()
         working = {robot for robots in takers.values() for robot in robots}
@@ -68,14 +70,14 @@ class Encoding:
     def metres(self, action: Action) -> float:
         if action.name not in domain.DRIVES:
             return 0.0
-        robot, start, end = map(self._symbols.name, action.arguments)
+        robot, start, end = map(self._symbols.name, action.arguments[:3])
         if action.name != "rejoin":
             return self._site.length(start, end)
         body, target = self._abilities.robots[robot].body, self._site.places[end]
         return math.hypot(body.x - target.x, body.y - target.y)
 
     def _declare(self, kind: str, name: str) -> str:
-        symbol = self._symbols("p" if kind == "spot" else kind[0], name)
+        symbol = self._symbols(_PREFIXES[kind], name)
         self.task.objects[symbol] = kind
         return symbol
 
@@ -94,7 +96,9 @@ class Encoding:
             else:
                 self.task.initial.add(("open", spot))
         for start, end in self._abilities.lanes:
-            self.task.initial.add(("lane", self._spot(start), self._spot(end)))
+            lane = self._declare("lane", "\n".join(sorted((start, end))))
+            self._lengths[lane] = self._site.length(start, end)
+            self.task.initial.add(("leads", lane, self._spot(start), self._spot(end)))
 
     def _add_robot(self, name: str) -> None:
         robot, symbol = self._abilities.robots[name], self._declare("robot", name)
@@ -110,11 +114,8 @@ class Encoding:
         self.task.costs["handling", symbol] = _cost(handling)
         if self._abilities.can(name, DRIVE):
             self.task.initial.add(("mobile", symbol))
-            for start, end in self._abilities.lanes:
-                seconds = self._site.length(start, end) / robot.speed
-                self.task.costs["travel", symbol, self._spot(start), self._spot(end)] = _cost(
-                    seconds
-                )
+        for lane, metres in self._lengths.items():
+            self.task.costs["travel", symbol, lane] = _cost(metres / robot.speed)
 
     def _add_goal(self, goal: Goal, takers: list[str]) -> None:
         if goal.kind == "do":

@@ -1,7 +1,9 @@
 """Typed STRIPS with action costs: the text that planners read, and the meaning of their plans."""
 
+import itertools
 import re
 import unicodedata
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 Fact = tuple[str, ...]
@@ -115,8 +117,9 @@ class Task:
     def problem_text(self, costs: bool = True) -> str:
         initial = [_text(fact) for fact in sorted(self.initial)]
         if costs:
-            values = {("total-cost",): 0, **self.costs}.items()
-            initial += [f"(= {_text(term)} {value})" for term, value in values]
+            # Validators ask for a value of every term, also of those that no action can reach.
+            terms = [("total-cost",), *self._terms()]
+            initial += [f"(= {_text(term)} {self.costs.get(term, 0)})" for term in terms]
         lines = [
             "(define (problem mission)",
             "  (:domain cordee)",
@@ -126,6 +129,11 @@ class Task:
             *(["  (:metric minimize (total-cost))"] if costs else []),
         ]
         return "\n".join(lines) + "\n)\n"
+
+    def _terms(self) -> Iterator[Fact]:
+        for function, kinds in self.functions.items():
+            choices = ([name for name, k in self.objects.items() if k == kind] for kind in kinds)
+            yield from itertools.product([function], *choices)
 
 
 def apply(action: Action, state: set[Fact]) -> None:

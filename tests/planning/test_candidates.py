@@ -82,6 +82,12 @@ def test_names_that_look_like_pddl_stay_names(lab):
     assert valid(choice)
 
 
+@pytest.mark.parametrize("goal", ['image = "lander"', 'deliver = "ice"; to = "dune"'])
+def test_the_smallest_missions_give_valid_files_too(lab, goal):
+    lab.edit("map.toml", ', owner = "lander"', "")
+    assert valid(lab.plan(lab.mission(goal)))
+
+
 def test_a_robot_between_places_first_gets_back_to_one(lab):
     stopped = Memory(Body("dock", 4.0, 0.0, toward="apron"))
     choice = lab.plan(rover=stopped)
@@ -111,7 +117,7 @@ def test_a_robot_carries_no_more_than_the_model_allows(lab):
 
 def test_without_slack_the_fastest_plan_wins(lab):
     lab.copy_robot("rover", "slowpoke")
-    lab.edit("robots/slowpoke.toml", "speed = 3.0", "speed = 0.6")
+    lab.edit("robots/slowpoke.toml", "speed = 3.0", "speed = 0.3")
     lab.edit("robots/slowpoke.toml", 'start = "lander"', 'start = "canyon"')
     assert labels(lab.plan().chosen.steps, "slowpoke")
     lab.edit("fleet.toml", "slack = 1.0", "slack = 0")
