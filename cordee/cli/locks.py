@@ -12,6 +12,7 @@ from cordee.errors import CordeeError, InputError
 from cordee.fleet import Fleet
 from cordee.locking import Locks, LockStatus, ResourceGone
 from cordee.locking.names import resource_named
+from cordee.planning.client import Client
 from cordee.storage import suggest
 
 _GRACE = 0.3
@@ -57,9 +58,16 @@ def clear(context: click.Context, zone: str, force: bool, as_json: bool) -> None
 
 async def _look(fleet: Fleet) -> tuple[list[dict[str, Any]], list[str]]:
     async with join(fleet) as client:
-        missing = await await_robots(fleet, client, _GRACE)
+        missing = await _missing(fleet, client)
         locks = client.node.locks
         return await asyncio.gather(*(_describe(locks, r) for r in locks.resources())), missing
+
+
+async def _missing(fleet: Fleet, client: Client) -> list[str]:
+    """The folder's robots that no live node stands for."""
+    late = await await_robots(fleet, client, _GRACE)
+    alive = {node.name for node in client.node.directory.nodes() if node.alive}
+    return [name for name in late if name not in alive]
 
 
 async def _describe(locks: Locks, resource: str) -> dict[str, Any]:
@@ -71,7 +79,7 @@ async def _describe(locks: Locks, resource: str) -> dict[str, Any]:
 
 async def _clear(fleet: Fleet, zone: str, force: bool) -> str | None:
     async with join(fleet) as client:
-        missing = await await_robots(fleet, client, _GRACE)
+        missing = await _missing(fleet, client)
         owner, known = zone.partition("/")[0], client.node.locks.resources()
         if zone not in known and owner in missing:
             raise CordeeError(f"{zone} was not cleared: {owner} is not running, or out of reach.")

@@ -41,7 +41,7 @@ class Contender:
         self._phase = Phase.DONE
         self._wanted = self._trying = self._met = self._active = False
         self._unanswered = 0
-        self._beat_at = NEVER
+        self._beat_at = self._hope_until = NEVER
         self._vacate: wire.Vacate | None = None
 
     @property
@@ -57,7 +57,7 @@ class Contender:
 
     def release(self, now: float) -> None:
         """Give the grant back, or stop waiting for it. A zone stays occupied."""
-        self._wanted = False
+        self._wanted, self._hope_until = False, NEVER
         self._end_turn(now)
 
     def vacate(self, now: float) -> None:
@@ -75,8 +75,14 @@ class Contender:
         self._leave(now)
 
     def owner_seen(self, now: float) -> None:
+        self._hope_until = NEVER
         if self._visit and not self._met:
             self._report(now, beat=True)
+
+    def owner_missed(self, now: float) -> None:
+        """Limits a wait that has no answers of its own to go by. A restart may be under way."""
+        if self._wanted and (not self._met or self._vacate is not None):
+            self._hope_until = now + self._term
 
     def owner_stopped(self, now: float) -> None:
         if self._met:
@@ -86,7 +92,8 @@ class Contender:
         self._lapse(now)
         if now < self._beat_at:
             return
-        if self._met and self._phase < Phase.HOLDING and self._unanswered >= PATIENCE:
+        unheard = self._met and self._phase < Phase.HOLDING and self._unanswered >= PATIENCE
+        if unheard or now >= self._hope_until:
             self.quit(self._silence(), now)
         elif self._phase is Phase.DONE and not self._active:
             self._leave(now)
@@ -129,7 +136,7 @@ class Contender:
                 self._play(place, place.algorithm.on_move(seat, peer.move))
 
     def _on_standing(self, standing: Standing, now: float) -> None:
-        self._met, self._unanswered = True, 0
+        self._met, self._unanswered, self._hope_until = True, 0, NEVER
         if not standing.seat:
             self._on_unseated(standing, now)
             return

@@ -232,9 +232,9 @@ class Locks:
         return self._timing.lease if timeout is None else _seconds(timeout)
 
     def _on_change(self, change: Change) -> None:
-        if change.kind != "silent":
-            stopped, now = change.kind == "left", self._driver.now()
-            self._driver.run(self._driver.station.node_changed(change.node.name, stopped, now))
+        node, driver = change.node, self._driver
+        owned = node.info.get(_INFO_KEY, ())
+        driver.run(driver.station.node_changed(node.name, node.state, owned, driver.now()))
 
     def _check_running(self) -> None:
         if not self._running:

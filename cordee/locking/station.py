@@ -4,6 +4,8 @@ Each method takes an event and the time on the node's monotonic clock, and retur
 `tick` at `wake`. The asyncio driver, the fault schedules and the exhaustive search all run this.
 """
 
+from collections.abc import Collection
+
 from cordee.fipa import Message
 from cordee.locking import wire
 from cordee.locking.contender import Contender
@@ -99,13 +101,17 @@ class Station:
                 self._retire(contender)
         return self.out.take()
 
-    def node_changed(self, node: str, stopped: bool, now: float) -> list[Effect]:
-        """A hint from the directory that a node has come or gone. It only saves time."""
+    def node_changed(
+        self, node: str, state: str, owned: Collection[str], now: float
+    ) -> list[Effect]:
+        """A hint from the directory that a node has come or gone. No grant depends on it."""
         for contender in [c for c in self.contenders.values() if c.owner == node]:
-            if stopped:
-                contender.owner_stopped(now)
-            else:
+            if state == "alive":
                 contender.owner_seen(now)
+            if state == "left":
+                contender.owner_stopped(now)
+            if state != "alive" and contender.resource.partition("/")[2] in owned:
+                contender.owner_missed(now)
             self._retire(contender)
         return self.out.take()
 

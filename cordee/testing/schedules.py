@@ -30,6 +30,7 @@ _FAULTS = (
     "pause",
     "failing disk and stop",
     "forced clear",
+    "false report of the owner",
 )
 
 
@@ -102,7 +103,7 @@ class _Schedule:
         fault = random.choice(_FAULTS) if self._faults else "shutdown"
         seconds = random.choice(_DURATIONS) * random.uniform(0.8, 1.2)
         victim, other = random.sample(self._users if self._faults else self._users[1:], 2)
-        if fault in ("crash", "shutdown", "pause"):
+        if fault in ("crash", "shutdown", "pause", "false report of the owner"):
             if not victim.up or world.now < victim.paused_until:
                 return
             self._hit_node(fault, victim, seconds)
@@ -118,6 +119,10 @@ class _Schedule:
     def _hit_node(self, fault: str, victim: User, seconds: float) -> None:
         if fault == "pause":
             victim.pause(seconds)
+            return
+        if fault == "false report of the owner":
+            state = self._random.choice(("alive", "silent", "left"))
+            victim.run(victim.station.node_changed("owner", state, ["thing"], victim.clock()))
             return
         if fault == "crash":
             victim.crash()

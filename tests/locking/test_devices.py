@@ -91,6 +91,15 @@ async def test_holder_and_waiters_are_told_that_the_owner_is_gone(sim, algorithm
     assert sim.now - gone < (2.5 * LEASE if ending == "crash" else 0.2)
 
 
+@simulated
+async def test_a_wait_that_begins_as_the_owner_dies_is_told_too(sim):
+    _, a, _ = await fleet_with_arm(sim)
+    await asyncio.sleep(1)
+    sim.crash("rover")
+    with pytest.raises(ResourceGone):
+        await keep(a, ARM, timeout=None)
+
+
 @pytest.mark.parametrize("durable", [True, False])
 @simulated
 async def test_a_restarted_owner_outwaits_old_leases_and_counts_on(sim, algorithm, durable):

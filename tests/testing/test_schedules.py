@@ -23,7 +23,7 @@ def test_fault_schedules_keep_every_promise(algorithm):
     struck = Counter()
     for seed in range(1000):
         struck += run_schedule(algorithm, seed).faults
-    assert len(struck) == 11 and min(struck.values()) > 20
+    assert len(struck) == 12 and min(struck.values()) > 20
 
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS)

@@ -137,3 +137,8 @@ async def test_a_misspelt_or_doubled_node_is_refused(sim):
         sim.crash("rovr")
     with pytest.raises(cordee.InputError, match="is running"):
         await sim.start("rover")
+
+
+def test_the_example_in_the_manual_runs():
+    code = (ROOT / "docs" / "testing.md").read_text().split("```python")[1].split("```")[0]
+    assert subprocess.run([sys.executable, "-c", code], timeout=60).returncode == 0
