@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from cordee.fleet import Fleet
     from cordee.locking import Deadlock, Grant, LockLost, ResourceGone, StaleToken
     from cordee.node import Node
+    from cordee.robots import Capability, StepContext, StepFailed
     from cordee.transport import Network, Sample, run
 
 __version__ = "0.1.0"
@@ -28,6 +29,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Agent",
     "AgentId",
+    "Capability",
     "CordeeError",
     "Deadlock",
     "Fleet",
@@ -45,6 +47,8 @@ __all__ = [
     "Sample",
     "StaleToken",
     "StateMachine",
+    "StepContext",
+    "StepFailed",
     "Template",
     "Timing",
     "every",
@@ -63,6 +67,7 @@ _PARTS = {
     "fleet": "Fleet",
     "locking": "Deadlock Grant LockLost ResourceGone StaleToken",
     "node": "Node",
+    "robots": "Capability StepContext StepFailed",
     "transport": "Network Sample run",
 }
 

@@ -70,6 +70,7 @@ class Heartbeats:
         if now >= self._membership.beat_at:
             self._send(self._membership.beat(now))
         self._alarm.ring_by(min(self._membership.wake_at, now + _POLL if crowded else math.inf))
+        self._mesh.stalls.awake(now, self._alarm.when)
 
     def _send(self, beat: Beat) -> None:
         sealer, neighbours = self._mesh.sealer, self._membership.neighbours

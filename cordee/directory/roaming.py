@@ -5,6 +5,7 @@ import contextlib
 import importlib
 import logging
 import socket
+import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 log = logging.getLogger("cordee")
 
 _EVERY = 0.5
+_ON_LOOPBACK_EVERY = 2.0
 _RESOLVE_EVERY = 10.0
 _RESOLVE_TIMEOUT = 2.0
 
@@ -57,6 +59,7 @@ class Roaming:
         self._mdns: Mdns | None = None
         self._announced: object = None
         self._troubles: set[str] = set()
+        self._clock_offset = time.time() - time.monotonic()
 
     async def start(self) -> None:
         await self._resolve()
@@ -65,6 +68,8 @@ class Roaming:
     async def run(self) -> None:
         """Announce this node, and follow the network until cancelled."""
         if self._network.multicast:
+            # In a crowd that starts together, finding each other comes before announcing.
+            await asyncio.sleep(min(0.1 * len(self._neighbours.by_incarnation), 5.0))
             await asyncio.to_thread(importlib.import_module, "cordee.directory.mdns")
         resolve_at = self._loop.time() + _RESOLVE_EVERY
         fixed = not self._network.interfaces and not self._network.peers
@@ -73,12 +78,20 @@ class Roaming:
                 if self._loop.time() >= resolve_at:
                     await self._resolve()
                     resolve_at = self._loop.time() + _RESOLVE_EVERY
-                if not fixed:
+                if self._clock_went_back():
+                    self._move(self._addresses())
+                elif not fixed:
                     self._follow()
                 await self._announce()
             except (OSError, CordeeError) as error:
                 self._complain(f"the network is not ready, and we keep trying: {error}")
-            await asyncio.sleep(_RESOLVE_EVERY if fixed else _EVERY)
+            await asyncio.sleep(_ON_LOOPBACK_EVERY if fixed else _EVERY)
+
+    def _clock_went_back(self) -> bool:
+        """In the cyclonedds wheels the discovery thread sleeps by the wall clock, so a step back
+        of an hour would stop discovery for an hour."""
+        before, self._clock_offset = self._clock_offset, time.time() - time.monotonic()
+        return self._clock_offset < before - 1
 
     def _complain(self, trouble: str) -> None:
         if trouble not in self._troubles and len(self._troubles) < MAX_PEERS:

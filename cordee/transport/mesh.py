@@ -15,6 +15,7 @@ import msgspec
 from cordee.transport import seal
 from cordee.transport.alarm import Alarm
 from cordee.transport.channel import Channel, Lane, Record
+from cordee.transport.stalls import Stalls
 from cordee.transport.strangers import Strangers
 from cordee.transport.wire import Wire
 
@@ -53,6 +54,7 @@ class Mesh:
         self.links: dict[str, Link] = {}
         self.dropped: Counter[str] = Counter()
         self.strangers = Strangers(fleet)
+        self.stalls = Stalls()
         self.handlers: dict[int, Handler] = {}
         self.observers: list[Callable[[Link], None]] = []
         """Called when a link comes alive, falls silent or ends."""
@@ -176,7 +178,8 @@ class Mesh:
         link = self._by_incarnation.get(origin)
         if link is None or not link.alive:
             return
-        for lane, data, born in link.channel.receive(packet, self._loop.time()):
+        now = self._loop.time()
+        for lane, data, born in link.channel.receive(packet, now, self.stalls.lain(now)):
             handler = self.handlers.get(lane)
             if handler is None:
                 self.dropped["newer_version"] += 1

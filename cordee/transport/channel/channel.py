@@ -74,9 +74,15 @@ class Channel:
         """A packet that is sent once and never acknowledged."""
         return self._packet(now, _DATAGRAM, [(lane, 0, True, 0.0, 0.0, data)])
 
-    def receive(self, data: bytes, now: float) -> list[Arrival]:
-        """Take in a packet. Raises msgspec.DecodeError, with nothing changed, for a bad one."""
+    def receive(self, data: bytes, now: float, lain: float = 0.0) -> list[Arrival]:
+        """Take in a packet. Raises msgspec.DecodeError, with nothing changed, for a bad one.
+
+        If it may have `lain` unread for longer than a record in it had left, it counts as lost.
+        Its sender knows better, and sends it again without what has expired.
+        """
         stamp, echo, expected, ahead, paused, number, pieces = _decode(data)
+        if lain and any(0 < piece[4] < lain for piece in pieces):
+            return []
         if stamp > self._newest_heard:
             self._newest_heard = stamp
             self.paused_there = paused

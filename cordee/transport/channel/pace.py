@@ -3,6 +3,7 @@
 ACK_DELAY = 0.01
 _MOST = 2 << 20
 _TOLERATED_QUEUE = 0.03
+_BACK_OFF = 0.7
 
 
 class Pace:
@@ -46,16 +47,17 @@ class Pace:
             self._unloaded = round_trip
         else:
             self._unloaded = min(self._unloaded, round_trip)
-        if round_trip > 1.25 * self._unloaded + _TOLERATED_QUEUE:
-            self._shrink(now, round_trip)
+        tolerated = 1.25 * self._unloaded + _TOLERATED_QUEUE
+        if round_trip > tolerated:
+            self._shrink(now, round_trip, min(_BACK_OFF, tolerated / round_trip))
         elif was_full:
             self.window = min(self.window + (size if self._racing else size / 8), _MOST)
 
     def on_loss(self, now: float) -> None:
-        self._shrink(now, self._round_trip)
+        self._shrink(now, self._round_trip, _BACK_OFF)
 
-    def _shrink(self, now: float, round_trip: float) -> None:
+    def _shrink(self, now: float, round_trip: float, factor: float) -> None:
         if now >= self._calm_until and self.window > self._floor:
             self._calm_until = now + round_trip
             self._racing = False
-            self.window = max(self.window * 0.7, self._floor)
+            self.window = max(self.window * factor, self._floor)

@@ -26,7 +26,7 @@ def configuration(
     interfaces = "".join(f'<NetworkInterface address="{address}"/>' for address in addresses)
     listed = "".join(f'<Peer Address="{peer}" PruneDelay="inf"/>' for peer in sorted(set(peers)))
     # A peer is asked on every index in every round, so real networks get few of them.
-    indices, interval = (119, "8 s") if local else (9, "1 s")
+    indices, interval, lease = (119, "8 s", "30 s") if local else (9, "1 s", "10 s")
     return f"""<CycloneDDS><Domain Id="any">
   <General>
     <Interfaces>{interfaces}</Interfaces>
@@ -40,7 +40,7 @@ def configuration(
     <MaxAutoParticipantIndex>{indices}</MaxAutoParticipantIndex>
     <Peers AddLocalhost="false">{listed}</Peers>
     <SPDPInterval>{interval}</SPDPInterval>
-    <LeaseDuration>30 s</LeaseDuration>
+    <LeaseDuration>{lease}</LeaseDuration>
     <DiscoveredLocatorPruneDelay>1 hr</DiscoveredLocatorPruneDelay>
   </Discovery>
   <Internal>

@@ -1,0 +1,49 @@
+import contextlib
+
+import pytest
+
+from cordee.errors import CordeeError, NameTaken
+from cordee.storage import Database
+
+FIRST = ["CREATE TABLE t (a INTEGER PRIMARY KEY)"]
+SECOND = [*FIRST, "ALTER TABLE t ADD b DEFAULT 'new'"]
+
+
+def opened(tmp_path):
+    return contextlib.closing(Database(tmp_path / "rover.sqlite"))
+
+
+async def test_rows_and_identity_outlive_a_restart_and_a_migration(tmp_path):
+    with opened(tmp_path) as database:
+        database.migrate("part", FIRST)
+        await database.commit(("INSERT INTO t VALUES (?)", (1,)))
+        identity = database.identity
+    with opened(tmp_path) as database:
+        database.migrate("part", SECOND)
+        assert database.query("SELECT * FROM t") == [(1, "new")]
+        assert database.identity == identity
+    with opened(tmp_path) as database, pytest.raises(CordeeError, match="version 2.*Upgrade"):
+        database.migrate("part", FIRST)
+
+
+def test_a_failed_write_or_migration_leaves_nothing_behind(tmp_path):
+    with opened(tmp_path) as database:
+        database.migrate("part", FIRST)
+        with pytest.raises(CordeeError):
+            database.write(*[("INSERT INTO t VALUES (1)", ())] * 2)
+        with pytest.raises(CordeeError):
+            database.migrate("part", [*SECOND, "NOT SQL"])
+        database.migrate("part", SECOND)
+        assert database.query("SELECT * FROM t") == []
+
+
+def test_two_nodes_cannot_share_a_file(tmp_path):
+    with opened(tmp_path), pytest.raises(NameTaken, match='"rover" is already running'):
+        opened(tmp_path)
+
+
+def test_a_damaged_file_is_named_and_left_as_it_is(tmp_path):
+    (path := tmp_path / "rover.sqlite").write_text("not a database" * 100)
+    with pytest.raises(CordeeError, match="rover.sqlite"):
+        Database(path)
+    assert path.read_text() == "not a database" * 100
