@@ -8,6 +8,7 @@ from pathlib import Path
 
 from cordee.agents import Agent
 from cordee.cli._output import note
+from cordee.cli._running import leaving_quietly
 from cordee.cli._starting import robots_are_starting
 from cordee.fleet import Fleet
 from cordee.planning.client import Client
@@ -50,7 +51,8 @@ def records_on_disk(fleet: Fleet) -> list[Record]:
 async def join(fleet: Fleet) -> AsyncIterator[Client]:
     name = f"cordee-{os.urandom(4).hex()}"
     async with fleet.node(name, info={"role": ROLE}) as node:
-        yield Client(node, await node.spawn(Agent(name)))
+        with leaving_quietly():
+            yield Client(node, await node.spawn(Agent(name)))
 
 
 async def await_robots(fleet: Fleet, client: Client, grace: float) -> list[str]:

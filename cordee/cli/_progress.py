@@ -74,7 +74,9 @@ class _View:
         for step in record.steps:
             self._log(step, record)
         if record.state not in ENDED and record.reason != self._reason:
-            self._say(f"Mission {record.state}" + (f": {record.reason}" if record.reason else "."))
+            self._say(
+                f"Mission {record.state}: {record.reason}" if record.reason else "It goes on."
+            )
         self._reason = record.reason
         if self._live and self._robots:
             self._draw(record, self._robots)
@@ -95,7 +97,9 @@ class _View:
             text = f"\nMission {record.id} failed" if record.state == "failed" else f"\n{head}"
             click.echo(f"{text}: {record.reason}", err=True)
         if record.state == "paused":
-            self._say(f"It goes on when that is mended. To give it up: cordee cancel {record.id}")
+            self._say(
+                f"It goes on when that is mended. To give it up:\n  cordee cancel {record.id}\n"
+            )
         if self._robots:
             self._say(table([_summary(record, robot) for robot in self._robots], "  "))
 

@@ -1,9 +1,11 @@
 """Running a command's coroutine, so that a signal lets it clean up."""
 
 import asyncio
+import contextlib
+import logging
 import os
 import signal
-from collections.abc import Coroutine
+from collections.abc import Coroutine, Iterator
 from typing import Any, TypeVar
 
 from cordee.cli import INTERRUPTED
@@ -11,6 +13,15 @@ from cordee.cli import INTERRUPTED
 T = TypeVar("T")
 
 _TIME_TO_CLEAN_UP = 15.0
+
+
+@contextlib.contextmanager
+def leaving_quietly() -> Iterator[None]:
+    """When a process stops, and perhaps its whole fleet, an unanswered last message is no news."""
+    try:
+        yield
+    finally:
+        logging.getLogger("cordee").setLevel(logging.ERROR)
 
 
 def run(main: Coroutine[Any, Any, T]) -> T:

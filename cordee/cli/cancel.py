@@ -36,7 +36,7 @@ async def _cancel(fleet: Fleet, mission: str, saved: list[Record]) -> Record:
         if record.state in ENDED:
             return record
         async for later in client.follow(await client.cancel(record)):
-            if later.coordinator not in client.robots_online():
+            if later.state == "paused" and later.coordinator not in client.robots_online():
                 note(later.reason)
                 break
         return later

@@ -1,12 +1,11 @@
 import asyncio
 import contextlib
-import logging
 import os
 
 import click
 
 from cordee.cli._crew import ready_line, stop_with_parent
-from cordee.cli._running import run
+from cordee.cli._running import leaving_quietly, run
 from cordee.cli._starting import starting
 from cordee.fleet import Fleet
 
@@ -38,10 +37,7 @@ def _serve(fleet: Fleet, name: str, start: contextlib.ExitStack) -> None:
         async with run_daemon(fleet, setup):
             start.close()
             click.echo(f"{ready_line(name)}: a {setup.config.type}, process {os.getpid()}")
-            try:
+            with leaving_quietly():
                 await asyncio.Event().wait()
-            finally:
-                # When a whole fleet stops, its last reports find nobody. That is no news.
-                logging.getLogger("cordee").setLevel(logging.ERROR)
 
     run(serve())

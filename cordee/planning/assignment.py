@@ -3,6 +3,8 @@
 import asyncio
 from typing import Protocol
 
+from msgspec.structs import replace
+
 from cordee.planning.holdings import Holdings
 from cordee.planning.journal import RobotJournal
 from cordee.planning.performance import ActionLayer, Performance
@@ -86,7 +88,11 @@ class Assignment:
             self._desk.announce(urgent=status.state != last.state)
 
     async def write(self, step: Step, status: StepStatus) -> None:
-        self._desk.journal.memory.body = self._desk.actions.body
+        body = self._desk.actions.body
+        if status.state == "running" and body.toward is None and body.place != step.place:
+            # After a crash the robot may be on the lane, and must not give up the zone ahead.
+            body = replace(body, toward=step.place)
+        self._desk.journal.memory.body = body
         self._desk.journal.memory.worked += status.state == "done"
         await self._desk.journal.save_step(self.mission, step.id, status)
         self.show(step, status)

@@ -16,7 +16,7 @@ from cordee.node import Node
 from cordee.planning import protocol
 from cordee.planning.problem import Brief, Robot
 from cordee.planning.protocol import MISSIONS, TASKS, Content, Records
-from cordee.planning.records import ENDED, Record
+from cordee.planning.records import CANCELLED, ENDED, Record, at_the_end
 
 _BREATH = 0.05
 _RETRY = 0.2
@@ -41,9 +41,7 @@ class Client:
 
     async def submit(self, brief: Brief) -> Record:
         """Hand a mission to the first robot by name, so that missions queue in one place."""
-        robots = self.robots_online()
-        if not robots:
-            raise CordeeError("no robot of this fleet is running. Start them with: cordee up")
+        robots = self._require_robots()
         stem = re.sub(r"[^\w.]+", "-", PurePath(brief.mission.file).stem).strip("-")[:40]
         submit = protocol.Submit(f"{stem or 'mission'}-{os.urandom(3).hex()}", brief, robots)
         return await self._ask_for_record(robots[0], submit)
@@ -63,12 +61,25 @@ class Client:
                 yield record
 
     async def cancel(self, record: Record) -> Record:
-        if record.coordinator not in self.robots_online():
-            raise CordeeError(
-                f"{record.coordinator}, which coordinates {record.id}, is not running. Its robots "
-                "have stopped starting steps, and are free for another mission."
-            )
-        return await self._ask_for_record(record.coordinator, protocol.Cancel(record.id))
+        online = self._require_robots()
+        if record.coordinator in online:
+            return await self._ask_for_record(record.coordinator, protocol.Cancel(record.id))
+        # Released robots refuse the coordinator's orders, should it come back.
+        release = protocol.Release(record.id, record.epoch, abort=True)
+        asked = (self._ask(robot, TASKS, release, protocol.Report) for robot in online)
+        statuses = dict(record.statuses)
+        for report in await _those_that_answer(asked):
+            statuses |= report.steps
+        record = replace(
+            record,
+            epoch=record.epoch + 1,
+            revision=0,
+            state="cancelled",
+            reason=CANCELLED,
+            statuses={step.id: at_the_end(statuses.get(step.id)) for step in record.steps},
+        )
+        await _those_that_answer(self._ask_for_record(r, Records([record])) for r in online)
+        return record
 
     async def missions(self, saved: Iterable[Record] = ()) -> list[Record]:
         """The latest record of each mission, from `saved` and the robots, the oldest first."""
@@ -78,6 +89,11 @@ class Client:
         await _those_that_answer(self._catalogue(name, records) for name in online)
         ordered = sorted(records.values(), key=lambda record: record.created)
         return [r if r.state in ENDED or r.coordinator in online else orphaned(r) for r in ordered]
+
+    def _require_robots(self) -> list[str]:
+        if robots := self.robots_online():
+            return robots
+        raise CordeeError("no robot of this fleet is running. Start them with: cordee up")
 
     async def _catalogue(self, robot: str, records: dict[str, Record]) -> None:
         while True:

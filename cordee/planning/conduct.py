@@ -12,7 +12,7 @@ from cordee.planning.engagement import Engagement
 from cordee.planning.plan import Choice
 from cordee.planning.problem import NoPlan, Problem, Robot, Sighting
 from cordee.planning.protocol import Busy, Content, Release, Report, Submit
-from cordee.planning.records import ENDED, Record
+from cordee.planning.records import CANCELLED, ENDED, Record
 from cordee.planning.supervision import Supervision
 from cordee.planning.waiting import Signal
 
@@ -88,7 +88,7 @@ class Conduct:
             task = asyncio.current_task()
             if not self._cancelled or (task and task.cancelling()):
                 raise
-            await self._give_up(state="cancelled", reason="the operator cancelled it.")
+            await self._give_up(state="cancelled", reason=CANCELLED)
         else:
             plan = choice.chosen
             summary = f'"{plan.name}" of {len(choice.candidates)}, because {choice.why}'

@@ -78,12 +78,12 @@ class Coordinator(Agent):
             self._unshared.add(record.id)
         self._journal.note(record)
         if record.state in ENDED:
-            await self._share()
+            self.start_task(self._share())
         self._changed.send()
 
     @serve(ontology=ONTOLOGY)
     async def _answer(self, message: Message) -> str:
-        match protocol.decode(message, Submit | Follow | Cancel | Catalogue):
+        match protocol.decode(message, Submit | Follow | Cancel | Catalogue | Records):
             case Submit() as submit:
                 records = [await self._accept(submit)]
             case Follow(mission, edition):
@@ -97,6 +97,8 @@ class Coordinator(Agent):
             case Catalogue(known):
                 kept = self._journal.records.values()
                 records = [r for r in kept if r.edition > known.get(r.id, (0, 0))][:_PAGE]
+            case Records(records):
+                await self._keep(records)
         return protocol.encode(Records(records))
 
     @on("inform", ontology=ONTOLOGY)
@@ -105,8 +107,7 @@ class Coordinator(Agent):
             case Report() as report if report.mission in self._conducts:
                 self._conducts[report.mission].on_report(report)
             case Records(records):
-                for record in filter(self._journal.is_news, records):
-                    await self._journal.save(record)
+                await self._keep(records)
 
     @on("failure")
     async def _undelivered(self, message: Message) -> None:
@@ -122,6 +123,11 @@ class Coordinator(Agent):
         if records and others:
             receivers = [protocol.agent_of(robot, MISSIONS) for robot in sorted(others)]
             await protocol.tell(self, receivers, Records(records), self.lease)
+
+    async def _keep(self, copies: list[Record]) -> None:
+        for record in copies:
+            if record.id not in self._conducts and self._journal.is_news(record):
+                await self._journal.save(record)
 
     def _record(self, mission: str) -> Record:
         if mission not in self._journal.records:

@@ -1,6 +1,7 @@
 """Finding what a user named, whatever letter case they typed it in."""
 
 import re
+import unicodedata
 from collections.abc import Collection, Iterable
 
 from cordee.storage import suggest
@@ -40,4 +41,4 @@ def listing(words: Iterable[str]) -> str:
 
 
 def _fold(name: str) -> str:
-    return name.strip().casefold()
+    return unicodedata.normalize("NFKC", name).strip().casefold()

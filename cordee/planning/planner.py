@@ -10,14 +10,15 @@ from pathlib import Path
 from cordee.planning.problem import NoPlan
 from cordee.planning.strips import Action, Task
 
-# LAMA's second search. Its first (`lama-first`) ignores costs, and the later ones stop on a
-# time limit, so their answer would depend on the machine's load.
+# One search with LAMA's heuristics. `lama-first` ignores costs, and `lama` stops on a time limit,
+# so its answer would depend on the machine's load.
 _SEARCH = (
     "let(hlm, eval_modify_costs(landmark_sum(lm_reasonable_orders_hps(lm_rhw()), pref=false),"
-    " cost_type=plusone),"
-    "let(hff, eval_modify_costs(ff(), cost_type=plusone),"
-    "lazy_wastar([hff, hlm], preferred=[hff, hlm], w=3)))"
+    " cost_type=plusone), let(hff, eval_modify_costs(ff(), cost_type=plusone), {}))"
 )
+_CAREFUL = "lazy_wastar([hff, hlm], preferred=[hff, hlm], w=3)"
+_GREEDY = "lazy_greedy([hff, hlm], preferred=[hff, hlm])"
+_MAX_CAREFUL_GOALS = 10
 _UNSOLVABLE = (10, 11, 12)
 _OUT_OF_TIME = (21, 23, 24)
 
@@ -36,7 +37,9 @@ def solve(task: Task, planner: str, scratch: Path, seconds: float) -> list[Actio
     costs = planner == "fast-downward"
     (folder / "domain.pddl").write_text(task.domain_text(costs))
     (folder / "problem.pddl").write_text(task.problem_text(costs))
-    actions = task.actions((_fast_downward if costs else _pyperplan)(folder, seconds))
+    search = _CAREFUL if len(task.goal - task.initial) <= _MAX_CAREFUL_GOALS else _GREEDY
+    plan = _fast_downward(folder, search, seconds) if costs else _pyperplan(folder, seconds)
+    actions = task.actions(plan)
     if not task.is_solved_by(actions):
         raise NoPlan(f"{planner} gave a plan that does not reach the goals.")
     return actions
@@ -50,13 +53,13 @@ def _driver() -> Path | None:
     return Path(found.origin).parent / "downward" / "fast-downward.py"
 
 
-def _fast_downward(folder: Path, seconds: float) -> str:
+def _fast_downward(folder: Path, search: str, seconds: float) -> str:
     driver = _driver()
     if driver is None:
         raise NoPlan("Fast Downward is not installed. Run: pip install up-fast-downward")
     limit = ("--overall-time-limit", f"{math.ceil(seconds) + 1}s")
     files = ("--plan-file", "plan", "domain.pddl", "problem.pddl")
-    ended = _run(folder, str(driver), *limit, *files, "--search", _SEARCH)
+    ended = _run(folder, str(driver), *limit, *files, "--search", _SEARCH.format(search))
     if ended.returncode in _UNSOLVABLE:
         raise Unsolvable
     if ended.returncode in _OUT_OF_TIME:

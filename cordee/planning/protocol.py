@@ -1,11 +1,14 @@
 """What operators, coordinators and robots say to each other: JSON in FIPA requests and informs.
 
-To a task layer: Describe -> Standing; Engage -> Standing or Busy;
-    Order, Release or Enquire -> Report.
+| to             | request                                      | answer           |
+| a task layer   | Describe                                     | Standing         |
+|                | Engage                                       | Standing or Busy |
+|                | Order, Release, Enquire                      | Report           |
+| a coordinator  | Submit, Follow, Cancel, Catalogue, Records   | Records          |
+| a device owner | Use                                          | Used             |
+
 A task layer also informs its coordinator, and the robots that wait for it, with a Report.
-To a coordinator: Submit, Follow, Cancel or Catalogue -> Records. Coordinators inform each other
-with Records, so that every robot keeps a copy of each mission's.
-To a device's owner: Use -> Used.
+Coordinators inform each other with Records, so that every robot keeps a copy of each mission's.
 """
 
 from typing import Any
@@ -201,6 +204,8 @@ async def ask_robot(agent: Agent, robot: str, role: str, content: Content, shape
         node = agent.node.directory.node(robot)
         return node is None or node.alive
 
+    if not may_be_there():
+        raise TimeoutError
     timeout = 5 + 3 * agent.node.timing.round_trip
     return await while_true(
         may_be_there, ask(agent, agent_of(robot, role), content, shape, timeout)

@@ -8,6 +8,7 @@ from cordee.planning.plan import Step
 
 State = Literal["pending", "running", "paused", "done", "failed", "cancelled"]
 ENDED = ("done", "failed", "cancelled")
+CANCELLED = "the operator cancelled it."
 
 
 class Wait(msgspec.Struct, frozen=True):
@@ -60,6 +61,16 @@ class Record(msgspec.Struct, frozen=True, kw_only=True):
             "created": self.created,
             "steps": [step_document(step, self.status(step)) for step in self.steps],
         }
+
+
+def at_the_end(status: StepStatus | None) -> StepStatus:
+    """What a step's last known status comes to once its mission has ended."""
+    if status is None:
+        return StepStatus("cancelled")
+    if status.state in ENDED:
+        return status
+    reason = "its robot was not heard to finish it." if status.state == "running" else ""
+    return msgspec.structs.replace(status, state="cancelled", reason=reason)
 
 
 def step_document(step: Step, status: StepStatus) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from msgspec.structs import replace
 
 from cordee.planning.problem import Sighting, later_sightings
 from cordee.planning.protocol import Order, Part, Release, Report
-from cordee.planning.records import ENDED, Record, State, StepStatus
+from cordee.planning.records import CANCELLED, ENDED, Record, State, StepStatus, at_the_end
 from cordee.planning.sitemap import SiteMap
 
 _LEAST_PATIENCE = 60.0
@@ -74,7 +74,7 @@ class Supervision:
 
     def cancel(self) -> None:
         if self.ending != "done":
-            self._ending = ("cancelled", "the operator cancelled it.")
+            self._ending = ("cancelled", CANCELLED)
 
     def record(self, now: float) -> Record:
         """How the mission stands. Its revision is the caller's to set."""
@@ -82,7 +82,7 @@ class Supervision:
         reason, statuses = "", dict(self._statuses)
         if self._ending and all(self._has_stopped(robot, now) for robot in self.robots):
             state, reason = self._ending
-            statuses = {step.id: self._last_word(step.id) for step in self._record.steps}
+            statuses = {step.id: at_the_end(statuses.get(step.id)) for step in self._record.steps}
         elif self._ending:
             reason = self._ending[1] and f"stopping, because {self._ending[1]}"
         elif reason := self._pause():
@@ -137,9 +137,3 @@ class Supervision:
         if robot in self._silent:
             return not self._has_work(robot) or now >= self._lease_ends[robot]
         return robot in self._released and "running" not in self._states_of(robot)
-
-    def _last_word(self, step: int) -> StepStatus:
-        status = self._status(step)
-        if status.state == "running":
-            return replace(status, state="failed", reason="its robot went silent during it.")
-        return status if status.state in ENDED else replace(status, state="cancelled", reason="")

@@ -130,7 +130,7 @@ class TaskLayer(Agent):
         if objection := self._objection(order.mission, order.epoch):
             return self._report(order.mission, objection)
         if memory.released:
-            return self._report(order.mission, "it was released from this mission.")
+            return self._report(order.mission, "the mission was cancelled or had ended.")
         self._coordinator, self._paused = coordinator, order.paused
         self._lease_ends = self._reserved_until = self._loop.time() + order.lease
         learned = self.journal.learn(order.objects)

@@ -1,9 +1,11 @@
 """A folder's daemons as real processes."""
 
 import os
+import shutil
 import signal
 
 from tests.fleets import MISSION, Folder, eventually
+from tests.needs import ROOT
 
 
 def pids(lab):
@@ -31,6 +33,8 @@ def test_a_folder_runs_missions_follows_its_model_and_takes_in_a_new_robot(lab):
     assert cameras(lab.json("plan", MISSION)["chosen"]["steps"]) == {"lander/camera"}
 
     lab.copy_robot("scout", "tracker")
+    shutil.copy(ROOT / "examples/drill/drill.py", lab.path)
+    lab.edit("robots/tracker.toml", "version = 1", 'capabilities = ["drill.py"]')
     tracker = lab.start("robot", "tracker")
     second = lab.json("dispatch", MISSION, "--wait")
     assert (second["state"], cameras(second["steps"])) == ("done", {"lander/camera"})
@@ -38,12 +42,15 @@ def test_a_folder_runs_missions_follows_its_model_and_takes_in_a_new_robot(lab):
     assert "pick" not in {step["action"] for step in second["steps"]}
     assert pids(lab) == before | {"tracker": tracker.pid}
 
+    third = lab.json("dispatch", lab.mission('do = "drill"; with = { depth = 0.1 }'), "--wait")
+    assert third["steps"][-1]["result"]["depth"] == 0.1
+
     twice = lab.run("robot", "scout")
     assert (twice.returncode, "already running" in twice.stderr) == (1, True)
     stop(tracker)
     stop(up)
     assert (lab.processes(), up.err()) == ({}, "")
-    assert lab.json("missions")["missions"] == [first, second]
+    assert lab.json("missions")["missions"] == [first, second, third]
 
 
 def test_a_mission_outlives_its_dispatcher_a_killed_robot_and_a_restart(lab, tmp_path):

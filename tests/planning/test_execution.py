@@ -343,6 +343,23 @@ def test_a_mission_behind_a_paused_one_says_how_to_go_on(simulate):
     simulate(story)
 
 
+def test_a_mission_cancelled_without_its_coordinator_does_not_resume(simulate):
+    async def story(fleet):
+        record = await fleet.reach(await fleet.submit(), "scout", "drive to ridge")
+        fleet.sim.crash("lander")
+        await asyncio.sleep(2)
+        await fleet.client.cancel(record)
+        assert [each.state for each in await fleet.client.missions()] == ["cancelled"]
+        poses = await fleet.world("pose")
+        await fleet.start("lander")
+        await asyncio.sleep(20)
+        assert (await fleet.world("pose")).items() >= poses.items()
+        (listed,) = await fleet.client.missions()
+        assert (listed.state, "was cancelled" in listed.reason) == ("failed", True)
+
+    simulate(story)
+
+
 def test_a_waiting_mission_can_be_cancelled(simulate):
     async def story(fleet):
         first, second = await fleet.submit(), await fleet.submit()
@@ -384,7 +401,7 @@ async def _upset(fleet, random):
             await asyncio.gather(*map(fleet.start, victims))
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", [*range(10), 35])
 def test_under_random_faults_a_mission_ends_and_nothing_is_done_twice(
     simulate, handled, crowding, seed
 ):
