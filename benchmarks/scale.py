@@ -59,8 +59,8 @@ def fleet(size: int, idle: float) -> None:
     assert all(each["alive"] == size for each in idles)
     complete, cpu = max(each["complete"] for each in joins), [each["cpu"] for each in idles]
     print(
-        f"{size} nodes: all see all {complete - max(each['started'] for each in joins):.1f} s after "
-        f"the last node starts ({complete - launched:.1f} s after the last Python is launched); "
+        f"{size} nodes: all see all {complete - max(each['started'] for each in joins):.1f} s "
+        f"after the last node starts ({complete - launched:.1f} s after its Python is launched); "
         f"idle for {idle:.0f} s at {statistics.median(cpu):.2f} % of a core each "
         f"(most {max(cpu):.2f} %), {statistics.median(each['mb'] for each in idles):.0f} MB each, "
         f"{sum(each['suspicions'] for each in idles)} false suspicions"

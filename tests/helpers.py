@@ -27,7 +27,7 @@ def inform(to, content=None, **parameters):
 
 
 def simulated(test):
-    """Run an async test that takes `sim` on whole nodes, a simulated network and a virtual clock."""
+    """Run an async test that takes `sim` on whole nodes, with a simulated network and clock."""
 
     def run(**arguments):
         sim = Simulation(arguments.get("seed", 0))

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 from collections.abc import Coroutine, Iterable
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -96,11 +97,16 @@ class Agent:
                 return
         await host.post.send(message, self.__id, expires_in, durable)
 
-    async def receive(self, template: Template | None = None, *, timeout: float = 30.0) -> Message:
-        """Take the oldest message that matches and that no handler took. Raises TimeoutError."""
+    async def receive(
+        self, template: Template | None = None, *, timeout: float | None = 30.0
+    ) -> Message:
+        """Take the oldest message that matches and that no handler took.
+
+        Raises TimeoutError. With a timeout of None, it waits until the agent stops.
+        """
         if self.__inbox is None:
             raise self.__not_running()
-        return await self.__inbox.receive(template, timeout)
+        return await self.__inbox.receive(template, math.inf if timeout is None else timeout)
 
     async def request(
         self, receiver: str, content: Content = None, *, timeout: float = 30.0, **parameters: Any
@@ -164,6 +170,8 @@ class Agent:
                 log.warning("a task of %s goes on although it was cancelled", self.name)
 
     async def _start_on(self, host: "Host") -> None:
+        if not hasattr(self, "_Agent__inbox"):
+            raise InputError(f"{type(self).__name__}.__init__ must call super().__init__(name).")
         if self.__inbox is not None:
             raise CordeeError(f"{self.name} is running already.")
         inbox = Inbox(self, self.__capacity, host.conversation_prefix(self.name))

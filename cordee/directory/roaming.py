@@ -13,7 +13,7 @@ from cordee.directory.heartbeats import Heartbeats
 from cordee.directory.neighbours import Neighbours
 from cordee.errors import CordeeError
 from cordee.transport.dds.wire import DdsWire
-from cordee.transport.network import MAX_PEERS, Network, is_address, local_addresses
+from cordee.transport.network import MAX_PEERS, Network, is_address, local_addresses, routes
 from cordee.transport.seal import Sealer
 
 if TYPE_CHECKING:
@@ -110,32 +110,36 @@ class Roaming:
         await asyncio.gather(*(resolve(p) for p in self._network.peers if not is_address(p)))
 
     def _addresses(self) -> tuple[str, ...]:
-        return local_addresses(self._network, frozenset(self._listed.values()))
+        return local_addresses(self._network, self._listed.values())
 
     def _follow(self) -> None:
         addresses, now = self._addresses(), self._loop.time()
         near = self._neighbours.proven().values()
         reached = {address for each in near for address in each.beat.addresses}
-        rumoured = {address for each in near for address in each.beat.around}
+        # A list of peers means that multicast may be blocked, so ask whom those peers have met.
+        rumoured = {a for each in near for a in each.beat.around} if self._listed else set()
         if self._mdns is not None:
             names = {each.name for each in near}
             found = self._mdns.found().items()
             rumoured.update(a for name, theirs in found if name not in names for a in theirs)
-        unreached = set(filter(is_address, rumoured - reached - self._wire.peers - set(addresses)))
+        # DDS itself keeps asking where it once found a node, so a loss is no reason to restart.
+        tried = {*reached, *self._learnt, *self._wire.peers, *addresses}
+        unreached = routes(filter(is_address, rumoured - tried))
         self._missing = {address: self._missing.get(address, now) for address in unreached}
         overdue = [a for a, since in self._missing.items() if now > since + self._patience]
         # Those we have reached are asked again after a move, since they cannot know where we are.
-        self._learnt = dict.fromkeys([*self._learnt, *reached, *overdue][-MAX_PEERS:])
-        unasked = not self._wire.peers.issuperset(self._listed.values())
+        known = {**self._learnt, **dict.fromkeys([*reached, *overdue])}
+        self._learnt = dict.fromkeys(list(known)[-MAX_PEERS:])
+        unasked = not self._wire.peers.issuperset(routes(self._listed.values()))
         if addresses != self._wire.addresses or overdue or unasked:
             self._move(addresses)
 
     def _move(self, addresses: tuple[str, ...]) -> None:
-        self._wire.move(addresses, frozenset((*self._listed.values(), *self._learnt)))
+        self._wire.move(addresses, frozenset(routes((*self._listed.values(), *self._learnt))))
         self._heartbeats.addresses = () if self._wire.is_local else addresses
         if self._wire.is_local and self._network.interfaces not in ((), ("lo",), addresses):
             wanted = ", ".join(self._network.interfaces)
-            self._complain(f"{wanted} has no IPv4 address; staying on loopback until it has.")
+            self._complain(f"{wanted} is down or has no IPv4 address; staying on loopback for now.")
         log.info("talking from %s", ", ".join(addresses))
         self._heartbeats.hurry()
         self._on_moved()

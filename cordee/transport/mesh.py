@@ -55,7 +55,9 @@ class Mesh:
         self.dropped: Counter[str] = Counter()
         self.strangers = Strangers(fleet)
         self.stalls = Stalls()
-        self.handlers: dict[int, Handler] = {}
+        self.handlers: dict[int, Handler] = {
+            Lane.PAUSE: lambda link, data, _: link.channel.on_pause(data)
+        }
         self.observers: list[Callable[[Link], None]] = []
         """Called when a link comes alive, falls silent or ends."""
         self.on_heartbeat: Callable[[str, bytes, bytes], None] = lambda *_: None

@@ -1,9 +1,13 @@
 """Where a node may talk: the ``[network]`` table."""
 
+import fcntl
 import fnmatch
 import ipaddress
 import re
 import socket
+import struct
+import sys
+from collections.abc import Iterable
 
 import msgspec
 
@@ -12,6 +16,7 @@ from cordee.storage import suggest
 
 LOOPBACK = "127.0.0.1"
 MAX_PEERS = 256
+_SIOCGIFFLAGS, _IFF_UP = 0x8913, 1
 
 
 class Network(msgspec.Struct, frozen=True):
@@ -66,9 +71,9 @@ def check_interfaces(network: Network) -> None:
             )
 
 
-def local_addresses(network: Network, peers: frozenset[str]) -> tuple[str, ...]:
+def local_addresses(network: Network, peers: Iterable[str]) -> tuple[str, ...]:
     """The addresses to talk from right now: loopback while no chosen interface has one."""
-    found = _on_interfaces(network.interfaces) if network.interfaces else _toward(peers)
+    found = _on_interfaces(network.interfaces) if network.interfaces else routes(peers).values()
     return tuple(sorted(a for a in found if not is_loopback(a))) or (LOOPBACK,)
 
 
@@ -79,15 +84,27 @@ def _on_interfaces(wanted: tuple[str, ...]) -> set[str]:
     for adapter in ifaddr.get_adapters():
         own = [ip.ip for ip in adapter.ips if isinstance(ip.ip, str)]
         named = any(fnmatch.fnmatchcase(adapter.name, pattern) for pattern in wanted)
-        found.update([a for a in own if a in wanted or named][:1])
+        chosen = [address for address in own if address in wanted or named]
+        if chosen and _is_up(adapter.name):
+            found.add(chosen[0])
     return found
 
 
-def _toward(peers: frozenset[str]) -> set[str]:
-    found = set()
+def _is_up(interface: str) -> bool:
+    """An interface that is switched off keeps its address, but every send on it fails."""
+    if sys.platform != "linux":
+        return True
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
+        answer = fcntl.ioctl(probe, _SIOCGIFFLAGS, struct.pack("40s", interface.encode()))
+    return bool(struct.unpack_from("16xH", answer)[0] & _IFF_UP)
+
+
+def routes(peers: Iterable[str]) -> dict[str, str]:
+    """For each peer that this machine has a route to, the address that it would send from."""
+    found = {}
     for peer in peers:
         # Connecting a UDP socket only asks the routing table; it sends nothing.
         with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
             if probe.connect_ex((peer, 9)) == 0:
-                found.add(probe.getsockname()[0])
+                found[peer] = probe.getsockname()[0]
     return found

@@ -9,17 +9,19 @@ from cordee.transport.alarm import Alarm
 class Wakeup:
     """Wakes every task that waits. It carries nothing, so a cancelled waiter loses nothing."""
 
-    __slots__ = ("_alarm", "_waiters")
+    __slots__ = ("_alarm", "_tidy_at", "_waiters")
 
     def __init__(self) -> None:
         self._waiters: list[asyncio.Future[None]] = []
+        self._tidy_at = 8
         self._alarm: Alarm | None = None
 
     def wait(self, deadline: float = math.inf) -> "asyncio.Future[None]":
         """Finish at the next `fire`, at `deadline` on the loop's clock, or before: look again."""
         waiter = asyncio.get_running_loop().create_future()
-        if self._waiters:
+        if len(self._waiters) > self._tidy_at:
             self._waiters = [other for other in self._waiters if not other.done()]
+            self._tidy_at = 2 * len(self._waiters) + 8
         self._waiters.append(waiter)
         if self._alarm is None:
             self._alarm = Alarm(self.fire)

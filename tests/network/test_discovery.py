@@ -25,6 +25,36 @@ def test_a_request_and_its_reply_pass_through_a_relay(lab, tmp_path):
     assert a("request", "c", "near") == "NEAR"
 
 
+def test_a_relay_with_two_interfaces_joins_two_networks(lab, tmp_path):
+    near, relay, far = (lab.host(name) for name in "abc")
+    far.ip("link del eth0")
+    relay.ip(
+        f"link add eth1 type veth peer name eth0 netns {far.namespace}",
+        "addr add 10.77.1.1/24 dev eth1",
+        "link set eth1 up",
+    )
+    far.ip("addr add 10.77.1.2/24 dev eth0", "link set eth0 up")
+    a, c = Remote(near, tmp_path), Remote(far, tmp_path)
+    b = Remote(relay, tmp_path, interfaces=["eth*"], relay=True)
+    all_see_all(a, b, c)
+    assert c("request", "a", "across") == "ACROSS"
+    a("own", "arm")
+    assert c("hold", "a/arm", 20) > 0
+
+
+def test_a_lost_interface_is_survived_quietly_and_its_loss_restarts_nobody_else(lab, tmp_path):
+    a, b = Remote(lab.host("a"), tmp_path), Remote(lab.host("b"), tmp_path)
+    assert a("request", "b", "before") == "BEFORE"
+    b.host.ip("link set eth0 down")
+    a("send", "b", "meanwhile")
+    time.sleep(7)
+    b.host.ip("link set eth0 up")
+    wait_until(lambda: b["heard"] == ["before", "meanwhile"])
+    assert a.log.count("talking from") == 1
+    assert "staying on loopback" in b.log
+    assert b.log.count("failed with retcode") < 30, "Cyclone went on sending into the void"
+
+
 def test_a_node_that_is_no_relay_forwards_nothing(lab, tmp_path):
     hosts = [lab.host(name) for name in "abc"]
     lab.cut(hosts[0], hosts[2])
@@ -97,7 +127,7 @@ s.setsockopt(socket.IPPROTO_IP, socket.IP_ADD_MEMBERSHIP, group)
 time.sleep(60)"""
     home.start(sys.executable, "-c", join)
     with home.capture(capture, expression="udp or tcp"):
-        a, b = (Remote(home, tmp_path, name=name, interfaces=[]) for name in "ab")
+        a, _ = (Remote(home, tmp_path, name=name, interfaces=[]) for name in "ab")
         assert a("request", "b", "inside") == "INSIDE"
         time.sleep(1)
         outside = Remote(other, tmp_path, interfaces=["eth0"], peers=[home.address])

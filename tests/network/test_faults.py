@@ -43,6 +43,7 @@ class Streams:
         wait_until(lambda: self.received() > before)
 
     def resumes(self):
+        """Return a function that waits for both streams to move on from where they are now."""
         stuck_at = self.received()
         assert stuck_at < self.total, "the fault came too late to test anything"
         return lambda: wait_until(lambda: self.received() > stuck_at, 60)
@@ -103,7 +104,8 @@ def test_messages_outlast_a_long_cut_and_a_change_of_address(lab, tmp_path, mult
 
     streams.start()
     streams.b.host.move_to("10.77.0.99")
-    print(f"traffic resumed {streams.resumes()():.1f} s after the change of address")
+    time.sleep(0.1)
+    print(f"traffic resumed {0.1 + streams.resumes()():.1f} s after the change of address")
     streams.finish("change of address")
     assert "talking from 10.77.0.99" in streams.b.log
 

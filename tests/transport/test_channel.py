@@ -5,7 +5,7 @@ import random
 
 import pytest
 
-from cordee.transport.channel import Channel, Record
+from cordee.transport.channel import Channel, Lane, Record
 from cordee.transport.channel.records import URGENT
 
 MTU = 1200
@@ -36,8 +36,8 @@ class Link:
             self.now = min(*wakes, self._flying[0][0] if self._flying else end, end)
             while self._flying and self._flying[0][0] <= self.now:
                 _, _, side, packet = heapq.heappop(self._flying)
-                arrivals = self.ends[side].receive(packet, self.now + 5000 * side)
-                self.arrived += [data for _, data, _ in arrivals]
+                for lane, data, _ in self.ends[side].receive(packet, self.now + 5000 * side):
+                    (self.ends[side].on_pause if lane == Lane.PAUSE else self.arrived.append)(data)
 
     def _carry(self, side, packet):
         assert len(packet) <= MTU + 300

@@ -12,14 +12,15 @@ import msgspec
 
 from cordee.transport.channel.intake import SPAN, Intake, Piece
 from cordee.transport.channel.pace import ACK_DELAY, Pace
-from cordee.transport.channel.records import Arrival, Cut, Flows, Record
+from cordee.transport.channel.records import URGENT, Arrival, Cut, Flows, Lane, Record
 
-# stamp, echo, next packet expected, packets ahead of it, flows to pause, number, pieces
-_Packet = tuple[float, float, int, bytes, tuple[str, ...], int, list[Piece]]
+# stamp, echo, next packet expected, packets ahead of it, number, pieces
+_Packet = tuple[float, float, int, bytes, int, list[Piece]]
 _NO_NUMBER, _DATAGRAM = -1, -2
 _HEAD = 48
 _encode = msgspec.msgpack.Encoder().encode
 _decode = msgspec.msgpack.Decoder(_Packet).decode
+_decode_pause = msgspec.msgpack.Decoder(tuple[str, bool]).decode
 
 
 class Channel:
@@ -29,19 +30,18 @@ class Channel:
         self.mtu = mtu
         self.flows = Flows()
         self.wake_at = math.inf
-        self.paused_there: tuple[str, ...] = ()
+        self.paused_there: set[str] = set()
         """The flows that the other side has no room for."""
-        self._paused_here: tuple[str, ...] = ()
+        self._paused_here: set[str] = set()
         self._intake = Intake()
         self._pace = Pace(mtu)
-        self._stamp = self._echo = self._newest_heard = -math.inf
+        self._stamp = self._echo = -math.inf
         self._next = self._confirmed = 0
         self._under_way: OrderedDict[int, tuple[float, int, list[Cut]]] = OrderedDict()
         self._load = 0
         self._lost: deque[tuple[int, int, list[Cut]]] = deque()
         self._unconfirmed: deque[tuple[int, Record]] = deque()
         self._probe_at = self._ack_at = math.inf
-        self._must_tell = False
 
     @property
     def idle(self) -> bool:
@@ -55,9 +55,8 @@ class Channel:
     def pause(self, flow: str, paused: bool) -> None:
         """Ask the other side to hold back a flow, or to go on."""
         if paused != (flow in self._paused_here):
-            others = tuple(other for other in self._paused_here if other != flow)
-            self._paused_here = (*others, flow) if paused else others
-            self._must_tell = True
+            self._paused_here ^= {flow}
+            self.flows.add(Record(Lane.PAUSE, URGENT, _encode((flow, paused)), 0.0, math.inf))
 
     def set_path(self, mtu: int, now: float) -> None:
         """The other side is in reach again, perhaps another way: probe at once."""
@@ -68,7 +67,8 @@ class Channel:
 
     def withdraw_all(self) -> None:
         for record in (*self.flows.records(), *(record for _, record in self._unconfirmed)):
-            record.withdraw()
+            if record.lane != Lane.PAUSE:
+                record.withdraw()
 
     def datagram(self, lane: int, data: bytes, now: float) -> bytes:
         """A packet that is sent once and never acknowledged."""
@@ -80,12 +80,9 @@ class Channel:
         If it may have `lain` unread for longer than a record in it had left, it counts as lost.
         Its sender knows better, and sends it again without what has expired.
         """
-        stamp, echo, expected, ahead, paused, number, pieces = _decode(data)
+        stamp, echo, expected, ahead, number, pieces = _decode(data)
         if lain and any(0 < piece[4] < lain for piece in pieces):
             return []
-        if stamp > self._newest_heard:
-            self._newest_heard = stamp
-            self.paused_there = paused
         if self._under_way:
             self._on_ack(echo, expected, int.from_bytes(ahead), now)
         if number < 0:
@@ -96,6 +93,11 @@ class Channel:
         lone = number == self._intake.expected and self._ack_at == math.inf
         self._ack_at = now + ACK_DELAY if lone and not self._intake.ahead else now
         return self._intake.take(number, pieces, now)
+
+    def on_pause(self, data: bytes) -> None:
+        """Take a record of the lane PAUSE."""
+        flow, paused = _decode_pause(data)
+        (self.paused_there.add if paused else self.paused_there.discard)(flow)
 
     def _on_ack(self, echo: float, expected: int, ahead: int, now: float) -> None:
         under_way, acknowledged = self._under_way, 0
@@ -134,7 +136,7 @@ class Channel:
             self._probe_at = now + self._pace.timeout()
         while self._lost and self._load < self._pace.window:
             packets.append(self._send(*self._lost.popleft(), now))
-        while (self.flows.queues or self._must_tell) and (packet := self._send_new(now)):
+        while self.flows.queues and (packet := self._send_new(now)):
             packets.append(packet)
         if now >= self._ack_at or (ack_now and self.owes_ack):
             packets.append(self._packet(now, _NO_NUMBER, []))
@@ -145,9 +147,8 @@ class Channel:
         if self._load >= self._pace.window or self._next - self._confirmed >= SPAN:
             return None
         cuts, room = self.flows.cut(self.mtu - _HEAD, self.paused_there, now)
-        if not cuts and not self._must_tell:
+        if not cuts:
             return None
-        self._must_tell = False
         number = self._next
         self._next += 1
         for record, _, _, last in cuts:
@@ -173,6 +174,4 @@ class Channel:
         self._ack_at = math.inf
         intake = self._intake
         ahead = intake.ahead.to_bytes((intake.ahead.bit_length() + 7) // 8) if intake.ahead else b""
-        return _encode(
-            (stamp, self._echo, intake.expected, ahead, self._paused_here, number, pieces)
-        )
+        return _encode((stamp, self._echo, intake.expected, ahead, number, pieces))

@@ -11,6 +11,7 @@ PIECE_OVERHEAD = 36
 class Lane(IntEnum):
     """Which part of the receiving node a record is for."""
 
+    PAUSE = 0
     LETTERS = 1
     DURABLE_LETTER = 2
     RECEIPT = 3

@@ -9,9 +9,9 @@ from cordee.transport import codec
 from cordee.transport.channel import Lane, Record
 from cordee.transport.mesh import Link, Mesh
 from cordee.transport.post.ledger import Durable, Ledger
+from cordee.transport.post.letters import decode_batch
 from cordee.transport.post.mailbox import Mailbox
 
-_decode_letters = msgspec.msgpack.Decoder(tuple[str, list[msgspec.Raw]]).decode
 _decode_durable = msgspec.msgpack.Decoder(Durable).decode
 _RECEIPT_FLOW = " receipts"
 
@@ -37,7 +37,7 @@ class Arrivals:
         mesh.handlers[Lane.DURABLE_LETTER] = self._on_durable
 
     def _on_letters(self, link: Link, data: bytes, born: float) -> None:
-        agent, packed = _decode_letters(data)
+        agent, packed = decode_batch(data)
         mailbox = self.mailboxes.get(agent)
         returned = []
         for each in packed:

@@ -7,7 +7,6 @@ import logging
 import msgspec
 
 from cordee.fipa import AgentId, Message
-from cordee.fipa.message import sent_by
 from cordee.transport import codec
 from cordee.transport.alarm import Alarm
 from cordee.transport.channel import Lane, Record
@@ -90,30 +89,29 @@ class Departures:
         self._recall(outbox, "left")
         now = self._loop.time()
         while outbox.waiting and not mailbox.full:
-            message, sender, _, deadline, serial = letter = outbox.waiting.popleft()
+            letter = outbox.waiting.popleft()
             outbox.moved_at = now
-            if deadline <= now:
+            if letter.deadline <= now:
                 self._give_up(outbox, [(letter, False)], "mailbox-full")
-            elif serial:
-                outbox.unread[serial] = (letter, Record(0, "", b"", now, deadline))
-                answer = functools.partial(self._on_read, outbox.agent, serial)
+            elif letter.serial:
+                outbox.unread[letter.serial] = (letter, Record(0, "", b"", now, letter.deadline))
+                answer = functools.partial(self._on_read, outbox.agent, letter.serial)
                 self._arrivals.take_durable(self._ledger.wrap(outbox.agent, letter), answer)
             else:
-                mailbox.put(sent_by(message, sender))
+                mailbox.put(codec.unpack(letter.data))
                 outbox.settle([letter])
 
     def _on_confirmed(self, record: Record) -> None:
         outbox = self.outboxes[record.flow]
         outbox.moved_at = self._loop.time()
-        outbox.settle(outbox.handed.pop(record))
+        outbox.confirm(record)
 
     def _on_receipt(self, link: Link, data: bytes, born: float) -> None:
         receipt = _decode_receipt(data)
         if receipt.serial:
             self._on_read(receipt.agent, receipt.serial, receipt.read)
-        for message in map(codec.unpack, receipt.returned):
-            if message.sender is not None:
-                self.fail(message, message.sender, receipt.agent, "unknown-agent")
+        for returned in receipt.returned:
+            self._fail_encoded(returned, receipt.agent, "unknown-agent", False)
 
     def _on_read(self, agent: str, serial: int, read: bool) -> None:
         outbox = self.outboxes.get(agent)
@@ -140,8 +138,8 @@ class Departures:
         if outbox.link is not None:
             taken = outbox.take_back()
             outbox.link = None
-            outbox.waiting.extendleft(letter for letter, _ in reversed(taken) if letter[4])
-            self._give_up(outbox, [each for each in taken if not each[0][4]], reason)
+            outbox.waiting.extendleft(letter for letter, _ in reversed(taken) if letter.serial)
+            self._give_up(outbox, [each for each in taken if not each[0].serial], reason)
 
     def _sweep(self) -> None:
         now = self._loop.time()
@@ -151,7 +149,7 @@ class Departures:
                 outbox.known_at = now
             elif now - outbox.known_at > self._patience:
                 outbox.known_at = now
-                lost = outbox.take_waiting(lambda letter: not letter[4])
+                lost = outbox.take_waiting(lambda letter: not letter.serial)
                 self._give_up(outbox, [(letter, False) for letter in lost], "unknown-agent")
             if outbox.soonest <= now:
                 self._give_up(outbox, outbox.take_expired(now), self.why_stuck(outbox))
@@ -172,10 +170,15 @@ class Departures:
 
     def _give_up(self, outbox: Outbox, letters: list[tuple[Letter, bool]], reason: str) -> None:
         outbox.settle([letter for letter, _ in letters])
-        for (message, sender, _, _, serial), has_left in letters:
-            if serial:
-                self._ledger.strike(serial)
-            self.fail(message, sender, outbox.agent, reason, may_have_arrived=has_left)
+        for letter, has_left in letters:
+            if letter.serial:
+                self._ledger.strike(letter.serial)
+            self._fail_encoded(letter.data, outbox.agent, reason, has_left)
+
+    def _fail_encoded(self, data: bytes, agent: str, reason: str, has_left: bool) -> None:
+        message = codec.unpack(data)
+        assert message.sender is not None
+        self.fail(message, message.sender, agent, reason, may_have_arrived=has_left)
 
     def fail(
         self,
@@ -202,5 +205,5 @@ class Departures:
             left = [letter for letter, _ in outbox.take_back()] + list(outbox.waiting)
             outbox.waiting.clear()
             outbox.room.close()
-            if lost := sum(not letter[4] for letter in left):
+            if lost := sum(not letter.serial for letter in left):
                 log.warning("closed with %d message(s) to %s not confirmed", lost, agent)

@@ -5,9 +5,7 @@ import logging
 
 import msgspec
 
-from cordee.fipa import AgentId
 from cordee.storage import Database, Statement
-from cordee.transport import codec
 from cordee.transport.post.letters import Letter
 
 log = logging.getLogger("cordee")
@@ -50,10 +48,8 @@ class Ledger:
         rows = self._database.query("SELECT * FROM unsent ORDER BY serial")
         letters = []
         for serial, agent, data, lifetime in rows:
-            message = codec.unpack(data)
             self._open[serial] = None
-            sender = message.sender or AgentId("ams")
-            letters.append((agent, (message, sender, data, now + lifetime, serial)))
+            letters.append((agent, Letter(data, now + lifetime, serial)))
         return letters
 
     def store(self, agent: str, data: bytes, lifetime: float) -> "tuple[int, asyncio.Future[None]]":
@@ -68,8 +64,10 @@ class Ledger:
         struck.add_done_callback(lambda _: self._open.pop(serial, None))
 
     def wrap(self, agent: str, letter: Letter) -> bytes:
-        floor = next(iter(self._open), letter[4])
-        durable = Durable(agent, self._database.identity, letter[4], floor, msgspec.Raw(letter[2]))
+        floor = next(iter(self._open), letter.serial)
+        durable = Durable(
+            agent, self._database.identity, letter.serial, floor, msgspec.Raw(letter.data)
+        )
         return msgspec.msgpack.encode(durable)
 
     def was_read(self, letter: Durable) -> bool:

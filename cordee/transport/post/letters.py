@@ -2,11 +2,22 @@
 
 from typing import Protocol
 
+import msgspec
+
 from cordee.fipa import AgentId, Message
 from cordee.fipa.string_form import quoted
 
-Letter = tuple[Message, AgentId, bytes, float, int]
-"""The message, its sender, its encoding (empty until needed), its deadline, its durable serial."""
+
+class Letter(msgspec.Struct, gc=False):
+    """An encoded message for one agent. Only a durable one has a serial."""
+
+    data: bytes
+    deadline: float
+    serial: int = 0
+
+
+decode_batch = msgspec.msgpack.Decoder(tuple[str, list[msgspec.Raw]]).decode
+"""A record of the lane LETTERS: the agent, and its messages, each still encoded."""
 
 _REASONS = {
     "unknown-agent": "no agent of that name is in the fleet",

@@ -9,7 +9,7 @@ import msgspec
 
 from cordee.transport.channel import Lane, Record
 from cordee.transport.mesh import Link
-from cordee.transport.post.letters import Letter
+from cordee.transport.post.letters import Letter, decode_batch
 from cordee.transport.wakeup import Wakeup
 
 MAX_LETTERS = 8192
@@ -25,7 +25,8 @@ class Outbox:
     def __init__(self, agent: str, now: float) -> None:
         self.agent = agent
         self.waiting: deque[Letter] = deque()
-        self.handed: dict[Record, list[Letter]] = {}
+        self.handed: dict[Record, tuple[int, int]] = {}
+        """Records that the channel has, with the count and size of the letters in each."""
         self.unread: dict[int, tuple[Letter, Record]] = {}
         """Durable letters that have left, by serial. Only a receipt settles them."""
         self.link: Link | None = None
@@ -42,15 +43,21 @@ class Outbox:
     def add(self, letter: Letter) -> None:
         self.waiting.append(letter)
         self.count += 1
-        self.size += len(letter[2])
-        if letter[3] < self.soonest:
-            self.soonest = letter[3]
+        self.size += len(letter.data)
+        if letter.deadline < self.soonest:
+            self.soonest = letter.deadline
 
     def settle(self, letters: list[Letter]) -> None:
         """These are no longer ours, whether they arrived or failed."""
         self.count -= len(letters)
         for letter in letters:
-            self.size -= len(letter[2])
+            self.size -= len(letter.data)
+        self.room.fire()
+
+    def confirm(self, record: Record) -> None:
+        count, size = self.handed.pop(record)
+        self.count -= count
+        self.size -= size
         self.room.fire()
 
     def records(
@@ -62,7 +69,7 @@ class Outbox:
         """Turn all waiting letters into records, many to a record where they expire together."""
         while self.waiting:
             first = self.waiting.popleft()
-            _, _, _, deadline, serial = first
+            deadline, serial = first.deadline, first.serial
             if serial:
                 data = wrap_durable(self.agent, first)
                 record = Record(Lane.DURABLE_LETTER, self.agent, data, now, deadline)
@@ -71,28 +78,33 @@ class Outbox:
                 batch = self._batch_from(first)
                 # This is MessagePack for (agent, [message, ...]), without encoding them again.
                 head = self._heading + _ARRAY.pack(0xDD, len(batch))
-                data = head + b"".join([letter[2] for letter in batch])
+                data = b"".join([head, *batch])
                 record = Record(Lane.LETTERS, self.agent, data, now, deadline, on_confirmed)
-                self.handed[record] = batch
+                self.handed[record] = (len(batch), len(data) - len(head))
             yield record
 
-    def _batch_from(self, first: Letter) -> list[Letter]:
-        batch, size, waiting = [first], len(first[2]), self.waiting
+    def _batch_from(self, first: Letter) -> list[bytes]:
+        batch, size, waiting = [first.data], len(first.data), self.waiting
         while waiting:
-            _, _, data, deadline, serial = waiting[0]
-            size += len(data)
-            if serial or size > _BATCH_SIZE or not 0 <= deadline - first[3] <= _SAME_DEADLINE:
+            letter = waiting[0]
+            size += len(letter.data)
+            together = 0 <= letter.deadline - first.deadline <= _SAME_DEADLINE
+            if letter.serial or size > _BATCH_SIZE or not together:
                 break
-            batch.append(waiting.popleft())
+            batch.append(waiting.popleft().data)
         return batch
 
     def take_back(self, due: float = math.inf) -> list[tuple[Letter, bool]]:
         """Remove the letters that were handed on and expire by `due`, with whether each left."""
         taken: list[tuple[Letter, bool]] = []
         for record in [record for record in self.handed if record.deadline <= due]:
-            taken += [(letter, record.offset > 0) for letter in self.handed.pop(record)]
+            del self.handed[record]
+            batch = decode_batch(record.data)[1]
+            taken += [(Letter(bytes(data), record.deadline), record.offset > 0) for data in batch]
             record.withdraw()
-        for serial in [serial for serial, (letter, _) in self.unread.items() if letter[3] <= due]:
+        for serial in [
+            serial for serial, (letter, _) in self.unread.items() if letter.deadline <= due
+        ]:
             letter, record = self.unread.pop(serial)
             taken.append((letter, record.offset > 0))
             record.withdraw()
@@ -109,11 +121,13 @@ class Outbox:
     def take_expired(self, now: float) -> list[tuple[Letter, bool]]:
         expired = self.take_back(now)
         # A durable letter may have left before, in an earlier run.
-        expired += [(each, bool(each[4])) for each in self.take_waiting(lambda x: x[3] <= now)]
+        expired += [
+            (each, bool(each.serial)) for each in self.take_waiting(lambda x: x.deadline <= now)
+        ]
         deadlines = (
-            *(letter[3] for letter in self.waiting),
+            *(letter.deadline for letter in self.waiting),
             *(record.deadline for record in self.handed),
-            *(letter[3] for letter, _ in self.unread.values()),
+            *(letter.deadline for letter, _ in self.unread.values()),
         )
         self.soonest = min(deadlines, default=math.inf)
         return expired

@@ -12,7 +12,7 @@ from cordee.transport.mesh import Mesh
 from cordee.transport.post.arrivals import Arrivals
 from cordee.transport.post.departures import Departures
 from cordee.transport.post.ledger import Ledger
-from cordee.transport.post.letters import Routes
+from cordee.transport.post.letters import Letter, Routes
 from cordee.transport.post.mailbox import Mailbox
 
 _TURN = 512
@@ -75,14 +75,14 @@ class Post:
             if durable or (outbox and outbox.full):
                 held_back.append(agent)
             else:
-                departures.add(agent, (message, sender, data, deadline, 0), now)
+                departures.add(agent, Letter(data, deadline), now)
         for agent in held_back:
             if reason := await self._wait_for_room(agent, deadline, several):
                 departures.fail(message, sender, agent, reason)
             elif durable:
-                await self._send_durably(agent, message, sender, data, deadline)
+                await self._send_durably(agent, data, deadline)
             else:
-                departures.add(agent, (message, sender, data, deadline, 0), self._loop.time())
+                departures.add(agent, Letter(data, deadline), self._loop.time())
         # A loop that only sends must not keep heartbeats and other agents from running.
         self._turn += 1
         if self._turn >= _TURN:
@@ -120,12 +120,10 @@ class Post:
             raise CordeeError("cannot send: the node is closed.")
         return None
 
-    async def _send_durably(
-        self, agent: str, message: Message, sender: AgentId, data: bytes, deadline: float
-    ) -> None:
+    async def _send_durably(self, agent: str, data: bytes, deadline: float) -> None:
         def queue(stored: "asyncio.Future[None]") -> None:
             if not self._closed and not stored.cancelled() and not stored.exception():
-                letter = (message, sender, data, deadline, serial)
+                letter = Letter(data, deadline, serial)
                 self._departures.add(agent, letter, self._loop.time())
 
         serial, stored = self._ledger.store(agent, data, deadline - self._loop.time())
@@ -139,7 +137,7 @@ class Post:
     def settled(self) -> bool:
         """Whether nothing is left that closing would lose."""
         return not any(
-            outbox.handed or any(not letter[4] for letter in outbox.waiting)
+            outbox.handed or any(not letter.serial for letter in outbox.waiting)
             for outbox in self._departures.outboxes.values()
         )
 

@@ -15,6 +15,7 @@ from cordee.transport.wakeup import Wakeup
 log = logging.getLogger("cordee")
 
 MAX_UNREAD = 100_000
+MAX_UNREAD_SIZE = 256 << 20
 
 
 class Subscription:
@@ -34,9 +35,9 @@ class Subscription:
         self._interest = Interest(pattern, shape, self._add, self._end)
         self._where = where
         self._depth = depth
-        self._unread: OrderedDict[int, Sample] = OrderedDict()
+        self._unread: OrderedDict[int, tuple[Sample, int]] = OrderedDict()
         self._by_key: dict[tuple[str, str], deque[int]] = {}
-        self._added = 0
+        self._added = self._size = 0
         self._arrival = Wakeup()
         self._open = self._filter_failed = False
 
@@ -62,13 +63,14 @@ class Subscription:
 
     def read(self) -> list[Sample]:
         """The samples that are here, oldest first. They stay."""
-        return list(self._unread.values())
+        return [sample for sample, _ in self._unread.values()]
 
     def take(self) -> list[Sample]:
         """The samples that are here, oldest first. They are removed."""
         samples = self.read()
         self._unread.clear()
         self._by_key.clear()
+        self._size = 0
         return samples
 
     async def next(self, timeout: float = 30.0) -> Sample:
@@ -95,7 +97,8 @@ class Subscription:
         return bool(self._unread)
 
     def _take_one(self) -> Sample:
-        sample = self._unread.popitem(last=False)[1]
+        sample, size = self._unread.popitem(last=False)[1]
+        self._size -= size
         if self._depth is not None:
             key = (sample.partition, sample.key)
             self._by_key[key].popleft()
@@ -103,17 +106,18 @@ class Subscription:
                 del self._by_key[key]
         return sample
 
-    def _add(self, sample: Sample) -> None:
+    def _add(self, sample: Sample, size: int) -> None:
         if self._where is not None and not self._passes(self._where, sample):
             return
         self._added += 1
-        self._unread[self._added] = sample
+        self._unread[self._added] = (sample, size)
+        self._size += size
         if self._depth is not None:
             numbers = self._by_key.setdefault((sample.partition, sample.key), deque())
             numbers.append(self._added)
             if len(numbers) > self._depth:
-                del self._unread[numbers.popleft()]
-        if len(self._unread) > MAX_UNREAD:
+                self._size -= self._unread.pop(numbers.popleft())[1]
+        while len(self._unread) > MAX_UNREAD or self._size > MAX_UNREAD_SIZE:
             self._take_one()
             self._interest.missed += 1
         self._arrival.fire()

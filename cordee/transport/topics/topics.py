@@ -32,10 +32,14 @@ _MAX_KEY = 256
 
 
 class Interest:
-    """A pattern, and where its samples go. `shape` is the type that values are decoded as."""
+    """A pattern, and where its samples go, with their sizes. `shape` is the values' type."""
 
     def __init__(
-        self, pattern: str, shape: Any, sink: Callable[[Sample], None], on_end: Callable[[], None]
+        self,
+        pattern: str,
+        shape: Any,
+        sink: Callable[[Sample, int], None],
+        on_end: Callable[[], None],
     ) -> None:
         self.pattern = pattern
         self.matches = matcher(pattern)
@@ -164,8 +168,8 @@ class Topics:
             self._mesh.dropped["wrong_type"] += 1
             interest.missed += 1
             return
-        born = sent - item.age
-        interest.sink(Sample(item.partition, item.key, value, source, born, self._loop.time))
+        sample = Sample(item.partition, item.key, value, source, sent - item.age, self._loop.time)
+        interest.sink(sample, len(item.value))
 
     def close(self) -> None:
         self._closed = True

@@ -47,7 +47,7 @@ class World:
         return self._things[kind]
 
 
-def _update(things: dict[str, Sample], sample: Sample) -> None:
+def _update(things: dict[str, Sample], sample: Sample, size: int) -> None:
     old = things.get(sample.key)
     # One node's samples come in order. Between nodes, only their ages can tell.
     if old is None or old.source == sample.source or sample._born >= old._born:
