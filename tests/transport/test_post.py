@@ -153,6 +153,20 @@ async def test_a_durable_message_that_its_agent_left_unread_goes_to_its_next_run
 
 
 @simulated
+async def test_durable_messages_keep_their_order_when_their_agent_restarts_among_them(sim):
+    a, b = await start_agent(sim, "a"), await start_agent(sim, "b")
+    sim.links.delay = 0.1
+    await asyncio.sleep(1)
+    await send_all(a, "b", ["0"], durable=True)
+    await asyncio.sleep(0.05)
+    await send_all(a, "b", ["1"], durable=True)
+    await asyncio.sleep(0.06)
+    await b.stop()
+    await b.node.spawn(b)
+    assert contents(await drain(b)) == ["0", "1"]
+
+
+@simulated
 async def test_what_cannot_be_sent_is_refused_at_once(sim):
     a = await start_agent(sim, "a", durable=False)
     for message, options, said in (

@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 import msgspec
 
-from cordee.fipa import Message
 from cordee.transport import codec
 from cordee.transport.channel import Lane, Record
 from cordee.transport.mesh import Link, Mesh
@@ -14,6 +13,7 @@ from cordee.transport.post.mailbox import Mailbox
 
 _decode_durable = msgspec.msgpack.Decoder(Durable).decode
 _RECEIPT_FLOW = " receipts"
+_MAX_TURNED_BACK = 10_000
 
 
 class Receipt(msgspec.Struct, array_like=True):
@@ -22,7 +22,11 @@ class Receipt(msgspec.Struct, array_like=True):
     agent: str
     serial: int = 0
     read: bool = False
+    attempt: int = 0
     returned: list[bytes] = []
+
+
+Answer = Callable[[Receipt], None]
 
 
 class Arrivals:
@@ -32,7 +36,8 @@ class Arrivals:
         self._ledger = ledger
         self._clock = clock
         self._paused: dict[str, dict[Link, None]] = {}
-        self._in_mailboxes: dict[tuple[str, int], Callable[[bool], None]] = {}
+        self._in_mailboxes: dict[tuple[str, int], tuple[Durable, Answer]] = {}
+        self._turned_back: dict[tuple[str, str], int] = {}
         mesh.handlers[Lane.LETTERS] = self._on_letters
         mesh.handlers[Lane.DURABLE_LETTER] = self._on_durable
 
@@ -56,36 +61,48 @@ class Arrivals:
             self._pause(link, agent)
 
     def _on_durable(self, link: Link, data: bytes, born: float) -> None:
-        letter = _decode_durable(data)
-        self.take_durable(
-            data, lambda read: self._answer(link, Receipt(letter.agent, letter.serial, read))
-        )
-        if (mailbox := self.mailboxes.get(letter.agent)) and mailbox.full:
-            self._pause(link, letter.agent)
+        agent = self.take_durable(data, lambda receipt: self._answer(link, receipt))
+        if (mailbox := self.mailboxes.get(agent)) and mailbox.full:
+            self._pause(link, agent)
 
-    def take_durable(self, data: bytes, answer: Callable[[bool], None]) -> None:
-        """Deliver a durable letter unless we have it already, and `answer` when it was read."""
+    def take_durable(self, data: bytes, answer: Answer) -> str:
+        """Deliver a durable letter unless we have it already. Return the agent that it is for."""
         letter = _decode_durable(data)
         key = (letter.origin, letter.serial)
         mailbox = self.mailboxes.get(letter.agent)
         if key in self._in_mailboxes:
-            self._in_mailboxes[key] = answer
-        elif self._ledger.was_read(letter) or mailbox is None:
-            answer(self._ledger.was_read(letter))
+            self._in_mailboxes[key] = (letter, answer)
+        elif self._ledger.was_read(letter):
+            answer(Receipt(letter.agent, letter.serial, read=True))
+        elif (
+            mailbox is None
+            or self._turned_back.get((letter.origin, letter.agent)) == letter.attempt
+        ):
+            self._turn_back(letter, answer)
         else:
-            message: Message = codec.unpack(letter.message)
-            self._in_mailboxes[key] = answer
-            mailbox.receipts[id(message)] = lambda read: self._on_read(letter, read)
+            message = codec.unpack(letter.message)
+            self._turned_back.pop((letter.origin, letter.agent), None)
+            self._in_mailboxes[key] = (letter, answer)
+            mailbox.receipts[id(message)] = lambda read: self._on_read(key, read)
             mailbox.put(message)
+        return letter.agent
 
-    def _on_read(self, letter: Durable, read: bool) -> None:
-        def answer(_: object = None) -> None:
-            self._in_mailboxes.pop((letter.origin, letter.serial))(read)
+    def _turn_back(self, letter: Durable, answer: Answer) -> None:
+        """The letters behind it must go back too, or they would overtake it."""
+        self._turned_back[letter.origin, letter.agent] = letter.attempt
+        if len(self._turned_back) > _MAX_TURNED_BACK:
+            del self._turned_back[next(iter(self._turned_back))]
+        answer(Receipt(letter.agent, letter.serial, attempt=letter.attempt))
+
+    def _on_read(self, key: tuple[str, int], read: bool) -> None:
+        def confirm(_: object) -> None:
+            letter, answer = self._in_mailboxes.pop(key)
+            answer(Receipt(letter.agent, letter.serial, read=True))
 
         if read:
-            self._ledger.mark_read(letter).add_done_callback(answer)
+            self._ledger.mark_read(self._in_mailboxes[key][0]).add_done_callback(confirm)
         else:
-            answer()
+            self._turn_back(*self._in_mailboxes.pop(key))
 
     def _answer(self, link: Link, receipt: Receipt) -> None:
         if not link.ended:

@@ -1,7 +1,6 @@
 """The sending side of the post: outboxes emptied toward their agents, or failed with a reason."""
 
 import asyncio
-import functools
 import logging
 
 import msgspec
@@ -95,8 +94,8 @@ class Departures:
                 self._give_up(outbox, [(letter, False)], "mailbox-full")
             elif letter.serial:
                 outbox.unread[letter.serial] = (letter, Record(0, "", b"", now, letter.deadline))
-                answer = functools.partial(self._on_read, outbox.agent, letter.serial)
-                self._arrivals.take_durable(self._ledger.wrap(outbox.agent, letter), answer)
+                data = self._ledger.wrap(outbox.agent, outbox.attempt, letter)
+                self._arrivals.take_durable(data, self._on_read)
             else:
                 mailbox.put(codec.unpack(letter.data))
                 outbox.settle([letter])
@@ -109,20 +108,21 @@ class Departures:
     def _on_receipt(self, link: Link, data: bytes, born: float) -> None:
         receipt = _decode_receipt(data)
         if receipt.serial:
-            self._on_read(receipt.agent, receipt.serial, receipt.read)
+            self._on_read(receipt)
         for returned in receipt.returned:
             self._fail_encoded(returned, receipt.agent, "unknown-agent", False)
 
-    def _on_read(self, agent: str, serial: int, read: bool) -> None:
-        outbox = self.outboxes.get(agent)
+    def _on_read(self, receipt: Receipt) -> None:
+        outbox, serial = self.outboxes.get(receipt.agent), receipt.serial
         if outbox is None or serial not in outbox.unread:
             return
-        if read:
+        if receipt.read:
             outbox.moved_at = self._loop.time()
             outbox.settle([outbox.unread.pop(serial)[0]])
             self._ledger.strike(serial)
-        else:
-            # The agent has stopped. Its next run must get all that is unread, in order.
+        elif receipt.attempt == outbox.attempt:
+            # The agent is not running. Its next run must get all that is unread, in order.
+            outbox.attempt += 1
             unread, outbox.unread = outbox.unread, {}
             outbox.waiting.extendleft(letter for letter, _ in reversed(unread.values()))
 

@@ -27,6 +27,8 @@ class Durable(msgspec.Struct, array_like=True):
     origin: str
     serial: int
     floor: int
+    attempt: int
+    """Rises each time that the sender starts again from its oldest unread letter."""
     message: msgspec.Raw
 
 
@@ -63,11 +65,10 @@ class Ledger:
         struck = self._commit(("DELETE FROM unsent WHERE serial = ?", (serial,)))
         struck.add_done_callback(lambda _: self._open.pop(serial, None))
 
-    def wrap(self, agent: str, letter: Letter) -> bytes:
+    def wrap(self, agent: str, attempt: int, letter: Letter) -> bytes:
         floor = next(iter(self._open), letter.serial)
-        durable = Durable(
-            agent, self._database.identity, letter.serial, floor, msgspec.Raw(letter.data)
-        )
+        origin, message = self._database.identity, msgspec.Raw(letter.data)
+        durable = Durable(agent, origin, letter.serial, floor, attempt, message)
         return msgspec.msgpack.encode(durable)
 
     def was_read(self, letter: Durable) -> bool:

@@ -30,7 +30,7 @@ class Outbox:
         self.unread: dict[int, tuple[Letter, Record]] = {}
         """Durable letters that have left, by serial. Only a receipt settles them."""
         self.link: Link | None = None
-        self.count = self.size = 0
+        self.count = self.size = self.attempt = 0
         self.soonest = math.inf
         self.moved_at = self.known_at = now
         self.room = Wakeup()
@@ -64,14 +64,14 @@ class Outbox:
         self,
         now: float,
         on_confirmed: Callable[[Record], None],
-        wrap_durable: Callable[[str, Letter], bytes],
+        wrap_durable: Callable[[str, int, Letter], bytes],
     ) -> Iterator[Record]:
         """Turn all waiting letters into records, many to a record where they expire together."""
         while self.waiting:
             first = self.waiting.popleft()
             deadline, serial = first.deadline, first.serial
             if serial:
-                data = wrap_durable(self.agent, first)
+                data = wrap_durable(self.agent, self.attempt, first)
                 record = Record(Lane.DURABLE_LETTER, self.agent, data, now, deadline)
                 self.unread[serial] = (first, record)
             else:
