@@ -56,7 +56,7 @@ class Coordinator(Agent):
             record = self._journal.records[submit.mission]
             record = replace(record, epoch=record.epoch + 1)
             await self._journal.save(record)
-            self._start(replace(submit, robots=[]), record)
+            self._start(submit, record)
 
     def robots_online(self) -> set[str]:
         return {each.node for each in self._host.directory.search(service=protocol.service(TASKS))}

@@ -18,6 +18,9 @@ from cordee.planning.records import CANCELLED, ENDED, Record, State, StepStatus,
 from cordee.planning.sitemap import SiteMap
 
 _LEAST_PATIENCE = 60.0
+_OVERTAKEN = (
+    "while the coordinator was away, the mission was cancelled or another one took the robot over."
+)
 
 
 class Supervision:
@@ -116,7 +119,7 @@ class Supervision:
         for step in self._record.steps:
             status = self._status(step.id)
             if status.state in ("failed", "cancelled"):
-                why = status.reason or "it was cancelled."
+                why = status.reason if status.state == "failed" else _OVERTAKEN
                 self._end("failed", f"{step.robot} could not {step.label}: {why}")
         if all(self._status(step.id).state == "done" for step in self._record.steps):
             self._ending = ("done", "")

@@ -114,6 +114,7 @@ class TaskLayer(Agent):
             if not memory.released and now < self._reserved_until:
                 return Busy(memory.mission, self._paused)
             if self._assignment and self._work and not self._work.done():
+                memory.released = True
                 self._assignment.release(abort=False)
                 return Busy(memory.mission, paused=False)
             self._assignment, self.heard, self._paused, self._lease_ends = None, {}, False, 0.0
@@ -130,7 +131,10 @@ class TaskLayer(Agent):
         if objection := self._objection(order.mission, order.epoch):
             return self._report(order.mission, objection)
         if memory.released:
-            return self._report(order.mission, "the mission was cancelled or had ended.")
+            return self._report(
+                order.mission,
+                "the mission was cancelled, or its lease ran out and another claimed it.",
+            )
         self._coordinator, self._paused = coordinator, order.paused
         self._lease_ends = self._reserved_until = self._loop.time() + order.lease
         learned = self.journal.learn(order.objects)

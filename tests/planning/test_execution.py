@@ -280,6 +280,19 @@ def test_a_restarted_coordinator_goes_on_with_a_higher_epoch(simulate, handled):
     assert len(handled) == 4
 
 
+def test_a_mission_that_was_not_yet_planned_outlives_a_restart_of_the_fleet(simulate):
+    async def story(fleet):
+        record = await fleet.submit()
+        for name in fleet.nodes:
+            fleet.sim.crash(name)
+        for name in ("lander", "rover", "scout"):
+            await fleet.start(name)
+        record = await fleet.follow(record)
+        assert (record.state, bool(labels(record.steps, "scout"))) == ("done", True)
+
+    simulate(story)
+
+
 def test_robots_refuse_an_older_epoch_and_a_mission_that_was_overtaken(simulate):
     async def story(fleet):
         async def ask(content, shape):
@@ -292,6 +305,22 @@ def test_robots_refuse_an_older_epoch_and_a_mission_that_was_overtaken(simulate)
         await asyncio.sleep(2)
         await ask(Engage("b", 1, 1), Standing)
         assert "mission b" in (await ask(Order("a", 3, 1, False, {}, None), Report)).refusal
+
+    simulate(story)
+
+
+def test_a_mission_fails_if_another_claimed_its_robot_during_a_step(lab, simulate):
+    lab.edit("robots/scout.toml", "speed = 5.0", "speed = 0.1")
+
+    async def story(fleet):
+        record = await fleet.submit(lab.mission('send = "scout"; to = "ridge"'))
+        record = await fleet.reach(record, "scout", "drive to apron")
+        fleet.sim.links.cut("lander", "scout")
+        await asyncio.sleep(10)
+        await fleet.client._ask("scout", protocol.TASKS, Engage("other", 1, 1), protocol.Busy)
+        fleet.sim.links.heal()
+        record = await fleet.follow(record)
+        assert (record.state, "scout refused its order" in record.reason) == ("failed", True)
 
     simulate(story)
 
@@ -412,7 +441,7 @@ def test_under_random_faults_a_mission_ends_and_nothing_is_done_twice(
         if record.state != "done":
             assert record.state == "failed"
             assert any(
-                why in record.reason for why in ("safe to repeat", "lost the lock", "no robot")
+                why in record.reason for why in ("safe to repeat", "lost the lock", "no robot can")
             )
             await asyncio.sleep(5)
             record = await fleet.dispatch()
