@@ -15,7 +15,7 @@ class Links:
     """Up to this much is added to each delay, which reorders datagrams."""
     loss: float = 0.0
     duplication: float = 0.0
-    _cuts: set[tuple[str, str | None] | tuple[None, str]] = field(default_factory=set)
+    _cuts: set[tuple[str, str | None] | tuple[None, str]] = field(default_factory=set, init=False)
 
     def cut(self, one: str, other: str | None = None, *, one_way: bool = False) -> None:
         """Drop what passes between two nodes, or between `one` and everybody.

@@ -8,6 +8,7 @@ import asyncio
 import json
 import sys
 import time
+from pathlib import Path
 
 import cordee
 
@@ -36,7 +37,7 @@ async def own(node):
 async def visit(node, grant):
     kind, until = "enter", time.monotonic() + float(seconds)
     try:
-        while time.monotonic() < until:
+        while time.monotonic() < until or Path(folder, "stay").exists():
             # Taken first, so that a pause between these lines cannot make the record false.
             when = time.monotonic()
             if grant.valid:

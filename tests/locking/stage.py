@@ -1,5 +1,6 @@
 """Real lock processes in network namespaces, and the history that they record."""
 
+import contextlib
 import json
 import signal
 import sys
@@ -43,6 +44,14 @@ class Stage:
 
     def resume(self, name):
         self.processes[name].send_signal(signal.SIGCONT)
+
+    @contextlib.contextmanager
+    def holder(self, *nodes):
+        """Yields the holder, who stays inside meanwhile, the others, and the time."""
+        (self._folder / "stay").touch()
+        event = self.next("inside", *nodes)
+        yield event.node, [node for node in nodes if node != event.node], event.time
+        (self._folder / "stay").unlink()
 
     def events(self):
         texts = (path.read_text() for path in self._folder.glob("*.history"))

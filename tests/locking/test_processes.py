@@ -26,36 +26,30 @@ def stage(fleet, tmp_path, algorithm):
 def test_a_device_stays_safe_through_kills_pauses_and_partitions(stage):
     names = ["a", "b", "c"]
     for name in names:
-        stage.start(name, seconds=0.7)
+        stage.start(name)
     for name in names:
         stage.next("enter", name, after=0)
 
-    def holder():
-        name = stage.next("enter", *names).node
-        return name, [other for other in names if other != name]
+    with stage.holder(*names) as (name, others, _):
+        stage.next("enter", *others, after=stage.kill(name))
+    stage.start(name)
 
-    name, others = holder()
-    stage.kill(name)
-    stage.next("enter", *others)
-    stage.start(name, seconds=0.7)
-
-    name, others = holder()
-    stage.pause(name)
-    stage.next("enter", *others)
-    paused = time.monotonic()
-    stage.resume(name)
-    stage.next(LOSSES, name, after=paused)
-    stage.next("fenced", "owner", after=paused)
+    with stage.holder(*names) as (name, others, before):
+        stage.pause(name)
+        stage.next("enter", *others, after=before)
+        stage.resume(name)
+        stage.next(LOSSES, name, after=before)
+        stage.next("fenced", "owner", after=before)
 
     for one_way in (False, True):
-        name, others = holder()
-        stage.lab.cut(stage.hosts[name], one_way=one_way)
-        stage.next("enter", *others)
-        stage.next(LOSSES, name, after=time.monotonic() - 1)
+        with stage.holder(*names) as (name, others, before):
+            stage.lab.cut(stage.hosts[name], one_way=one_way)
+            stage.next("enter", *others, after=before)
+            stage.next(LOSSES, name, after=before)
         stage.lab.heal()
 
-    name, _ = holder()
-    stage.next("ResourceGone", name, after=stage.kill("owner"))
+    with stage.holder(*names) as (name, _, _):
+        stage.next("ResourceGone", name, after=stage.kill("owner"))
     stage.start("owner")
     stage.next("use", "owner")
 
