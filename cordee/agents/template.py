@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable
 
 from cordee.errors import InputError
 from cordee.fipa import AgentId, Message
+from cordee.fipa.message import TEXT_PARAMETERS
 from cordee.fipa.performative import performative_named
-from cordee.fipa.string_form import TEXT_PARAMETERS
 from cordee.storage import suggest
 
 _PARAMETERS = ("sender", "content", *TEXT_PARAMETERS)

@@ -10,10 +10,7 @@ from cordee.fipa.performative import BY_NAME, Performative, performative_named
 
 Content = str | bytes | None
 
-PARAMETERS = (
-    "sender",
-    "receivers",
-    "content",
+TEXT_PARAMETERS = (
     "language",
     "encoding",
     "ontology",
@@ -21,9 +18,6 @@ PARAMETERS = (
     "conversation_id",
     "reply_with",
     "in_reply_to",
-    "reply_by",
-    "reply_to",
-    "user_params",
 )
 
 
@@ -43,7 +37,8 @@ class Details(NamedTuple):
 
 
 NO_DETAILS = Details()
-_NO_TEXTS = (None,) * 7
+_NO_TEXTS = (None,) * len(TEXT_PARAMETERS)
+_PARAMETERS = ("sender", "receivers", "content", *Details._fields)
 
 
 class Message:
@@ -84,7 +79,8 @@ class Message:
             return
         for text in texts:
             if text is not None and not isinstance(text, str):
-                raise InputError(f"{PARAMETERS[3 + texts.index(text)]} must be text, not {text!r}.")
+                name = TEXT_PARAMETERS[texts.index(text)]
+                raise InputError(f"{name} must be text, not {text!r}.")
         self._details = Details(
             *texts, _in_utc(reply_by), _as_ids(reply_to), frozen_params(user_params)
         )
@@ -168,7 +164,7 @@ class Message:
         return Message(parameters.pop("performative", self._performative), **parameters)
 
     def _given(self) -> dict[str, Any]:
-        values = ((name, getattr(self, name)) for name in PARAMETERS)
+        values = ((name, getattr(self, name)) for name in _PARAMETERS)
         return {name: value for name, value in values if value not in (None, (), NO_PARAMS)}
 
     def _key(self) -> tuple[object, ...]:

@@ -6,17 +6,7 @@ from collections.abc import Iterable, Mapping
 
 from cordee.errors import InputError
 from cordee.fipa.identifier import AgentId
-from cordee.fipa.message import Message
-
-TEXT_PARAMETERS = (
-    "language",
-    "encoding",
-    "ontology",
-    "protocol",
-    "conversation_id",
-    "reply_with",
-    "in_reply_to",
-)
+from cordee.fipa.message import TEXT_PARAMETERS, Message
 
 # Narrower than the standard's words, so that JADE reads each one as a word too.
 _WORD = re.compile(r"[A-Za-z_][A-Za-z0-9_.:/@+-]*")

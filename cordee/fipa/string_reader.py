@@ -9,9 +9,8 @@ from typing import Any
 
 from cordee.errors import InputError
 from cordee.fipa.identifier import AgentId
-from cordee.fipa.message import Message
+from cordee.fipa.message import TEXT_PARAMETERS, Message
 from cordee.fipa.performative import performative_named
-from cordee.fipa.string_form import TEXT_PARAMETERS
 
 MAX_SIZE = 48 << 20
 MAX_NESTING = 64

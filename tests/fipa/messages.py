@@ -3,7 +3,7 @@ from datetime import UTC, datetime
 from hypothesis import strategies as st
 
 from cordee.fipa import AgentId, Message, Performative
-from cordee.fipa.string_form import TEXT_PARAMETERS
+from cordee.fipa.message import TEXT_PARAMETERS
 
 texts = st.text(max_size=12) | st.text('\\"()# :a1\n', max_size=8)
 params = st.dictionaries(st.from_regex(r"[A-Za-z][\w-]{0,5}", fullmatch=True), texts, max_size=2)

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from cordee.errors import InputError
 from cordee.fipa import Message, from_string, to_string
-from cordee.fipa.string_form import TEXT_PARAMETERS
+from cordee.fipa.message import TEXT_PARAMETERS
 from tests.fipa.messages import assert_same, messages
 from tests.needs import shared
 
