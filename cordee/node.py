@@ -19,7 +19,8 @@ from cordee.directory.heartbeats import Heartbeats
 from cordee.directory.membership import Membership
 from cordee.directory.records import check_name
 from cordee.directory.registry import Registry
-from cordee.errors import CordeeError, NameTaken
+from cordee.directory.timing import Preset
+from cordee.errors import CordeeError, InputError, NameTaken
 from cordee.locking import Locks
 from cordee.storage import Database
 from cordee.transport import Network, NodePort, Sample, Subscription, Wire, World, keys
@@ -69,13 +70,15 @@ class Node:
         state_dir: str | os.PathLike[str] | None = None,
         key_file: str | os.PathLike[str] | None = None,
         network: Network | None = None,
-        timing: Timing | None = None,
+        timing: Timing | Preset | None = None,
         info: Mapping[str, object] | None = None,
     ) -> None:
         self.name = check_name(name, "a node")
         self.fleet = check_name(fleet, "a fleet")
         self.network = network or Network()
-        self.timing = timing or Timing()
+        self.timing = Timing(timing) if isinstance(timing, str) else timing or Timing()
+        if not isinstance(self.network, Network) or not isinstance(self.timing, Timing):
+            raise InputError("network must be a cordee.Network, and timing a cordee.Timing.")
         self._state_dir = None if state_dir is None else Path(state_dir)
         self._key_file = None if key_file is None else Path(key_file).absolute()
         self._info = dict(info or {})
@@ -85,6 +88,8 @@ class Node:
 
     async def spawn(self, agent: A) -> A:
         """Start an agent, which runs until it stops or the node closes. Raises NameTaken."""
+        if not isinstance(agent, Agent):
+            raise InputError(f'spawn takes an agent, such as Agent("name"), not {agent!r:.80}.')
         await agent._start_on(self._host)
         return agent
 
@@ -162,6 +167,8 @@ class Node:
     def _surroundings(self) -> Surroundings:
         from cordee.transport.dds.wire import DdsWire
 
+        if hasattr(asyncio.get_running_loop(), "wall_time"):
+            raise InputError("in a simulation, start nodes with: await sim.start(name)")
         check_interfaces(self.network)
         key_file = self._key_file or keys.user_key_file()
         return Surroundings(

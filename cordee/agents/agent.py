@@ -1,6 +1,7 @@
 """The agent: a mailbox with behaviours."""
 
 import asyncio
+import inspect
 import logging
 import math
 from collections.abc import Coroutine, Iterable
@@ -89,8 +90,11 @@ class Agent:
         either side.
         """
         host = self.__host
-        if host is None or self.__inbox is None:
+        # A handler that has stopped its own agent may still answer.
+        if host is None or (self.__inbox is None and asyncio.current_task() not in self.__tasks):
             raise self.__not_running()
+        if not isinstance(message, Message):
+            raise InputError(f"send takes a cordee.Message, not {message!r:.80}.")
         if service is not None:
             message = await host.address_to_service(message, service, self.__id, expires_in)
             if not message.receivers:
@@ -106,6 +110,8 @@ class Agent:
         """
         if self.__inbox is None:
             raise self.__not_running()
+        if template is not None and not isinstance(template, Template):
+            raise InputError(f"{template!r:.80} is not a Template. For a time, write timeout=...")
         return await self.__inbox.receive(template, math.inf if timeout is None else timeout)
 
     async def request(
@@ -172,6 +178,8 @@ class Agent:
     async def _start_on(self, host: "Host") -> None:
         if not hasattr(self, "_Agent__inbox"):
             raise InputError(f"{type(self).__name__}.__init__ must call super().__init__(name).")
+        if not all(map(inspect.iscoroutinefunction, (self.setup, self.teardown))):
+            raise InputError(f"setup and teardown of {type(self).__name__} must be async def.")
         if self.__inbox is not None:
             raise CordeeError(f"{self.name} is running already.")
         inbox = Inbox(self, self.__capacity, host.conversation_prefix(self.name))

@@ -5,7 +5,7 @@ import inspect
 import math
 from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, Never, TypeVar
 
 from cordee.agents.template import Template
 from cordee.errors import CordeeError, InputError
@@ -42,12 +42,14 @@ def on(
     return _marker(Reaction(Template(performative, **parameters), serves=False))
 
 
-def serve(**parameters: Any) -> Callable[[Method], Method]:
+def serve(*forgotten: Never, **parameters: Any) -> Callable[[Method], Method]:
     """Answer each ``request`` that matches, many at a time.
 
     What the method returns is the content of the ``inform``. If it raises `Refused` the answer
     is ``refuse``, and for any other exception it is ``failure``.
     """
+    if forgotten:
+        raise InputError('write @serve() or @serve(ontology="..."), with brackets.')
     return _marker(Reaction(Template("request", **parameters), serves=True))
 
 

@@ -77,6 +77,9 @@ class Handler:
         except (Exception, asyncio.CancelledError) as error:
             task = asyncio.current_task()
             if isinstance(error, asyncio.CancelledError) and task and task.cancelling():
+                # A durable message will be handled again, by the agent's next run.
+                if self._serves and id(message) not in self._mailbox.receipts:
+                    await self._answer(message, "failure", f"{self._agent.name} has stopped")
                 raise
             log.exception("%s failed on %r", self._agent.name, message)
             await self._answer(message, "failure", f"{type(error).__name__}: {error}")

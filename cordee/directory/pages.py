@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import inspect
 from collections import deque
 from collections.abc import AsyncIterator, Callable
 
@@ -84,6 +85,8 @@ class Directory:
 
     def listen(self, callback: Callable[[Change], None]) -> Callable[[], None]:
         """Call `callback` at each change of a node, until the function returned is called."""
+        if inspect.iscoroutinefunction(callback):
+            raise InputError("listen takes a plain function. From async code, use watch().")
         listeners = self._registry.listeners
         listeners.append(callback)
         return lambda: listeners.remove(callback) if callback in listeners else None

@@ -83,6 +83,8 @@ class Roaming:
                 elif not fixed:
                     self._follow()
                 await self._announce()
+            except TimeoutError:
+                log.debug("zeroconf was slow to start, and we try again")
             except (OSError, CordeeError) as error:
                 self._complain(f"the network is not ready, and we keep trying: {error}")
             await asyncio.sleep(_ON_LOOPBACK_EVERY if fixed else _EVERY)

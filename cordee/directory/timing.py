@@ -6,6 +6,8 @@ import msgspec
 
 from cordee.errors import InputError
 
+Preset = Literal["lan", "wifi", "slow"]
+
 # heartbeat, suspect_after, lease, round_trip
 _PRESETS = {
     "lan": (0.4, 1.6, 1.2, 0.1),
@@ -19,7 +21,7 @@ _LONGEST = 3600.0
 class Timing(msgspec.Struct, frozen=True):
     """Times in seconds. One that is left at 0 takes its value from the preset."""
 
-    preset: Literal["lan", "wifi", "slow"] = "lan"
+    preset: Preset = "lan"
     heartbeat: float = 0.0
     """Between two heartbeats."""
     suspect_after: float = 0.0

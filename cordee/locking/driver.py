@@ -26,7 +26,6 @@ class Driver:
         # Other loops cache their time, and would not show that a holder has blocked them.
         standard = isinstance(self.loop, asyncio.BaseEventLoop)
         self.now: Callable[[], float] = self.loop.time if standard else time.monotonic
-        self.wall: Callable[[], float] = getattr(self.loop, "wall_time", time.time)
         self.lease = timing.lease
         self.beat = timing.lease / BEATS_PER_LEASE
         self.station = Station(name, incarnation, timing.lease, self.now())

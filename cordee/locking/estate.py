@@ -12,6 +12,7 @@ from cordee.locking.store import Store
 from cordee.locking.terms import MARGIN
 from cordee.locking.warden import Charter
 from cordee.storage import Database
+from cordee.transport.clock import wall_time
 
 _DISK_TIMEOUT = 30.0
 
@@ -42,7 +43,7 @@ class Estate:
         if brake is not None:
             self._brakes[resource] = brake
         # Counting on from the time in microseconds keeps tokens rising where no record survives.
-        floor = int(driver.wall() * 1e6)
+        floor = int(wall_time() * 1e6)
         with driver.expecting(("opened", resource)) as opened:
             driver.run(self._station.own(charter, stored, floor, driver.now()))
             await asyncio.wait([opened], timeout=stored.lease * MARGIN + _DISK_TIMEOUT)
@@ -69,7 +70,7 @@ class Estate:
 
     def _records(self) -> Store:
         if self._store is None:
-            self._store = Store(self._database, lambda: self._driver.wall() - self._driver.now())
+            self._store = Store(self._database, lambda: wall_time() - self._driver.now())
         return self._store
 
     async def close(self) -> None:

@@ -19,7 +19,7 @@ from cordee.locking.warden import Charter
 from cordee.storage import Database, suggest
 from cordee.transport import NodePort
 
-_INFO_KEY = "locks"
+_INFO_KEY = "cordee.locks"
 
 
 class Locks:
@@ -226,7 +226,10 @@ class Locks:
             return f"{text}: {owner} is not running, or is out of reach."
         if name not in (owned := node.info.get(_INFO_KEY, ())):
             return f'{text}: {owner} owns no "{name}".{suggest(name, owned)}'
-        return f"{text}. `cordee locks` shows who has it."
+        return (
+            f"{text}: it is in use, or is a zone that was not left. "
+            "`cordee locks` or node.locks.status shows who has it."
+        )
 
     def _patience(self, timeout: float | None) -> float:
         return self._timing.lease if timeout is None else _seconds(timeout)

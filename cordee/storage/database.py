@@ -121,7 +121,7 @@ def _claim(path: Path) -> int:
     except BlockingIOError:
         os.close(claim)
         raise NameTaken(
-            f'a node named "{path.stem}" is already running with the state in {path.parent}. '
-            "Stop it, or choose another name."
+            f'a node named "{path.stem}" is already running with the state in '
+            f"{path.absolute().parent}. Stop it, or choose another name."
         ) from None
     return claim

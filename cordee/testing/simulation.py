@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import logging
 from collections.abc import Awaitable, Callable, Coroutine
 from random import Random
 from typing import Any, TypeVar
@@ -17,6 +18,7 @@ from cordee.testing.loop import Process, VirtualLoop
 T = TypeVar("T")
 
 _WIND_DOWN = 60.0
+_log = logging.getLogger("cordee")
 
 
 class _Disk(Database):
@@ -65,6 +67,8 @@ class Simulation:
         self._loop: VirtualLoop | None = None
         self._lives: dict[str, _Life] = {}
         self._all_lives: list[_Life] = []
+        self._started: dict[str, bool] = {}
+        """Every node that has run, and whether it ever crashed."""
         self._disks: dict[str, _Disk] = {}
         self._errors: list[BaseException] = []
 
@@ -85,15 +89,21 @@ class Simulation:
         self._main: asyncio.Task[Any] = task
         overdue = TimeoutError(f"the simulation was not over after {limit:g} virtual seconds.")
         timer = loop.call_later(limit, self._fail, overdue)
+        _log.addFilter(self._heed_assertions)
         try:
             loop.run_until_complete(asyncio.wait([task]))
             if self._errors:
                 raise self._errors[0]
-            return task.result()
+            result = task.result()
+            self.links.check_names(self._started)
+            return result
         except Exception as error:
             error.add_note(f"In Simulation(seed={self.seed}), at {self.now:.3f} s.")
+            if crashed := [name for name, has_crashed in self._started.items() if has_crashed]:
+                error.add_note(f"Crashed, so that their tasks never end: {', '.join(crashed)}.")
             raise
         finally:
+            _log.removeFilter(self._heed_assertions)
             timer.cancel()
             self._wind_down(loop)
 
@@ -114,6 +124,7 @@ class Simulation:
         process = Process(1 + self._seeds.uniform(-self._drift, self._drift))
         life = self._lives[name] = _Life(process, SimulatedWire(self._ether, name, process))
         self._all_lives.append(life)
+        self._started.setdefault(name, False)
         random = Random(self._seeds.random())
         node.around = Surroundings(life.wire, [bytes(32)], random, self._database(name, durable))
         up = loop.create_future()
@@ -141,6 +152,7 @@ class Simulation:
         life = self._life(name)
         life.process.frozen, life.paused_until = True, float("inf")
         life.wire.close()
+        self._started[name] = True
         del self._lives[name]
 
     def pause(self, name: str, seconds: float) -> None:
@@ -187,6 +199,12 @@ class Simulation:
         if self._loop is None or not self._loop.is_running():
             raise InputError("do this inside the coroutine that you give to Simulation.run.")
         return self._loop
+
+    def _heed_assertions(self, record: logging.LogRecord) -> bool:
+        """An agent logs what its behaviours raise and goes on, but a test's assert must count."""
+        if record.exc_info and isinstance(record.exc_info[1], AssertionError):
+            self._fail(record.exc_info[1])
+        return True
 
     def _fail(self, error: BaseException | None) -> None:
         if error is not None:

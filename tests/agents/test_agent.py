@@ -151,6 +151,45 @@ async def test_an_agent_whose_setup_fails_leaves_its_name_free(sim):
     assert (await node.spawn(cordee.Agent("eye"))).id == "eye@sim"
 
 
+@simulated
+async def test_a_request_is_answered_even_if_its_agent_stops_meanwhile(sim):
+    class Quitter(cordee.Agent):
+        @cordee.serve()
+        async def quit(self, message):
+            await self.stop()
+            return "bye"
+
+    boss, worker = await boss_and_worker(sim)
+    await worker.node.spawn(Quitter("quitter"))
+    assert (await boss.request("quitter")).content == "bye"
+    asking = asyncio.create_task(boss.request("worker", "later", ontology="sums"))
+    await asyncio.sleep(1)
+    await sim.stop("w")
+    with pytest.raises(cordee.RequestFailed, match="worker has stopped"):
+        await asking
+
+
+@simulated
+async def test_common_slips_in_calls_are_explained(sim):
+    class Hasty(cordee.Agent):
+        def setup(self):
+            pass
+
+    a = await start_agent(sim, "a")
+    for slip, said in (
+        (lambda: a.receive(1), "timeout="),
+        (lambda: a.send("hi"), "takes a cordee.Message"),
+        (lambda: a.request("a", timeout=None), "positive time"),
+        (lambda: a.node.spawn(Hasty), "takes an agent"),
+        (lambda: a.node.spawn(Hasty("h")), "async def"),
+        (lambda: a.node.directory.listen(a.setup), "plain function"),
+        (lambda: cordee.serve(a.setup), "brackets"),
+        (lambda: cordee.Node("b").__aenter__(), "sim.start"),
+    ):
+        with pytest.raises(cordee.InputError, match=said):
+            await slip()
+
+
 async def test_a_state_machine_follows_the_names_that_its_states_return():
     script = ["charge", "patrol", "chrage"]
 

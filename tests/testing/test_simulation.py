@@ -142,3 +142,30 @@ async def test_a_misspelt_or_doubled_node_is_refused(sim):
 def test_the_example_in_the_manual_runs():
     code = (ROOT / "docs" / "testing.md").read_text().split("```python")[1].split("```")[0]
     assert subprocess.run([sys.executable, "-c", code], timeout=60).returncode == 0
+
+
+def test_a_failed_assert_in_a_behaviour_fails_the_run():
+    class Checker(cordee.Agent):
+        @cordee.every(1)
+        async def check(self):
+            assert sim.now < 5, "too late"
+
+    async def main():
+        await sim.start("a", lambda node: node.spawn(Checker("checker")))
+        await asyncio.sleep(10)
+
+    sim = Simulation()
+    with pytest.raises(AssertionError, match="too late"):
+        sim.run(main())
+
+
+def test_a_fault_that_could_not_have_struck_is_refused():
+    async def main():
+        await sim.start("rover")
+        sim.links.cut("rovr")
+
+    sim = Simulation()
+    with pytest.raises(cordee.InputError, match="share from 0 to 1"):
+        sim.links.loss = 20
+    with pytest.raises(cordee.InputError, match='Did you mean "rover"'):
+        sim.run(main())

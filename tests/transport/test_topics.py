@@ -128,6 +128,20 @@ async def test_the_world_gives_the_newest_word_with_its_source_and_age_even_when
 
 
 @simulated
+async def test_neither_a_restart_nor_a_reader_can_make_the_world_say_something_else(sim):
+    a, b = await sim.start("a"), await sim.start("b")
+    await a.world.put("object", "rock", {"at": "old"}, durable=True)
+    await asyncio.sleep(100)
+    await b.world.put("object", "rock", {"at": "new"})
+    await asyncio.sleep(10)
+    sim.crash("a")
+    a = await sim.start("a")
+    await asyncio.sleep(5)
+    (await a.world.get("object", "rock")).value["at"] = "scribbled"
+    assert (await a.world.get("object", "rock")).value == {"at": "new"}
+
+
+@simulated
 async def test_what_cannot_be_published_is_refused(sim):
     a = await sim.start("a", durable=False)
     for partition, value, options, said in (

@@ -58,8 +58,7 @@ class Post:
         self, message: Message, sender: AgentId, expires_in: float, durable: bool
     ) -> None:
         """Queue a message for each receiver, waiting while a receiver has no room."""
-        if self._closed or durable or not 0 < expires_in < math.inf or not message._receivers:
-            self._check(message, expires_in, durable)
+        self._check(message, expires_in, durable)
         now = self._loop.time()
         deadline = now + expires_in
         departures, data, held_back = self._departures, b"", []
@@ -92,10 +91,10 @@ class Post:
     def _check(self, message: Message, expires_in: float, durable: bool) -> None:
         if self._closed:
             raise CordeeError("cannot send: the node is closed.")
-        if not message.receivers:
+        if not message._receivers:
             raise InputError("the message has no receivers.")
-        if not 0 < expires_in < math.inf:
-            raise InputError(f"expires_in must be a positive number of seconds, not {expires_in}.")
+        if not isinstance(expires_in, (int, float)) or not 0 < expires_in < math.inf:
+            raise InputError(f"a message must expire after a positive time, not {expires_in!r}.")
         if durable and not self._ledger.durable:
             raise InputError("a durable message needs a node with a state_dir.")
 

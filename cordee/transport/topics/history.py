@@ -1,12 +1,12 @@
 """The last samples that this node published, kept for late joiners and, if asked, on disk."""
 
 import asyncio
-import time
 from collections import OrderedDict, deque
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from cordee.storage import Database, Statement
+from cordee.transport.clock import wall_time
 
 _MAX_SAMPLES = 100_000
 _MAX_SIZE = 256 << 20
@@ -49,13 +49,13 @@ class History:
         for row in database.query("SELECT * FROM samples ORDER BY serial"):
             serial, partition, key, value, published, depth, sealed = row
             # Only the wall clock spans a restart.
-            born = now - max(time.time() - published, 0.0)
+            born = now - max(wall_time() - published, 0.0)
             self.keep(Published(partition, key, value, born, depth, sealed, True, True, serial))
 
     def store(self, sample: Published) -> "asyncio.Future[None]":
         """Start writing a durable sample. Nobody may see it before that is done."""
         self._durable_serial = sample.serial = self._durable_serial + 1
-        row = (sample.serial, sample.partition, sample.key, sample.value, time.time())
+        row = (sample.serial, sample.partition, sample.key, sample.value, wall_time())
         insert = "INSERT INTO samples VALUES (?, ?, ?, ?, ?, ?, ?)"
         stale, self._stale = self._stale, []
         return self._database.commit(*stale, (insert, (*row, sample.depth, sample.sealed)))

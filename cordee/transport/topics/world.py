@@ -1,6 +1,9 @@
 """The world model: the latest that any node has said of each thing, readable locally."""
 
+import dataclasses
 import functools
+
+import msgspec
 
 from cordee.transport.topics.sample import Sample, check_partition
 from cordee.transport.topics.topics import Interest, Topics
@@ -27,24 +30,30 @@ class World:
 
     async def get(self, kind: str, name: str) -> Sample | None:
         """The newest word on one thing, from whichever node."""
-        return (await self._follow(kind)).get(name)
+        sample = (await self._follow(kind)).get(name)
+        return sample and _decoded(sample)
 
     async def all(self, kind: str) -> dict[str, Sample]:
         """The newest word on each thing of a kind, by name."""
-        return dict(await self._follow(kind))
+        return {name: _decoded(each) for name, each in (await self._follow(kind)).items()}
 
     async def _follow(self, kind: str) -> dict[str, Sample]:
         if kind not in self._things:
             check_partition(f"world.{kind}")
             things: dict[str, Sample] = {}
             sink = functools.partial(_update, things)
-            interest = Interest(f"world.{kind}", None, sink, lambda: None)
+            interest = Interest(f"world.{kind}", msgspec.Raw, sink, lambda: None)
             self._topics.attach(interest)
             self._things[kind], self._fetching[kind] = things, interest
         if kind in self._fetching:
             await self._topics.catch_up(self._fetching[kind])
             self._fetching.pop(kind, None)
         return self._things[kind]
+
+
+def _decoded(sample: Sample) -> Sample:
+    """Values are kept encoded, so each reader gets its own and cannot change the model."""
+    return dataclasses.replace(sample, value=msgspec.msgpack.decode(sample.value))
 
 
 def _update(things: dict[str, Sample], sample: Sample, size: int) -> None:
