@@ -74,7 +74,7 @@ def check_interfaces(network: Network) -> None:
 def local_addresses(network: Network, peers: Iterable[str]) -> tuple[str, ...]:
     """The addresses to talk from right now: loopback while no chosen interface has one."""
     found = _on_interfaces(network.interfaces) if network.interfaces else routes(peers).values()
-    return tuple(sorted(a for a in found if not is_loopback(a))) or (LOOPBACK,)
+    return tuple(sorted({a for a in found if not is_loopback(a)})) or (LOOPBACK,)
 
 
 def _on_interfaces(wanted: tuple[str, ...]) -> set[str]:
