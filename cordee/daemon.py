@@ -12,7 +12,7 @@ from cordee.planning.conduct import Planner
 from cordee.planning.coordinator import Coordinator
 from cordee.planning.holdings import Holdings
 from cordee.planning.journal import RobotJournal
-from cordee.planning.problem import Body, whereabouts
+from cordee.planning.problem import later_sightings, own_state, whereabouts
 from cordee.planning.task_layer import TaskLayer
 from cordee.robots.actions import Actions
 from cordee.robots.setup import Setup
@@ -40,7 +40,9 @@ async def attach_robot(
     driver = SimulatedDriver(setup.config, setup.body(journal.memory))
     actions, holdings = Actions(node, setup, driver, journal), Holdings(node, journal)
     async with contextlib.AsyncExitStack() as stack:
-        stack.push_async_callback(_save_body, journal, actions)
+        journal.memory.left = False
+        await journal.save()
+        stack.push_async_callback(_save_body, journal, actions, left=True)
         devices = await node.spawn(actions.devices)
         stack.push_async_callback(devices.stop)
         zones = (node.locks.own(place, zone=True) for place in setup.zones())
@@ -56,8 +58,8 @@ async def attach_robot(
         yield
 
 
-async def _save_body(journal: RobotJournal, actions: Actions) -> None:
-    journal.memory.body = actions.body
+async def _save_body(journal: RobotJournal, actions: Actions, left: bool = False) -> None:
+    journal.memory.body, journal.memory.left = actions.body, left
     await journal.save()
 
 
@@ -73,14 +75,18 @@ async def _keep_saving(actions: Actions, journal: RobotJournal) -> None:
 async def _keep_telling(node: Node, setup: Setup, actions: Actions, journal: RobotJournal) -> None:
     """Put each change of pose, health and objects in the world model."""
     told: dict[str, dict[str, Any]] = {}
+    # The map counts only at the start: missions may bring news from a later one.
+    items = setup.site.objects.items()
+    objects = {name: whereabouts(item.at, journal.memory.objects.get(name)) for name, item in items}
     while True:
-        for kind, value in _own_state(node.name, actions.body, journal).items():
+        objects |= later_sightings(objects, journal.memory.objects)
+        cargo = sorted(name for name, seen in objects.items() if seen.carrier == node.name)
+        for kind, value in own_state(actions.body, cargo).items():
             if told.get(kind) != value:
                 told[kind] = value
                 await node.world.put(kind, node.name, value)
         known = await node.world.all("object")
-        for name, item in setup.site.objects.items():
-            seen = whereabouts(item.at, journal.memory.objects.get(name))
+        for name, seen in objects.items():
             # A robot that has been away must not put an object back where it last saw it.
             if name not in known or _moves(known[name].value) < seen.moves:
                 value = {"place": seen.place, "carrier": seen.carrier, "moves": seen.moves}
@@ -91,12 +97,3 @@ async def _keep_telling(node: Node, setup: Setup, actions: Actions, journal: Rob
 def _moves(told: Any) -> int:
     moves = told.get("moves") if isinstance(told, dict) else None
     return moves if isinstance(moves, int) else 0
-
-
-def _own_state(robot: str, body: Body, journal: RobotJournal) -> dict[str, dict[str, Any]]:
-    cargo = sorted(name for name, seen in journal.memory.objects.items() if seen.carrier == robot)
-    x, y = round(body.x, 3), round(body.y, 3)
-    return {
-        "pose": {"x": x, "y": y, "place": body.place, "toward": body.toward},
-        "health": {"battery": round(body.battery, 2), "cargo": cargo},
-    }

@@ -129,6 +129,9 @@ class Fleet:
 
     def robot_file(self, name: str) -> Path:
         files = self.robot_files()
+        if name not in files and Path(name).suffix.casefold() == ".toml":
+            hint = suggest(Path(name).stem, files)
+            raise InputError(f'expected a robot\'s name, not the file "{name[:200]}".{hint}')
         if name not in files:
             path = self.folder / "robots" / f"{name}.toml"
             raise InputError(f"there is no such file.{suggest(name, files)}", path)

@@ -45,6 +45,7 @@ def choose(problem):
         [
             robots,
             problem.absent,
+            problem.doubts,
             brief.mission.goals,
             brief.model.classes,
             brief.site,
@@ -115,8 +116,8 @@ class Folder:
     def setup(self, robot):
         return load_setup(self.fleet, robot, *load_world(self.fleet))
 
-    def brief(self, mission=MISSION):
-        return load_brief(self.fleet, self.path / mission)
+    def brief(self, mission=MISSION, lost=()):
+        return load_brief(self.fleet, self.path / mission, lost)
 
     def problem(self, mission=MISSION, absent=(), **memories):
         brief, robots = self.brief(mission), []
@@ -210,8 +211,8 @@ class SimulatedFleet:
 
         self.nodes[name] = await self.sim.start(name, program)
 
-    async def submit(self, mission=MISSION):
-        return await self.client.submit(self.folder.brief(mission))
+    async def submit(self, mission=MISSION, lost=()):
+        return await self.client.submit(self.folder.brief(mission, lost))
 
     async def follow(self, record, until=lambda record: False):
         """The first record that `until` accepts, or else the last."""

@@ -1,5 +1,6 @@
 """The ``cordee`` command. Each module here that is not named ``_*`` is one subcommand."""
 
+import contextlib
 import os
 import signal
 import sys
@@ -24,14 +25,22 @@ def main() -> NoReturn:
     except KeyboardInterrupt:
         code = INTERRUPTED
     except CordeeError as error:
-        print(error, file=sys.stderr)
+        _report(str(error), error)
         code = 2 if isinstance(error, InputError) else 1
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         code = 1
     except OSError as error:
-        print(f"{error.filename or 'cordee'}: {error.strerror or error}.", file=sys.stderr)
+        _report(f"{error.filename or 'cordee'}: {error.strerror or error}.", error)
         code = 1
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_IGN)
     sys.exit(code)
+
+
+def _report(message: str, error: Exception) -> None:
+    from cordee.cli._output import print_failure
+
+    print(message, file=sys.stderr)
+    with contextlib.suppress(OSError):
+        print_failure(message, error)

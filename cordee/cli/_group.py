@@ -9,6 +9,8 @@ from pathlib import Path
 
 import click
 
+from cordee.cli._output import print_failure
+
 _HELP = """Make a team out of different robots, with no central server.
 
 Try "cordee demo". The other commands work on the fleet folder that they are run in; "cordee init"
@@ -49,5 +51,6 @@ def run() -> int:
         raise KeyboardInterrupt from None
     except click.ClickException as error:
         error.show()
+        print_failure(error.format_message(), error)
         return error.exit_code
     return 0

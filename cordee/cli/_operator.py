@@ -3,8 +3,10 @@
 import asyncio
 import contextlib
 import os
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Iterable
 from pathlib import Path
+
+import click
 
 from cordee.agents import Agent
 from cordee.cli._output import note
@@ -25,6 +27,13 @@ ROLE = "command"
 _LONGEST_START = 45.0
 _LOOK = 0.05
 
+lost_option = click.option(
+    "--lost",
+    metavar="ROBOT",
+    multiple=True,
+    help="Take it that this absent robot picked up nothing that it did not report.",
+)
+
 
 def load_world(fleet: Fleet) -> tuple[Model, SiteMap]:
     from cordee.planning.owl import load_model
@@ -32,10 +41,10 @@ def load_world(fleet: Fleet) -> tuple[Model, SiteMap]:
     return load_model(fleet.model_file), load_map(fleet.map_file)
 
 
-def load_brief(fleet: Fleet, mission_file: Path) -> Brief:
+def load_brief(fleet: Fleet, mission_file: Path, lost: Iterable[str] = ()) -> Brief:
     """Slow, so call it before joining the fleet."""
     model, site = load_world(fleet)
-    return Brief(load_mission(mission_file, site), model, site, fleet.planning)
+    return Brief(load_mission(mission_file, site), model, site, fleet.planning, list(lost))
 
 
 def state_file(fleet: Fleet, robot: str) -> Path:

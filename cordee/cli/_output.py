@@ -1,10 +1,14 @@
 """What commands print. With ``--json`` the document has standard output to itself."""
 
 import json
+import os
+import sys
 from collections.abc import Sequence
 from typing import Any
 
 import click
+
+from cordee.errors import InputError
 
 json_option = click.option(
     "--json", "as_json", is_flag=True, help="Print one JSON document, and progress on stderr."
@@ -13,6 +17,14 @@ json_option = click.option(
 
 def print_json(document: Any) -> None:
     click.echo(json.dumps(document, indent=2))
+
+
+def print_failure(message: str, error: BaseException) -> None:
+    """With ``--json``, the document of a command that has no other to print."""
+    # The command line itself may be what is wrong, so it cannot be asked for its options.
+    if "--json" in sys.argv[1:]:
+        file, place = (error.file, error.place) if isinstance(error, InputError) else (None, None)
+        print_json({"error": message, "file": file and os.fspath(file), "place": place})
 
 
 def note(text: str) -> None:

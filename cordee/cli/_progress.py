@@ -74,9 +74,7 @@ class _View:
         for step in record.steps:
             self._log(step, record)
         if record.state not in ENDED and record.reason != self._reason:
-            self._say(
-                f"Mission {record.state}: {record.reason}" if record.reason else "It goes on."
-            )
+            self._say(_news(record))
         self._reason = record.reason
         if self._live and self._robots:
             self._draw(record, self._robots)
@@ -153,6 +151,14 @@ class _View:
 
     def _say(self, text: str, bold: bool = False) -> None:
         click.echo(self._styled(text, bold=True) if bold else text, err=self._to_stderr)
+
+
+def _news(record: Record) -> str:
+    if not record.reason:
+        return "It goes on."
+    # A running mission has a reason only while it is stopping, and that says so.
+    state = "" if record.state == "running" else f"{record.state}: "
+    return f"Mission {state}{record.reason}"
 
 
 def _doing(step: Step, status: StepStatus) -> str:

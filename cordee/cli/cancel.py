@@ -20,7 +20,10 @@ def command(mission: str, as_json: bool) -> None:
     record = run(_cancel(fleet, mission, records_on_disk(fleet)))
     if as_json:
         print_json(record.document())
-    click.echo(f"Mission {record.id} is {record.state}.", err=as_json)
+    if record.state == "failed":
+        note(f"Mission {record.id} failed: {record.reason}")
+    else:
+        click.echo(f"Mission {record.id} is {record.state}.", err=as_json)
     if record.state != "cancelled":
         raise click.exceptions.Exit(1)
 

@@ -3,11 +3,12 @@ from pathlib import Path
 
 import click
 
-from cordee.cli._operator import await_robots, join, load_brief
+from cordee.cli._operator import await_robots, join, load_brief, lost_option
 from cordee.cli._output import json_option, note
 from cordee.cli._progress import finish, watch
 from cordee.cli._running import run
 from cordee.fleet import Fleet
+from cordee.planning.calls import check_calls
 from cordee.planning.names import listing
 from cordee.planning.problem import Brief
 from cordee.planning.records import Record
@@ -18,11 +19,12 @@ _GRACE = 2.0
 @click.command("dispatch")
 @click.argument("file", type=click.Path(path_type=Path))
 @click.option("--wait", is_flag=True, help="Show progress until the mission ends or pauses.")
+@lost_option
 @json_option
-def command(file: Path, wait: bool, as_json: bool) -> None:
+def command(file: Path, wait: bool, lost: tuple[str, ...], as_json: bool) -> None:
     """Start a mission. The robots carry it on after this command has ended."""
     fleet = Fleet.load()
-    finish(run(_dispatch(fleet, load_brief(fleet, file), wait, as_json)), as_json)
+    finish(run(_dispatch(fleet, load_brief(fleet, file, lost), wait, as_json)), as_json)
 
 
 async def _dispatch(fleet: Fleet, brief: Brief, wait: bool, as_json: bool) -> Record:
@@ -30,6 +32,9 @@ async def _dispatch(fleet: Fleet, brief: Brief, wait: bool, as_json: bool) -> Re
         missing = await await_robots(fleet, client, _GRACE)
         if missing and client.robots_online():
             note(f"Going on without {listing(missing)}: not running.")
+        # A robot that is too busy to answer may have the capability, so then planning decides.
+        if (robots := await client.observe()) and len(robots) == len(client.robots_online()):
+            check_calls(brief.mission, robots, missing)
         record = await client.submit(brief)
         try:
             return await watch(client, record, to_end=wait, to_stderr=as_json)

@@ -5,13 +5,15 @@ from pathlib import Path
 import click
 import msgspec
 
-from cordee.cli._operator import await_robots, join, load_brief, state_file
+from cordee.cli._operator import await_robots, join, load_brief, lost_option, state_file
 from cordee.cli._output import count, json_option, note, print_json, table
 from cordee.cli._progress import plan_table
 from cordee.cli._running import run
 from cordee.errors import InputError
 from cordee.fleet import Fleet
 from cordee.planning import child
+from cordee.planning.calls import check_calls
+from cordee.planning.doubts import with_doubts
 from cordee.planning.journal import saved_memory
 from cordee.planning.names import listing
 from cordee.planning.plan import Choice, Pddl
@@ -31,11 +33,12 @@ _GRACE = 0.8
     type=click.Path(path_type=Path, file_okay=False),
     help="Write domain.pddl, problem.pddl and plan.txt here.",
 )
+@lost_option
 @json_option
-def command(file: Path, folder: Path | None, as_json: bool) -> None:
+def command(file: Path, folder: Path | None, lost: tuple[str, ...], as_json: bool) -> None:
     """Show the candidate plans for a mission and the choice, without running it."""
     fleet = Fleet.load()
-    brief = load_brief(fleet, file)
+    brief = load_brief(fleet, file, lost)
     online = run(_observe(fleet, brief)) if fleet.key_file.exists() else None
     problem = online or _configured(fleet, brief)
     choice = run(child.plan(problem))
@@ -54,9 +57,13 @@ async def _observe(fleet: Fleet, brief: Brief) -> Problem | None:
         missing = await await_robots(fleet, client, _GRACE)
         robots = await client.observe()
         alive = {node.name for node in client.node.directory.nodes() if node.alive}
-    if robots and missing:
+        records = await client.missions()
+    if not robots:
+        return None
+    if missing:
         note(f"Planning without {listing(missing)}: not running.")
-    return Problem(brief, robots, sorted(brief.site.owners() - alive)) if robots else None
+    check_calls(brief.mission, robots, missing)
+    return with_doubts(Problem(brief, robots, sorted(brief.site.owners() - alive)), records)
 
 
 def _configured(fleet: Fleet, brief: Brief) -> Problem:
@@ -72,6 +79,7 @@ def _configured(fleet: Fleet, brief: Brief) -> Problem:
             setup = load_setup(fleet, name, brief.model, brief.site)
         memory = saved_memory(state_file(fleet, name))
         robots.append(setup.robot(setup.body(memory), memory))
+    check_calls(brief.mission, robots)
     # A zone's owner need not be a robot, so only one that looks misspelt counts as absent.
     unknown = brief.site.owners().difference(names)
     return Problem(brief, robots, sorted(owner for owner in unknown if suggest(owner, names)))

@@ -2,11 +2,15 @@ from typing import Any
 
 import click
 
-from cordee.cli._operator import ROLE, await_robots, join
+from cordee.cli._operator import ROLE, await_robots, join, state_file
 from cordee.cli._output import json_option, note, print_json, table
 from cordee.cli._running import run
+from cordee.errors import CordeeError
 from cordee.fleet import Fleet
 from cordee.node import Node
+from cordee.planning.journal import saved_memory
+from cordee.planning.problem import own_state
+from cordee.planning.protocol import Peer
 
 _GRACE = 0.3
 
@@ -30,9 +34,33 @@ async def _look(fleet: Fleet) -> list[dict[str, Any]]:
     async with join(fleet) as client:
         await await_robots(fleet, client, _GRACE)
         known = [n.name for n in client.node.directory.nodes() if n.info.get("role") != ROLE]
-        return [
-            await _describe(client.node, name) for name in sorted({*known, *fleet.robot_files()})
-        ]
+        peers = await client.recall()
+        names = sorted({*known, *peers, *fleet.robot_files()})
+        nodes = [await _describe(client.node, name) for name in names]
+    for node in nodes:
+        if not node["alive"]:
+            last = _as_saved(fleet, node["name"])
+            node |= _as_recalled(peers[node["name"]], last) if node["name"] in peers else last
+    return nodes
+
+
+def _as_saved(fleet: Fleet, name: str) -> dict[str, Any]:
+    try:
+        memory = saved_memory(state_file(fleet, name))
+    except CordeeError as error:
+        note(str(error))
+        return {}
+    if memory.body is None:
+        return {}
+    return {"state": "left" if memory.left else "silent"} | own_state(
+        memory.body, memory.cargo(name)
+    )
+
+
+def _as_recalled(peer: Peer, saved: dict[str, Any]) -> dict[str, Any]:
+    """A robot's own journal is later than what its peers heard of its cargo."""
+    heard = {"state": "left" if peer.left else "silent", "host": peer.host, "type": peer.type}
+    return {"health": {"cargo": peer.cargo}} | saved | heard
 
 
 async def _describe(node: Node, name: str) -> dict[str, Any]:

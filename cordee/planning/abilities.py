@@ -3,19 +3,17 @@
 import functools
 import math
 from collections import Counter
-from typing import Any
 
 import msgspec
 import networkx as nx
 
+from cordee.planning.calls import objection
 from cordee.planning.mission import DRIVE, PICK, PLACE, Goal
 from cordee.planning.names import UnknownName, listing, resolve
-from cordee.planning.problem import NoPlan, Problem, Robot, Skill
+from cordee.planning.problem import NoPlan, Problem, Robot
 from cordee.storage import suggest
 
 _LISTED = 12
-_TYPES: dict[str, Any] = {"str": str, "int": int, "float": float, "bool": bool, "any": Any}
-_TYPE_WORDS = {"str": "text", "int": "a whole number", "float": "a number", "bool": "true or false"}
 
 
 class _Unable(Exception):
@@ -40,6 +38,8 @@ class Abilities:
         self._distances = functools.cache(self._distances_from)
         self._equipment = functools.cache(self._equip)
         goals = [self._resolved(goal) for goal in problem.brief.mission.goals]
+        self._check_doubts(goals, problem.doubts)
+        self._check_zones(goals)
         self.goals = [goal for goal in goals if not self._is_delivered(goal)]
         self.able = {goal.number: self._able(goal) for goal in self.goals}
 
@@ -99,10 +99,37 @@ class Abilities:
             raise self._refusal(goal, str(error)) from None
         return msgspec.structs.replace(goal, robot=robot, subject=subject)
 
+    def _check_doubts(self, goals: list[Goal], doubts: dict[str, str]) -> None:
+        for goal in goals:
+            if goal.kind == "deliver" and (robot := doubts.get(goal.subject)):
+                raise self._refusal(
+                    goal,
+                    f"{goal.subject} may be on {robot}, which was told to pick it up and is not "
+                    f"running. Start {robot}. Or, if you have seen that {goal.subject} still lies "
+                    f"at {self.objects[goal.subject].place}, add: --lost {robot}",
+                )
+
+    def _check_zones(self, goals: list[Goal]) -> None:
+        """A plan takes a zone to be free once one robot has left it."""
+        sent = {goal.subject for goal in goals if goal.kind == "send"}
+        staying = {name: self.position(name) for name in self.robots if name not in sent}
+        for place, robots in Counter(staying.values()).items():
+            if robots > 1 and self.site.zone(place):
+                names = [name for name in staying if staying[name] == place]
+                files = listing(f"robots/{name}.toml" for name in names)
+                raise NoPlan(
+                    f"{self._file}: {listing(names)} are in the zone {place}, which has room for "
+                    f'one. First "send" all but one elsewhere, and check "start" in {files}.'
+                )
+
     def _able(self, goal: Goal) -> list[str]:
         carrier = self.objects[goal.subject].carrier if goal.kind == "deliver" else None
         if carrier is not None and carrier not in self.robots:
-            raise self._refusal(goal, f"{goal.subject} is on {carrier}, which is not running.")
+            raise self._refusal(
+                goal,
+                f"{goal.subject} is on {carrier}, which is not running. If a person has taken it "
+                'off, change its "at" in the map.',
+            )
         able, excuses = [], []
         for name in [goal.robot] if goal.robot else self.robots:
             try:
@@ -111,8 +138,9 @@ class Abilities:
             except _Unable as why:
                 excuses.append(f"\n  {name} {why}.")
         if not able:
-            details = "".join([*excuses[:_LISTED], *map(self._closure, self._closed[:_LISTED])])
-            raise self._refusal(goal, f"no robot can {_wording(goal)}.{details}")
+            details = "".join([*map(self._closure, self._closed[:_LISTED]), *excuses[:_LISTED]])
+            who = f"{goal.robot} cannot" if goal.robot else "no robot can"
+            raise self._refusal(goal, f"{who} {_wording(goal)}.{details}")
         return able
 
     def _closure(self, zone: str) -> str:
@@ -127,7 +155,8 @@ class Abilities:
             raise _Unable(f'is at "{robot.body.place}", a place that the map does not have')
         if goal.kind == "do":
             self.devices(robot.name, goal.subject)
-            _check_arguments(goal, robot.skills[goal.subject])
+            if wrong := objection(goal, robot.skills[goal.subject]):
+                raise _Unable(wrong)
         elif goal.kind == "deliver":
             self._check_carrying(robot.name, carrier)
         self._check_way(robot, self.stops(goal))
@@ -150,11 +179,17 @@ class Abilities:
         for stop in stops:
             metres += self.distance(here, stop)
             if math.isinf(metres):
-                raise _Unable(f"has no way: no lanes lead from {here} to {stop}")
+                raise _Unable(f"has no way: {self._barrier(here, stop)}")
             here = stop
         if metres > robot.body.battery * robot.range:
             left = robot.body.battery * robot.range
             raise _Unable(f"would drive {metres:.0f} m, and has battery for {left:.0f} m")
+
+    def _barrier(self, start: str, end: str) -> str:
+        lanes: nx.Graph[str] = nx.Graph(self.site.lanes)
+        if start in lanes and end in lanes and nx.has_path(lanes, start, end):
+            return f"a closed zone bars the way from {start} to {end}"
+        return f"no lanes lead from {start} to {end}"
 
     def _equip(self, name: str, action: str) -> dict[str, str]:
         robot = self.robots[name]
@@ -202,21 +237,6 @@ class Abilities:
         if absent and (not lendable or lendable & set(+short)):
             return f"; it may borrow {listing(absent)}, but no running robot has that"
         return ""
-
-
-def _check_arguments(goal: Goal, skill: Skill) -> None:
-    for name, value in goal.arguments.items():
-        if name not in skill.parameters:
-            takes = listing(skill.parameters) or "none"
-            raise _Unable(f'has no parameter "{name}" for {goal.subject}; it takes {takes}')
-        kind = skill.parameters[name].type
-        try:
-            msgspec.convert(value, _TYPES[kind])
-        except msgspec.ValidationError:
-            raise _Unable(f'needs {_TYPE_WORDS[kind]} for "{name}", not {value!r}') from None
-    for name, parameter in skill.parameters.items():
-        if parameter.required and name not in goal.arguments:
-            raise _Unable(f'needs "{name}" for {goal.subject}: add with = {{ {name} = ... }}')
 
 
 def _wording(goal: Goal) -> str:

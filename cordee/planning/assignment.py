@@ -1,19 +1,22 @@
 """A robot's part of one plan. It runs the steps in order, and waits for other robots directly."""
 
 import asyncio
+import logging
 from typing import Protocol
 
 from msgspec.structs import replace
 
 from cordee.planning.holdings import Holdings
 from cordee.planning.journal import RobotJournal
-from cordee.planning.performance import ActionLayer, Performance
+from cordee.planning.performance import TIME_TO_STOP, ActionLayer, Performance
 from cordee.planning.plan import Step
 from cordee.planning.protocol import Part
 from cordee.planning.records import ENDED, State, StepStatus
 from cordee.planning.waiting import Signal
 
 _ASK_EVERY = 1.0
+
+_log = logging.getLogger(__name__)
 
 
 class Desk(Protocol):
@@ -34,10 +37,13 @@ class Desk(Protocol):
 
 
 class Assignment:
+    """`runaway` tells of a capability that goes on although it was cancelled, while it does."""
+
     def __init__(self, desk: Desk, mission: str, part: Part) -> None:
         self.mission = mission
         self.part = part
         self.statuses = dict(desk.journal.steps.get(mission, {}))
+        self.runaway = ""
         self._desk = desk
         self._released = False
         self._aborted = False
@@ -117,8 +123,17 @@ class Assignment:
             if task.cancel():
                 await asyncio.wait([task])
         status = StepStatus("cancelled") if task.cancelled() else task.result()
+        if not await performance.stops_in_time():
+            self.runaway = (
+                f'the capability "{step.action}" still runs on {step.robot}, '
+                f"{TIME_TO_STOP:g} s after it was told to stop. Make {step.robot} safe, and "
+                "restart its daemon."
+            )
+            _log.error("%s A capability must let CancelledError through.", self.runaway)
+            status = replace(status, state="failed", reason=status.reason or "it did not stop.")
         await self.write(step, status)
         await performance.stopped()
+        self.runaway = ""
         await self._desk.holdings.vacate(self._desk.actions.body)
         return status.state
 

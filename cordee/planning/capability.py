@@ -1,8 +1,10 @@
 """The action layer's interface: what the task layer calls to have one step done."""
 
+import enum
 import inspect
 import math
 import re
+import types
 import typing
 from collections.abc import Awaitable, Callable, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, Protocol
@@ -90,7 +92,7 @@ def skill_of(capability: Capability) -> Skill:
         if not isinstance(seconds, int | float) or not 0 <= seconds < math.inf:
             raise TypeError(f"{field} must be a number of seconds, not {seconds!r}")
     parameters = {
-        name: Parameter(_SIMPLE_TYPES.get(kind, "any"), required)
+        name: _described(kind, required)
         for name, (kind, required) in _parameters(capability).items()
     }
     return Skill(capability.needs, float(capability.duration), parameters)
@@ -107,6 +109,18 @@ def arguments_for(capability: Capability, given: Mapping[str, Any]) -> dict[str,
         except msgspec.ValidationError as error:
             raise StepFailed(f'the parameter "{name}" is wrong: {error}.') from None
     return arguments
+
+
+def _described(kind: Any, required: bool) -> Parameter:
+    origin, members = typing.get_origin(kind), typing.get_args(kind)
+    if origin in (typing.Union, types.UnionType) and members[1:] == (types.NoneType,):
+        # A mission file cannot say None.
+        return _described(members[0], required)
+    choices = list(members) if origin is typing.Literal else []
+    if isinstance(kind, type) and issubclass(kind, enum.Enum) and not issubclass(kind, enum.Flag):
+        choices = [member.value for member in kind]
+    plain = all(isinstance(each, str | int | None) for each in choices)
+    return Parameter(_SIMPLE_TYPES.get(kind, "any"), required, choices if plain else [])
 
 
 def _parameters(capability: Capability) -> dict[str, tuple[Any, bool]]:

@@ -14,9 +14,10 @@ from cordee.agents import Agent
 from cordee.errors import CordeeError
 from cordee.node import Node
 from cordee.planning import protocol
+from cordee.planning.performance import TIME_TO_STOP
 from cordee.planning.problem import Brief, Robot
-from cordee.planning.protocol import MISSIONS, TASKS, Content, Records
-from cordee.planning.records import CANCELLED, ENDED, Record, at_the_end
+from cordee.planning.protocol import MISSIONS, TASKS, Content, Peer, Records, Report
+from cordee.planning.records import CANCELLED, ENDED, Record, at_the_end, outcome
 
 _BREATH = 0.05
 _RETRY = 0.2
@@ -38,6 +39,15 @@ class Client:
             for name in self.robots_online()
         )
         return [answer.robot for answer in await _those_that_answer(asked)]
+
+    async def recall(self) -> dict[str, Peer]:
+        """What the running robots last heard of each robot, running or not."""
+        asked = (
+            self._ask(name, TASKS, protocol.Recall(), protocol.Recollection)
+            for name in self.robots_online()
+        )
+        answers = await _those_that_answer(asked)
+        return {name: peer for answer in answers for name, peer in answer.peers.items()}
 
     async def submit(self, brief: Brief) -> Record:
         """Hand a mission to the first robot by name, so that missions queue in one place."""
@@ -64,19 +74,17 @@ class Client:
         online = self._require_robots()
         if record.coordinator in online:
             return await self._ask_for_record(record.coordinator, protocol.Cancel(record.id))
-        # Released robots refuse the coordinator's orders, should it come back.
-        release = protocol.Release(record.id, record.epoch, abort=True)
-        asked = (self._ask(robot, TASKS, release, protocol.Report) for robot in online)
-        statuses = dict(record.statuses)
-        for report in await _those_that_answer(asked):
+        reports, statuses = await self._abort(record, online), dict(record.statuses)
+        for report in reports:
             statuses |= report.steps
+        state, reason = outcome("cancelled", CANCELLED, (report.runaway for report in reports))
         record = replace(
             record,
             epoch=record.epoch + 1,
             revision=0,
-            state="cancelled",
-            reason=CANCELLED,
-            statuses={step.id: at_the_end(statuses.get(step.id)) for step in record.steps},
+            state=state,
+            reason=reason,
+            statuses=at_the_end(record.steps, statuses, [report.robot for report in reports]),
         )
         await _those_that_answer(self._ask_for_record(r, Records([record])) for r in online)
         return record
@@ -94,6 +102,18 @@ class Client:
         if robots := self.robots_online():
             return robots
         raise CordeeError("no robot of this fleet is running. Start them with: cordee up")
+
+    async def _abort(self, record: Record, robots: list[str]) -> list[Report]:
+        """Release the robots, which then refuse the coordinator's orders, and let them stop."""
+        release = protocol.Release(record.id, record.epoch, abort=True)
+        loop = asyncio.get_running_loop()
+        deadline = loop.time() + 2 * TIME_TO_STOP
+        while True:
+            reports = await _those_that_answer(self._ask(r, TASKS, release, Report) for r in robots)
+            states = {status.state for report in reports for status in report.steps.values()}
+            if "running" not in states or loop.time() >= deadline:
+                return reports
+            await asyncio.sleep(_RETRY)
 
     async def _catalogue(self, robot: str, records: dict[str, Record]) -> None:
         while True:

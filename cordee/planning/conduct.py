@@ -8,6 +8,7 @@ from typing import Any, Protocol
 from msgspec.structs import replace
 
 from cordee.planning import protocol
+from cordee.planning.doubts import accounted_for, picks, with_doubts
 from cordee.planning.engagement import Engagement
 from cordee.planning.plan import Choice
 from cordee.planning.problem import NoPlan, Problem, Robot, Sighting
@@ -31,6 +32,8 @@ class Office(Protocol):
 
     def nodes_alive(self) -> set[str]: ...
 
+    def records(self) -> list[Record]: ...
+
     def mission_before(self, mission: str) -> Record | None:
         """The unfinished mission that was submitted here first, unless it is this one."""
 
@@ -47,6 +50,7 @@ class Conduct:
         self._submit = submit
         self._engagement = Engagement(office.ask_robot, record.id, record.epoch, office.lease)
         self._objects: dict[str, Sighting] = {}
+        self._accounted: list[str] = []
         self._supervision: Supervision | None = None
         self._preparing: asyncio.Task[Choice] | None = None
         self._cancelled = False
@@ -93,7 +97,13 @@ class Conduct:
             plan = choice.chosen
             summary = f'"{plan.name}" of {len(choice.candidates)}, because {choice.why}'
             await self.update(
-                state="running", reason="", planned=True, choice=summary, steps=plan.steps
+                state="running",
+                reason="",
+                planned=True,
+                choice=summary,
+                steps=plan.steps,
+                objects={item: self._objects[item] for item in picks(plan.steps)},
+                accounted=self._accounted,
             )
 
     async def _give_up(self, **outcome: Any) -> None:
@@ -103,8 +113,8 @@ class Conduct:
     async def _plan(self) -> Choice:
         brief, robots = self._submit.brief, await self._engage()
         absent = brief.site.owners() - self._office.nodes_alive()
-        problem = Problem(brief, robots, sorted(absent))
-        self._objects = problem.objects()
+        problem = with_doubts(Problem(brief, robots, sorted(absent)), self._office.records())
+        self._objects, self._accounted = problem.objects(), accounted_for(problem)
         await self.update(state="pending", reason="")
         renewing = asyncio.create_task(self._engagement.keep([r.name for r in problem.robots]))
         try:
@@ -130,7 +140,8 @@ class Conduct:
         reason = f"the robots are working on mission {busy.mission}"
         if busy.paused:
             reason += f", which is paused. Mend that, or run: cordee cancel {busy.mission}"
-        await self.update(state="paused" if busy.paused else "pending", reason=reason)
+        state = "paused" if busy.paused or busy.runaway else "pending"
+        await self.update(state=state, reason=busy.runaway or reason)
         await asyncio.sleep(_RETRY)
 
     async def _supervise(self) -> None:
@@ -144,18 +155,22 @@ class Conduct:
             helpers = [group.create_task(self._engagement.release(idle, self._objects))]
             for robot in supervision.robots:
                 helpers.append(group.create_task(self._command(robot, supervision, unanswered)))
-            while self.record.state not in ENDED:
+            while True:
                 if self._cancelled:
                     supervision.cancel()
                 supervision.on_silence(
                     set(supervision.robots) - office.robots_online() | unanswered
                 )
-                await self._publish(supervision.record(loop.time()))
+                if (record := supervision.record(loop.time())).state in ENDED:
+                    break
+                await self._publish(record)
                 await self._news.wait(_LOOK)
             for helper in helpers:
                 helper.cancel()
-        # A robot that had no step must know where things are too, in case the others are away.
+        # A robot that had no step must know where things are too, in case the others are away,
+        # and before the next mission is planned.
         await self._engagement.release(office.robots_online(), supervision.objects)
+        await self._publish(record)
 
     async def _command(self, robot: str, supervision: Supervision, unanswered: set[str]) -> None:
         """Keep one robot's order fresh, and in the end release it."""

@@ -66,6 +66,9 @@ class Coordinator(Agent):
         first = next(record for record in records if record.state not in ENDED)
         return None if first.id == mission else first
 
+    def records(self) -> list[Record]:
+        return list(self._journal.records.values())
+
     def nodes_alive(self) -> set[str]:
         return {node.name for node in self._host.directory.nodes() if node.alive}
 

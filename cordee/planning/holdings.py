@@ -11,9 +11,11 @@ from collections.abc import Callable
 from cordee.errors import CordeeError
 from cordee.locking import Grant, LockLost
 from cordee.node import Node
+from cordee.planning import protocol
 from cordee.planning.capability import StepFailed
 from cordee.planning.journal import RobotJournal
 from cordee.planning.problem import Body
+from cordee.planning.protocol import TASKS, Part
 from cordee.planning.records import StepStatus, Wait
 from cordee.planning.sitemap import SiteMap
 
@@ -43,10 +45,10 @@ class Holdings:
         for claim in self._claims.values():
             claim.cancel()
 
-    async def occupy(self, place: str, zone: str, patience: float, show: Show) -> Grant:
+    async def occupy(self, place: str, zone: str, part: Part, show: Show) -> Grant:
         await self._drop_claim(place)
         await self._note(place, zone)
-        return self._node.locks.held(zone) or await self.take([zone], patience, show)
+        return self._node.locks.held(zone) or await self.take([zone], part, show)
 
     async def vacate(self, body: Body) -> None:
         """Give up the zones that the robot is clear of."""
@@ -56,10 +58,10 @@ class Holdings:
             if await self._node.locks.release(zones[place]):
                 del zones[place]
 
-    async def take(self, resources: list[str], patience: float, show: Show) -> Grant:
+    async def take(self, resources: list[str], part: Part, show: Show) -> Grant:
         """Wait for all of `resources`, also for an owner that is away. Raises `StepFailed`."""
-        loop = asyncio.get_running_loop()
-        began, queue = loop.time(), _Queue(self._node, resources, show)
+        loop, patience = asyncio.get_running_loop(), part.patience
+        began, queue = loop.time(), _Queue(self._node, resources, part.crew, show)
         watching = asyncio.create_task(queue.watch())
         try:
             while True:
@@ -98,38 +100,54 @@ class Holdings:
 class _Queue:
     """Finds out whom a robot is waiting for."""
 
-    def __init__(self, node: Node, resources: list[str], show: Show) -> None:
+    def __init__(self, node: Node, resources: list[str], crew: list[str], show: Show) -> None:
         self._node = node
         self._resources = resources
+        self._crew = crew
         self._show = show
         self.behind: tuple[str, str] | None = None
 
     async def watch(self) -> None:
         while True:
-            for resource in self._resources:
-                with contextlib.suppress(CordeeError, TimeoutError):
-                    if await self._is_blocked(resource):
-                        break
+            self._show(await self._status())
             await asyncio.sleep(_LOOK)
 
-    async def _is_blocked(self, resource: str) -> bool:
+    async def _status(self) -> StepStatus:
+        for resource in self._resources:
+            with contextlib.suppress(CordeeError, TimeoutError):
+                if status := await self._obstacle(resource):
+                    return status
+        return StepStatus()
+
+    async def _obstacle(self, resource: str) -> StepStatus | None:
         owner = resource.partition("/")[0]
         if not self._is_alive(owner):
-            self._show(StepStatus("paused", f"{owner}, which owns {resource}, is not answering."))
-            return True
+            return StepStatus("paused", f"{owner}, which owns {resource}, is not answering.")
         if resource not in self._node.locks.resources():
-            self._show(StepStatus("paused", f"{owner} does not own {resource} until it restarts."))
-            return True
-        holder = (await self._node.locks.status(resource)).holder
-        if holder is None or holder == self._node.name:
-            return False
+            reason = (
+                f"{owner} does not own {resource}, which this mission's plan counts on. If the "
+                f"files still say that it does, restart {owner}. If not, cancel the mission "
+                "and dispatch it again."
+            )
+            return StepStatus("paused", reason)
+        lock = await self._node.locks.status(resource)
+        if (holder := lock.holder) is None or holder == self._node.name:
+            return None
         self.behind = (resource, holder)
-        if self._is_alive(holder):
-            self._show(StepStatus("pending", f"waits for the lock {resource}, held by {holder}"))
-        else:
+        if not self._is_alive(holder):
             reason = f"{holder} holds {resource} and is not answering. See: cordee locks"
-            self._show(StepStatus("paused", reason))
-        return True
+            return StepStatus("paused", reason)
+        if lock.kind == "zone" and self._is_idle_robot(holder):
+            reason = (
+                f"{holder} occupies {resource} and has no step in this mission. Cancel the mission "
+                f"and dispatch it again: the new plan will move {holder} out of the way."
+            )
+            return StepStatus("paused", reason)
+        return StepStatus("pending", f"waits for the lock {resource}, held by {holder}")
+
+    def _is_idle_robot(self, name: str) -> bool:
+        robots = self._node.directory.search(service=protocol.service(TASKS))
+        return name not in self._crew and any(each.node == name for each in robots)
 
     def _is_alive(self, name: str) -> bool:
         node = self._node.directory.node(name)

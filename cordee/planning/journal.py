@@ -32,7 +32,10 @@ _SCHEMA = (
 
 
 class Memory(msgspec.Struct):
-    """`zones` are the locks that the robot may occupy, by place. `mission` last engaged it."""
+    """`zones` are the locks that the robot may occupy, by place. `mission` last engaged it.
+
+    `left` says that its daemon has stopped in good order.
+    """
 
     body: Body | None = None
     objects: dict[str, Sighting] = {}
@@ -41,6 +44,10 @@ class Memory(msgspec.Struct):
     mission: str = ""
     epoch: int = 0
     released: bool = True
+    left: bool = False
+
+    def cargo(self, robot: str) -> list[str]:
+        return sorted(name for name, seen in self.objects.items() if seen.carrier == robot)
 
 
 class RobotJournal:

@@ -18,10 +18,10 @@ from cordee.planning.records import StepStatus
 from cordee.planning.sitemap import SiteMap
 
 MAX_RESULT = 16_000
+TIME_TO_STOP = 10.0
 
 _ATTEMPTS = 3
 _OVERRUN = 5
-_TIME_TO_STOP = 10.0
 
 _log = logging.getLogger(__name__)
 
@@ -69,6 +69,7 @@ class Performance:
         self._holdings = holdings
         self._progress = 0.0
         self._call: asyncio.Task[Any] | None = None
+        self._stop_by = 0.0
 
     @property
     def acting(self) -> bool:
@@ -84,7 +85,15 @@ class Performance:
             return self._status("failed", reason=str(error))
         except Exception as error:
             _log.exception("the capability %s raised an error", self._step.action)
-            return self._status("failed", reason=f"{type(error).__name__}: {error}")
+            detail = f": {error}" if str(error) else ". The robot's log has the traceback."
+            return self._status("failed", reason=f"{type(error).__name__}{detail}")
+
+    async def stops_in_time(self) -> bool:
+        """Give a cancelled capability what is left of its time to stop."""
+        if self._call is not None and not self._call.done():
+            left = self._stop_by - asyncio.get_running_loop().time()
+            await asyncio.wait([self._call], timeout=max(0.0, left))
+        return self._call is None or self._call.done()
 
     async def stopped(self) -> None:
         """Wait for a capability that goes on although it was cancelled."""
@@ -115,12 +124,12 @@ class Performance:
 
         grants = []
         if zone := part.site.zone(step.place):
-            entry = await self._holdings.occupy(step.place, zone, part.patience, show)
+            entry = await self._holdings.occupy(step.place, zone, part, show)
             # Once the robot is inside, the zone stays its own even if the grant lapses.
             grants += [entry] if self._actions.body.place != step.place else []
         if not step.devices:
             return await self._act(capability, grants, {})
-        devices = await self._holdings.take(list(step.devices), part.patience, show)
+        devices = await self._holdings.take(list(step.devices), part, show)
         try:
             return await self._act(capability, [*grants, devices], devices.tokens)
         finally:
@@ -138,17 +147,18 @@ class Performance:
         losses = [asyncio.create_task(grant.lost()) for grant in grants]
         try:
             await asyncio.wait([call, *losses], timeout=limit, return_when=asyncio.FIRST_COMPLETED)
-            if call.done() and not call.cancelled():
+            if loss := _loss(grants, losses):
+                raise loss from (call.exception() if _has_returned(call) else None)
+            if _has_returned(call):
                 return call.result()
-            if loss := next((each.result() for each in losses if each.done()), None):
-                raise loss
             raise StepFailed(
                 "it cancelled itself." if call.done() else f"it took over {limit:g} s."
             )
         finally:
             for task in (call, *losses):
                 task.cancel()
-            await asyncio.wait([call], timeout=_TIME_TO_STOP)
+            self._stop_by = asyncio.get_running_loop().time() + TIME_TO_STOP
+            await self.stops_in_time()
 
     def _on_progress(self, fraction: float) -> None:
         if self._call is not None and not self._call.done() and not self._call.cancelling():
@@ -162,6 +172,20 @@ class Performance:
 
 class _LeaseOver(Exception):
     """The lease ran out during the wait for locks."""
+
+
+def _has_returned(call: asyncio.Task[Any]) -> bool:
+    return call.done() and not call.cancelled()
+
+
+def _loss(grants: list[Grant], losses: list[asyncio.Task[LockLost | None]]) -> LockLost | None:
+    """A capability that blocked the loop ends before any loss is told, so the clock is read too."""
+    for grant, told in zip(grants, losses, strict=True):
+        if told.done() and (loss := told.result()):
+            return loss
+        if not grant.valid:
+            return LockLost(", ".join(grant.tokens), "its lease ran out during the step.")
+    return None
 
 
 async def _contained(call: Awaitable[Any]) -> Any:

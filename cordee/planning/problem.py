@@ -1,7 +1,7 @@
 """All that planning starts from, as plain data that can cross the network or a pipe."""
 
 from collections.abc import Mapping
-from typing import Literal
+from typing import Any, Literal
 
 import msgspec
 
@@ -19,6 +19,7 @@ class NoPlan(CordeeError):
 class Parameter(msgspec.Struct, frozen=True):
     type: Literal["str", "int", "float", "bool", "any"]
     required: bool
+    choices: list[Any] = []
 
 
 class Skill(msgspec.Struct, frozen=True, omit_defaults=True):
@@ -67,20 +68,28 @@ class Robot(msgspec.Struct, frozen=True):
 
 
 class Brief(msgspec.Struct, frozen=True):
-    """The operator's side of a problem. It is read from the files anew for each mission."""
+    """The operator's side of a problem. It is read from the files anew for each mission.
+
+    `lost` are absent robots that, by the operator's word, took no object without saying so.
+    """
 
     mission: Mission
     model: Model
     site: SiteMap
     settings: PlanningSettings
+    lost: list[str] = []
 
 
 class Problem(msgspec.Struct, frozen=True):
-    """`absent` are the owners of zones that are not running. Nobody can enter those."""
+    """`absent` are the owners of zones that are not running. Nobody can enter those.
+
+    `doubts` has, by object, the absent robot that may have picked it up.
+    """
 
     brief: Brief
     robots: list[Robot]
     absent: list[str] = []
+    doubts: dict[str, str] = {}
 
     def objects(self) -> dict[str, Sighting]:
         """Where each object of the map is, by the latest word of any robot."""
@@ -91,11 +100,20 @@ class Problem(msgspec.Struct, frozen=True):
         return {name: whereabouts(item.at, seen.get(name)) for name, item in items}
 
 
+def own_state(body: Body, cargo: list[str]) -> dict[str, dict[str, Any]]:
+    """A robot as the world model has it, by kind."""
+    x, y = round(body.x, 3), round(body.y, 3)
+    return {
+        "pose": {"x": x, "y": y, "place": body.place, "toward": body.toward},
+        "health": {"battery": round(body.battery, 2), "cargo": cargo},
+    }
+
+
 def whereabouts(mapped: str, last: Sighting | None) -> Sighting:
     """Where an object is that the map has at `mapped`, given the last sighting of it."""
     if last is None:
         return Sighting(mapped, mapped)
-    if last.carrier is None and last.origin != mapped:
+    if last.origin != mapped:
         return Sighting(mapped, mapped, moves=last.moves + 1)
     return last
 

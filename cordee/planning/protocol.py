@@ -2,6 +2,7 @@
 
 | to             | request                                      | answer           |
 | a task layer   | Describe                                     | Standing         |
+|                | Recall                                       | Recollection     |
 |                | Engage                                       | Standing or Busy |
 |                | Order, Release, Enquire                      | Report           |
 | a coordinator  | Submit, Follow, Cancel, Catalogue, Records   | Records          |
@@ -55,16 +56,34 @@ class Standing(Content, frozen=True):
     robot: Robot
 
 
+class Recall(Content, frozen=True):
+    """Say what you last heard of the other robots."""
+
+
+class Peer(msgspec.Struct, frozen=True):
+    left: bool
+    host: str
+    type: str
+    cargo: list[str]
+
+
+class Recollection(Content, frozen=True):
+    peers: dict[str, Peer]
+
+
 class Busy(Content, frozen=True):
+    """`runaway` tells of a capability of that mission that does not stop."""
+
     mission: str
     paused: bool
+    runaway: str = ""
 
 
 class Part(msgspec.Struct, frozen=True):
     """A robot's share of a plan.
 
     `doers` has the robot of each step that it waits for, and `watchers` the robots that wait for
-    it. `patience` is how many seconds it may wait for a lock.
+    it. `patience` is how many seconds it may wait for a lock. `crew` are all robots with a step.
     """
 
     steps: list[Step]
@@ -72,6 +91,7 @@ class Part(msgspec.Struct, frozen=True):
     watchers: list[str]
     site: SiteMap
     patience: float
+    crew: list[str] = []
 
 
 class Order(Content, frozen=True):
@@ -99,7 +119,7 @@ class Enquire(Content, frozen=True):
 
 
 class Report(Content, frozen=True):
-    """`sequence` orders the reports of one `incarnation` of the robot."""
+    """`sequence` orders the reports of one `incarnation` of the robot. `runaway` is as in Busy."""
 
     mission: str
     robot: str
@@ -109,6 +129,7 @@ class Report(Content, frozen=True):
     objects: dict[str, Sighting]
     has_part: bool
     refusal: str = ""
+    runaway: str = ""
 
 
 class Submit(Content, frozen=True):

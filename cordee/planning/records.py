@@ -1,14 +1,17 @@
 """How a mission and its steps stand."""
 
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any, Literal
 
 import msgspec
 
 from cordee.planning.plan import Step
+from cordee.planning.problem import Sighting
 
 State = Literal["pending", "running", "paused", "done", "failed", "cancelled"]
 ENDED = ("done", "failed", "cancelled")
 CANCELLED = "the operator cancelled it."
+UNHEARD = "its robot was not heard to finish it."
 
 
 class Wait(msgspec.Struct, frozen=True):
@@ -28,7 +31,11 @@ class StepStatus(msgspec.Struct, frozen=True, omit_defaults=True):
 
 
 class Record(msgspec.Struct, frozen=True, kw_only=True):
-    """A mission. Each start of its coordinator raises `epoch`, and each change `revision`."""
+    """A mission. Each start of its coordinator raises `epoch`, and each change `revision`.
+
+    `objects` has those that it picks up, as they were when it was planned. `accounted` are the
+    robots that said how they stood then, or that the operator had declared lost.
+    """
 
     id: str
     file: str
@@ -42,6 +49,8 @@ class Record(msgspec.Struct, frozen=True, kw_only=True):
     choice: str = ""
     steps: list[Step] = []
     statuses: dict[int, StepStatus] = {}
+    objects: dict[str, Sighting] = {}
+    accounted: list[str] = []
 
     @property
     def edition(self) -> tuple[int, int]:
@@ -63,14 +72,26 @@ class Record(msgspec.Struct, frozen=True, kw_only=True):
         }
 
 
-def at_the_end(status: StepStatus | None) -> StepStatus:
-    """What a step's last known status comes to once its mission has ended."""
-    if status is None:
-        return StepStatus("cancelled")
-    if status.state in ENDED:
-        return status
-    reason = "its robot was not heard to finish it." if status.state == "running" else ""
-    return msgspec.structs.replace(status, state="cancelled", reason=reason)
+def at_the_end(
+    steps: Iterable[Step], statuses: Mapping[int, StepStatus], heard: Collection[str]
+) -> dict[int, StepStatus]:
+    """What the last known statuses come to when a mission ends. `heard` robots confirmed that."""
+
+    def final(step: Step) -> StepStatus:
+        status = statuses.get(step.id, StepStatus())
+        if status.state in ENDED:
+            return status
+        reason = UNHEARD if status.state == "running" or step.robot not in heard else ""
+        return msgspec.structs.replace(status, state="cancelled", reason=reason)
+
+    return {step.id: final(step) for step in steps}
+
+
+def outcome(state: State, reason: str, runaways: Iterable[str]) -> tuple[State, str]:
+    """A mission that leaves a capability running has failed, even if it was cancelled."""
+    if runaway := next(filter(None, runaways), ""):
+        return "failed", f"{reason} But {runaway}"
+    return state, reason
 
 
 def step_document(step: Step, status: StepStatus) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from msgspec.structs import replace
 
 from cordee.planning.problem import Sighting, later_sightings
 from cordee.planning.protocol import Order, Part, Release, Report
-from cordee.planning.records import CANCELLED, ENDED, Record, State, StepStatus, at_the_end
+from cordee.planning.records import CANCELLED, ENDED, Record, State, StepStatus, at_the_end, outcome
 from cordee.planning.sitemap import SiteMap
 
 _LEAST_PATIENCE = 60.0
@@ -69,6 +69,9 @@ class Supervision:
         for step in self._record.steps:
             if step.id in report.steps and self._status(step.id).state not in ENDED:
                 self._statuses[step.id] = report.steps[step.id]
+            elif step.robot == report.robot and self._status(step.id).state == "paused":
+                # A pause is not journalled, so a robot that has restarted does not take it back.
+                del self._statuses[step.id]
         self._check_steps()
 
     def on_silence(self, robots: Iterable[str]) -> None:
@@ -84,8 +87,8 @@ class Supervision:
         state: State = "running"
         reason, statuses = "", dict(self._statuses)
         if self._ending and all(self._has_stopped(robot, now) for robot in self.robots):
-            state, reason = self._ending
-            statuses = {step.id: at_the_end(statuses.get(step.id)) for step in self._record.steps}
+            state, reason = outcome(*self._ending, (r.runaway for r in self._latest.values()))
+            statuses = at_the_end(self._record.steps, statuses, self._released)
         elif self._ending:
             reason = self._ending[1] and f"stopping, because {self._ending[1]}"
         elif reason := self._pause():
@@ -104,6 +107,7 @@ class Supervision:
             watchers=sorted(watchers - {robot}),
             site=self._site,
             patience=_LEAST_PATIENCE + 2 * max(step.start + step.duration for step in steps),
+            crew=self.robots,
         )
 
     def _status(self, step: int) -> StepStatus:

@@ -21,6 +21,9 @@ from cordee.planning.protocol import (
     Engage,
     Enquire,
     Order,
+    Peer,
+    Recall,
+    Recollection,
     Release,
     Report,
     Standing,
@@ -79,9 +82,11 @@ class TaskLayer(Agent):
     @serve(ontology=ONTOLOGY)
     async def _answer(self, message: Message) -> str:
         answer: Content
-        match protocol.decode(message, Describe | Engage | Order | Release | Enquire):
+        match protocol.decode(message, Describe | Recall | Engage | Order | Release | Enquire):
             case Describe():
                 answer = Standing(self.actions.describe())
+            case Recall():
+                answer = self._recall()
             case Engage() as engage:
                 answer = await self._engage(engage)
             case Order() as order:
@@ -108,6 +113,15 @@ class TaskLayer(Agent):
                     self.heard[step] = status.state
             self.news.send()
 
+    def _recall(self) -> Recollection:
+        memory = self.journal.memory
+        peers = {
+            n.name: Peer(n.state == "left", n.host, str(n.info.get("type")), memory.cargo(n.name))
+            for n in self._host.directory.nodes()
+            if n.info.get("role") == "robot"
+        }
+        return Recollection(peers)
+
     async def _engage(self, engage: Engage) -> Standing | Busy:
         memory, now = self.journal.memory, self._loop.time()
         if engage.mission != memory.mission:
@@ -116,7 +130,7 @@ class TaskLayer(Agent):
             if self._assignment and self._work and not self._work.done():
                 memory.released = True
                 self._assignment.release(abort=False)
-                return Busy(memory.mission, paused=False)
+                return Busy(memory.mission, paused=False, runaway=self._assignment.runaway)
             self._assignment, self.heard, self._paused, self._lease_ends = None, {}, False, 0.0
         elif engage.epoch < memory.epoch:
             raise Refused(self._objection(engage.mission, engage.epoch))
@@ -182,6 +196,7 @@ class TaskLayer(Agent):
             objects=self.journal.memory.objects,
             has_part=own is not None,
             refusal=refusal,
+            runaway=own.runaway if own else "",
         )
 
     async def _keep_reporting(self) -> None:

@@ -1,5 +1,7 @@
 """A robot's config file, checked against the model and the map."""
 
+import contextlib
+import logging
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,6 +16,8 @@ from cordee.planning.problem import Body, Robot
 from cordee.planning.sitemap import SiteMap, look_up
 from cordee.robots.loading import load_capabilities
 from cordee.storage import load_toml, suggest
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -55,6 +59,7 @@ def load_setup(fleet: Fleet, name: str, model: Model, site: SiteMap) -> Setup:
     """Read ``robots/NAME.toml``, and import the capability modules that it names."""
     path = fleet.robot_file(name)
     config = load_config(fleet, name, model, site)
+    _warn_of_unknown_lenders(fleet, config, path)
     capabilities = load_capabilities(config.capabilities, fleet.folder, path)
     for each in capabilities.values():
         if each.needs is not None and not type(each).__module__.startswith("cordee."):
@@ -71,16 +76,41 @@ def load_config(fleet: Fleet, name: str, model: Model, site: SiteMap) -> RobotCo
         check_name(device, path, "devices")
         if site.zone(device) == f"{name}/{device}":
             raise InputError(f'"{device}" is also the name of a zone it owns.', path, "devices")
+    start = look_up(written.start, site.places, "place", path, "start")
+    if site.zone(start) and (rival := _rival(fleet, name, start, site)):
+        cause = f'the zone "{start}" has room for one robot, and {rival} starts there too.'
+        raise InputError(cause, path, "start")
     return replace(
         written,
         type=look_up(written.type, model.robot_types(), "robot type", path, "type"),
-        start=look_up(written.start, site.places, "place", path, "start"),
+        start=start,
         devices={
             device: look_up(part, model.classes, "part", path, f"devices, {device}")
             for device, part in written.devices.items()
         },
         borrows=[_loan(fleet, each, path, n) for n, each in enumerate(written.borrows, 1)],
     )
+
+
+def _rival(fleet: Fleet, name: str, start: str, site: SiteMap) -> Path | None:
+    """The file of another robot that starts at `start`. A faulty one is that robot's to report."""
+    for other, file in fleet.robot_files().items():
+        with contextlib.suppress(InputError):
+            written = load_toml(file, RobotConfig).start
+            if other != name and look_up(written, site.places, "place", file, "start") == start:
+                return file
+    return None
+
+
+def _warn_of_unknown_lenders(fleet: Fleet, config: RobotConfig, path: Path) -> None:
+    robots = fleet.robot_files()
+    for number, resource in enumerate(config.borrows, 1):
+        if (owner := resource.partition("/")[0]) not in robots:
+            _log.warning(
+                '%s, borrows %d: this folder has no robot "%s".%s',
+                *(path, number, owner),
+                suggest(owner, robots) or " It must run from another.",
+            )
 
 
 def _loan(fleet: Fleet, resource: str, path: Path, number: int) -> str:

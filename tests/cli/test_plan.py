@@ -22,4 +22,12 @@ def test_bad_input_exits_2_and_a_goal_out_of_reach_1(lab):
     unknown = lab.run("plan", lab.mission('image = "rigde"'))
     assert (unknown.returncode, "goal 1, image: there is no place" in unknown.stderr) == (2, True)
     hopeless = lab.run("plan", lab.mission('send = "lander"; to = "ridge"'))
-    assert (hopeless.returncode, "goal 1: no robot can go to" in hopeless.stderr) == (1, True)
+    assert (hopeless.returncode, "goal 1: lander cannot go to" in hopeless.stderr) == (1, True)
+
+
+def test_a_command_that_fails_early_still_prints_one_document(lab):
+    mission = lab.mission('do = "take-imgae"')
+    document = lab.json("plan", mission, code=2)
+    assert (document["file"], document["place"]) == (mission, "goal 1, do")
+    assert 'Did you mean "take-image"' in document["error"]
+    assert "FILE" in lab.json("plan", code=2)["error"]

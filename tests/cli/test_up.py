@@ -45,6 +45,8 @@ def test_a_folder_runs_missions_follows_its_model_and_takes_in_a_new_robot(lab):
     third = lab.json("dispatch", lab.mission('do = "drill"; with = { depth = 0.1 }'), "--wait")
     assert third["steps"][-1]["result"]["depth"] == 0.1
 
+    assert lab.json("dispatch", lab.mission('do = "dril"'), code=2)["place"] == "goal 1, do"
+
     twice = lab.run("robot", "scout")
     assert (twice.returncode, "already running" in twice.stderr) == (1, True)
     stop(tracker)
@@ -92,3 +94,27 @@ def test_a_typo_in_one_config_starts_no_robot(lab):
 def test_dispatch_with_no_fleet_says_how_to_start_one(lab):
     done = lab.run("dispatch", MISSION)
     assert (done.returncode, "cordee up" in done.stderr) == (1, True)
+
+
+def test_status_tells_a_crash_from_a_stop_and_from_a_robot_that_never_ran(lab):
+    def status():
+        nodes = lab.json("status")["nodes"]
+        return {n["name"]: (n["state"], n["pose"] and n["pose"]["place"]) for n in nodes}
+
+    robots = {name: lab.start("robot", name) for name in ("lander", "rover", "scout")}
+    eventually(lambda: all("is up" in each.out() for each in robots.values()), 60)
+    eventually(lambda: len(pids(lab)) == 3)
+    lab.copy_robot("scout", "spare")
+    robots["scout"].kill()
+    stop(robots["rover"])
+    assert status() == {
+        "lander": ("alive", "lander"),
+        "rover": ("left", "lander"),
+        "scout": ("silent", "lander"),
+        "spare": ("absent", None),
+    }
+    for file in (lab.path / "state").glob("scout.*"):
+        file.unlink()
+    assert status()["scout"] == ("silent", None)
+    stop(robots["lander"])
+    assert status()["rover"] == ("left", "lander")

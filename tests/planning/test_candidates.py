@@ -157,3 +157,16 @@ def test_a_goal_out_of_reach_is_explained(lab, goals, edit, message):
     mission = lab.mission(*goals)
     with pytest.raises(NoPlan, match=f"(?s){mission}.*{message}"):
         lab.plan(mission)
+
+
+def test_a_closed_zone_is_not_taken_for_a_missing_lane(lab):
+    lab.edit("map.toml", 'owner = "lander"', 'owner = "landr"')
+    with pytest.raises(NoPlan) as raised:
+        lab.plan(absent=["landr"])
+    assert 'Did you mean "lander"' in str(raised.value).splitlines()[1]
+    assert "no lanes" not in str(raised.value)
+
+
+def test_a_goal_for_one_robot_blames_that_robot_alone(lab):
+    with pytest.raises(NoPlan, match="goal 1: lander cannot do take-image at ridge"):
+        lab.plan(lab.mission('image = "ridge"; robot = "lander"'))

@@ -363,7 +363,7 @@ def test_a_mission_behind_a_paused_one_says_how_to_go_on(simulate):
         first = await fleet.reach(await fleet.submit(), "scout", "drive to ridge")
         fleet.sim.crash("scout")
         first = await fleet.follow(first, paused)
-        second = await fleet.follow(await fleet.submit(), paused)
+        second = await fleet.follow(await fleet.submit(lost=["scout"]), paused)
         assert f"cordee cancel {first.id}" in second.reason
         await fleet.client.cancel(first)
         second = await fleet.follow(second)

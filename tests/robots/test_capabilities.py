@@ -3,7 +3,10 @@ import shutil
 
 import pytest
 
+from cordee.errors import InputError
 from cordee.planning import protocol
+from cordee.planning.calls import check_calls
+from cordee.planning.problem import NoPlan
 from cordee.robots.simulated import SimulatedDriver
 from tests.needs import ROOT
 
@@ -46,6 +49,7 @@ def test_wrong_parameters_fail_with_the_reason(lab, drill, simulate, arguments, 
     ("body", "reason", "errors"),
     [
         ("1 / 0", "ZeroDivisionError", 1),
+        ("raise TimeoutError", "TimeoutError. The robot's log has", 1),
         ("raise SystemExit(3)", "it called exit(3)", 0),
         ("raise asyncio.CancelledError", "it cancelled itself", 0),
         ("await asyncio.sleep(99)", "it took over 5 s", 0),
@@ -116,3 +120,70 @@ def test_the_owner_checks_the_token_and_stops_its_device_between_holders(simulat
 
     simulate(story)
     assert len(finished) == 1
+
+
+def test_a_lock_that_lapsed_while_the_loop_was_blocked_fails_the_step(lab, simulate):
+    lab.give_capability(
+        "scout",
+        "class Block(cordee.Capability):\n"
+        "    needs = 'ImageProvider'\n"
+        "    async def run(self, step):\n"
+        "        asyncio.get_running_loop().now += 4  # time.sleep, on the simulator's clock\n",
+    )
+    record = simulate(lambda fleet: fleet.dispatch(lab.mission('do = "block"')))
+    assert (record.state, "lost the lock rover/camera" in record.reason) == ("failed", True)
+
+
+@pytest.mark.parametrize("coordinator_dies", [False, True])
+def test_a_capability_that_ignores_cancellation_is_named(lab, simulate, caplog, coordinator_dies):
+    lab.give_capability(
+        "rover",
+        "class Stubborn(cordee.Capability):\n"
+        "    async def run(self, step):\n"
+        "        try:\n"
+        "            await asyncio.sleep(60)\n"
+        "        except asyncio.CancelledError:\n"
+        "            await asyncio.sleep(60)\n",
+    )
+    named = 'the capability "stubborn" still runs on rover'
+
+    async def story(fleet):
+        record = await fleet.submit(lab.mission('do = "stubborn"'))
+        record = await fleet.reach(record, "rover", "stubborn")
+        if coordinator_dies:
+            fleet.sim.crash("lander")
+            await asyncio.sleep(3)
+        record = await fleet.follow(await fleet.client.cancel(record))
+        assert (record.state, named in record.reason) == ("failed", True)
+        later = await fleet.submit(lab.mission('send = "rover"; to = "lander"'))
+        later = await fleet.follow(later, lambda record: record.reason)
+        assert (later.state, named in later.reason) == ("paused", True)
+        assert (await fleet.follow(later)).state == "done"
+
+    simulate(story, errors=1)
+    assert named in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("goal", "error", "message"),
+    [
+        ('do = "dril"', InputError, 'goal 1, do: .*Did you mean "drill"'),
+        ('do = "weld"', NoPlan, "goal 1: .*Not running: welder"),
+        ('do = "drill"; with = { depth = "1" }', InputError, "goal 1, with: rover needs a number"),
+        ('do = "drill"; with = { mode = "z" }', InputError, "one of 'a' and 'b' for \"mode\""),
+        ('do = "drill"; with = { bit = 3 }', InputError, 'one of 1 and 2 for "bit"'),
+    ],
+)
+def test_a_wrong_call_is_found_before_planning(lab, goal, error, message):
+    lab.give_capability(
+        "rover",
+        "import enum, typing\n"
+        "Mode, Bit = typing.Literal['a', 'b'], enum.Enum('Bit', 'FINE COARSE')\n"
+        "class Drill(cordee.Capability):\n"
+        "    async def run(s, step, depth: float | None = None, mode: Mode = 'a', bit: Bit = 1):\n"
+        "        pass\n",
+    )
+    right = lab.problem(lab.mission('do = "drill"; with = { depth = 1, mode = "b", bit = 2 }'))
+    check_calls(right.brief.mission, right.robots)
+    with pytest.raises(error, match=message):
+        check_calls(lab.brief(lab.mission(goal)).mission, right.robots, ["welder"])

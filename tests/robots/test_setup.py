@@ -48,3 +48,22 @@ def test_a_wrong_capability_module_is_explained(lab, source, message):
     lab.give_capability("rover", source)
     with pytest.raises(InputError, match=f"robots/rover.toml.*{message}"):
         lab.setup("rover")
+
+
+def test_two_robots_cannot_start_in_one_zone(lab):
+    lab.edit("robots/rover.toml", 'start = "lander"', 'start = "dock"')
+    lab.edit("robots/scout.toml", 'start = "lander"', 'start = "Dock"')
+    with pytest.raises(InputError, match="scout.toml, start: .*rover.toml starts there too"):
+        lab.setup("scout")
+
+
+def test_an_unknown_lender_gets_a_warning(lab, caplog):
+    lab.edit("robots/scout.toml", "rover/camera", "rovr/camera")
+    assert lab.setup("scout").config.borrows == ["rovr/camera", "lander/camera"]
+    (warning,) = caplog.messages
+    assert warning.endswith('borrows 1: this folder has no robot "rovr". Did you mean "rover"?')
+
+
+def test_a_file_in_place_of_a_name_is_explained(lab):
+    with pytest.raises(InputError, match='not the file "robots/rover.toml". Did you mean "rover"'):
+        lab.setup("robots/rover.toml")

@@ -1,0 +1,36 @@
+"""Objects that an absent robot may have picked up without anyone hearing of it."""
+
+from collections.abc import Iterable
+
+from msgspec.structs import replace
+
+from cordee.planning.mission import PICK
+from cordee.planning.plan import Step
+from cordee.planning.problem import Problem
+from cordee.planning.records import UNHEARD, Record, StepStatus
+
+
+def with_doubts(problem: Problem, records: Iterable[Record]) -> Problem:
+    """A doubt lasts until its robot is accounted for, or there is news of its object."""
+    objects, known = problem.objects(), set(accounted_for(problem))
+    doubts: dict[str, str] = {}
+    for record in sorted(records, key=lambda each: each.created, reverse=True):
+        for item, step in picks(record.steps).items():
+            no_news = item in objects and objects[item] == record.objects.get(item)
+            if no_news and step.robot not in known and _may_be_done(record.status(step)):
+                doubts.setdefault(item, step.robot)
+        known.update(record.accounted)
+    return replace(problem, doubts=doubts)
+
+
+def accounted_for(problem: Problem) -> list[str]:
+    return [*(robot.name for robot in problem.robots), *problem.brief.lost]
+
+
+def picks(steps: Iterable[Step]) -> dict[str, Step]:
+    """The step that picks up each object."""
+    return {step.arguments["item"]: step for step in steps if step.action == PICK}
+
+
+def _may_be_done(status: StepStatus) -> bool:
+    return status.state not in ("failed", "cancelled") or status.reason == UNHEARD
