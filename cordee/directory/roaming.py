@@ -23,6 +23,7 @@ log = logging.getLogger("cordee")
 
 _EVERY = 0.5
 _ON_LOOPBACK_EVERY = 2.0
+_ANNOUNCE_BY = 5.0
 _RESOLVE_EVERY = 10.0
 _RESOLVE_TIMEOUT = 2.0
 
@@ -69,7 +70,10 @@ class Roaming:
         """Announce this node, and follow the network until cancelled."""
         if self._network.multicast:
             # In a crowd that starts together, finding each other comes before announcing.
-            await asyncio.sleep(min(0.1 * len(self._neighbours.by_incarnation), 5.0))
+            waited = 0.0
+            while waited < min(0.2 * len(self._neighbours.by_incarnation), _ANNOUNCE_BY):
+                await asyncio.sleep(0.2)
+                waited += 0.2
             await asyncio.to_thread(importlib.import_module, "cordee.directory.mdns")
         resolve_at = self._loop.time() + _RESOLVE_EVERY
         fixed = not self._network.interfaces and not self._network.peers
