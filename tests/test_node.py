@@ -112,6 +112,15 @@ async def test_zeroconf_finds_the_fleets_nodes_and_trusts_only_those_with_the_ke
             await asyncio.gather(liar.close(), ours.close())
 
 
+async def test_zeroconf_closes_fully_after_a_close_that_was_cancelled(fleet):
+    mdns = Mdns(fleet, "rover", ("127.0.0.1",), 17, lambda claim: ["0" * 16])
+    await mdns.start()
+    with pytest.raises(TimeoutError):
+        await asyncio.wait_for(mdns.close(), 0.02)
+    await mdns.close()
+    assert mdns._zeroconf.zeroconf.done
+
+
 async def test_a_closed_node_leaves_no_task_thread_or_file_open(fleet, tmp_path):
     async def live():
         async with nodes(fleet, "a", "b", state_dir=tmp_path) as (a, b):

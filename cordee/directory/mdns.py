@@ -35,6 +35,7 @@ class Mdns:
         self._proofs = proofs
         self._zeroconf = AsyncZeroconf(list(addresses), ip_version=IPVersion.V4Only)
         self._browser: AsyncServiceBrowser | None = None
+        self._closing: asyncio.Task[None] | None = None
         self._services: dict[str, None] = {}
         digest = hashlib.blake2s(f"{node}@{fleet}".encode(), digest_size=4).hexdigest()
         self._info = AsyncServiceInfo(
@@ -97,6 +98,12 @@ class Mdns:
         return nodes
 
     async def close(self) -> None:
+        """Zeroconf cannot be closed twice, so a cancelled call leaves the rest to the next."""
+        if self._closing is None:
+            self._closing = asyncio.create_task(self._close())
+        await asyncio.shield(self._closing)
+
+    async def _close(self) -> None:
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(_TIMEOUT):
                 if self._browser is not None:
