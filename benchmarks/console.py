@@ -22,12 +22,12 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
-from cordee.cli._operator import load_world
+from cordee.cli._client import load_world
 from cordee.daemon import run_daemon
 from cordee.fleet import Fleet
 from cordee.node import Node
-from cordee.planning.halt import Halt
-from cordee.robots.setup import Setup, load_setup
+from cordee.planning.execution.halt import Halt
+from cordee.robots.config import RobotSetup, load_setup
 from cordee.transport.dds.idl import Frame
 from tests.console.browsing import Console, chromium
 from tests.fleets import Folder, eventually
@@ -77,7 +77,7 @@ def write_fleet(folder: Folder, size: int) -> None:
     folder.write("fleet.toml", f'name = "{folder.fleet.name}"\n{_TIMING}')
 
 
-async def host(fleet: Fleet, setups: list[Setup], pipe: Connection) -> None:
+async def host(fleet: Fleet, setups: list[RobotSetup], pipe: Connection) -> None:
     """Run daemons, noting when each tells a pose, hears a halt, and has stopped for it."""
     notes: dict[str, Any] = {s.name: {"poses": [], "heard": [], "stopped": []} for s in setups}
     begin = Halt.__init__

@@ -13,12 +13,12 @@ import cordee
 from benchmarks.processes import python, read_line
 from cordee.cli._examples import write_fleet
 from cordee.fleet import Fleet
-from cordee.robots import loop_child
 from cordee.robots.experiments import _load, load_corner, load_passage, load_pull
 from cordee.robots.load.controller import Controller
 from cordee.robots.load.job import Job
-from cordee.robots.loop import ControlLoop
-from cordee.robots.loop_wire import Timing
+from cordee.robots.loop import child
+from cordee.robots.loop.messages import Timing
+from cordee.robots.loop.parent import ControlLoop
 
 FLOOD_SECONDS = 60
 STANDING = 0.02
@@ -85,8 +85,8 @@ async def _flooded(fleet):
 def _idle():
     """A loop that does nothing shows the periods that the machine itself loses."""
     input()
-    timing = Timing(real_time=loop_child._hurry())
-    for _ in loop_child._periods(0.01, timing):
+    timing = Timing(real_time=child._hurry())
+    for _ in child._periods(0.01, timing):
         if timing.periods >= FLOOD_SECONDS * 100:
             print(timing, flush=True)
             return

@@ -17,7 +17,7 @@ from typing import Any
 
 import cordee
 from benchmarks.processes import python, read_line
-from cordee.locking import wire
+from cordee.locking import messages
 
 ALGORITHMS = ("ricart-agrawala", "suzuki-kasami")
 SIZES = (2, 5, 20)
@@ -62,7 +62,7 @@ class Worker:
         self.sent, self.syncs = [], 0
 
     async def counts(self) -> dict[str, int]:
-        kinds = Counter(_kind(wire.read(message)[2]) for message in self.sent)
+        kinds = Counter(_kind(messages.read(message)[2]) for message in self.sent)
         return {**kinds, "syncs": self.syncs}
 
     async def refusals(self, resource: str) -> int:
@@ -92,10 +92,10 @@ class Worker:
             return [trip, time.perf_counter() - began]
 
 
-def _kind(body: wire.Body) -> str:
-    if isinstance(body, wire.Peer):
+def _kind(body: messages.Body) -> str:
+    if isinstance(body, messages.Peer):
         return "algorithm"
-    if isinstance(body, wire.Report) and body.beat and body.seat:
+    if isinstance(body, messages.ContenderReport) and body.beat and body.seat:
         return "beat"
     return "owner"
 

@@ -22,21 +22,24 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from cordee.fleet import PlanningSettings
-from cordee.planning import auction, planner
-from cordee.planning.abilities import Abilities
-from cordee.planning.candidates import finished, make_choice
-from cordee.planning.capability import skill_of
-from cordee.planning.encoding import Encoding
-from cordee.planning.mission import mission_from
-from cordee.planning.owl import load_model
-from cordee.planning.plan import Candidate, Pddl
-from cordee.planning.problem import Body, Brief, Problem, Robot
-from cordee.planning.scene import Scene
-from cordee.planning.sitemap import Item, Place, SiteMap
-from cordee.robots.builtin import BUILT_IN
+from cordee.planning.candidates.generate import finished
+from cordee.planning.client.mission_file import mission_from
+from cordee.planning.execution import bidding
+from cordee.planning.jobs.feasibility import Feasibility
+from cordee.planning.jobs.initial_state import InitialState
+from cordee.planning.mission.capability import spec_of
+from cordee.planning.mission.plan import Candidate, Pddl
+from cordee.planning.mission.problem import Brief, Problem, Robot
+from cordee.planning.org.owl.reader import load_model
+from cordee.planning.pddl import solver
+from cordee.planning.pddl.encoder import Encoder
+from cordee.planning.pipeline import make_choice
+from cordee.planning.site.map import Item, Place, SiteMap
+from cordee.planning.site.position import Position
+from cordee.robots.capabilities.builtin import BUILT_IN
 from tests.validation import is_valid
 
-MODEL = Path(planner.__file__).parent.parent / "examples" / "reconfigure" / "model.ttl"
+MODEL = Path(solver.__file__).parent.parent / "examples" / "reconfigure" / "model.ttl"
 # Places and goals, by the number of robots.
 SIZES = {3: (10, 5), 10: (20, 15), 50: (40, 50), 100: (60, 100)}
 CAPABILITIES = {each.name: each() for each in BUILT_IN}
@@ -83,15 +86,15 @@ def _lanes(places: dict[str, Place]) -> list[tuple[str, str]]:
 
 
 def _robot(number: int, kind: str, place: str, site: SiteMap) -> Robot:
-    body = Body(place, site.places[place].x, site.places[place].y)
-    skills = {name: skill_of(each) for name, each in CAPABILITIES.items()}
+    position = Position(place, site.places[place].x, site.places[place].y)
+    capabilities = {name: spec_of(each) for name, each in CAPABILITIES.items()}
     speed = 1.5 if kind == "Scout" else 1.0
-    return Robot(f"{kind.lower()}{number}", kind, speed, 100_000.0, {}, [], skills, body)
+    return Robot(f"{kind.lower()}{number}", kind, speed, 100_000.0, {}, [], capabilities, position)
 
 
 def with_cordee(problem: Problem, folder: Path, limit: int) -> Result:
     def plan() -> Any:
-        bids = auction.with_local_bids(problem, {r.name: CAPABILITIES for r in problem.robots})
+        bids = bidding.with_local_bids(problem, {r.name: CAPABILITIES for r in problem.robots})
         return make_choice(bids, folder, ["auction"])
 
     wall, cpu, choice = _timed(plan)
@@ -101,11 +104,11 @@ def with_cordee(problem: Problem, folder: Path, limit: int) -> Result:
 
 def with_lama(problem: Problem, folder: Path, limit: int) -> Result:
     """Only Fast Downward is timed, and not the making of its files."""
-    abilities = Abilities(Scene(problem))
-    encoding = Encoding(abilities, abilities.lots.values())
+    abilities = Feasibility(InitialState(problem))
+    encoding = Encoder(abilities, abilities.lots.values())
     (folder / "domain.pddl").write_text(encoding.task.domain_text())
     (folder / "problem.pddl").write_text(encoding.task.problem_text(complete=False))
-    command = [sys.executable, str(planner._driver()), "--alias", "lama-first"]
+    command = [sys.executable, str(solver._driver()), "--alias", "lama-first"]
     command += ["--overall-time-limit", f"{limit}s", "domain.pddl", "problem.pddl"]
     wall, cpu, ended = _timed(lambda: subprocess.run(command, cwd=folder, capture_output=True))
     if ended.returncode != 0:

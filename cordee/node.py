@@ -232,9 +232,9 @@ class Node:
         exits.push_async_callback(self._host.close)
         await self._host.start()
         if self.gateway is not None:
-            from cordee.gateway.lock_desk import LockDesk
+            from cordee.gateway.lock_agent import LockGatewayAgent
 
-            await self.spawn(LockDesk(self._host, self.gateway))
+            await self.spawn(LockGatewayAgent(self._host, self.gateway))
 
     def _assemble(self, around: Surroundings, exits: contextlib.AsyncExitStack) -> Membership:
         run, timing, relay = around.random.randbytes(16), self.timing, self.network.relay

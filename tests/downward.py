@@ -12,19 +12,19 @@ import tempfile
 from pathlib import Path
 from unittest import mock
 
-from cordee.planning import planner
+from cordee.planning.pddl import solver
 
 _UNSOLVABLE = (10, 11, 12)
 
 
 def in_process():
-    return mock.patch.object(planner, "_fast_downward", _fast_downward)
+    return mock.patch.object(solver, "_fast_downward", _fast_downward)
 
 
 def _fast_downward(folder, search, seconds, guided):
     texts = [(folder / name).read_text() for name in ("domain.pddl", "problem.pddl")]
     if (plan := _solve(*texts, search, guided)) is None:
-        raise planner.Unsolvable
+        raise solver.Unsolvable
     return plan
 
 
@@ -33,8 +33,8 @@ def _solve(domain, problem, search, guided):
     from fast_downward.translate.main import main
     from fast_downward.translate.options import set_options
 
-    options = planner._NO_INVARIANTS if guided else ()
-    program = planner._driver().parent / "builds/release/bin/downward"
+    options = solver._NO_INVARIANTS if guided else ()
+    program = solver._driver().parent / "builds/release/bin/downward"
     with tempfile.TemporaryDirectory() as scratch:
         files = [Path(scratch, name) for name in ("domain", "problem", "task", "plan")]
         files[0].write_text(domain)

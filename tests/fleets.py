@@ -14,15 +14,16 @@ import uuid
 from pathlib import Path
 
 from cordee.agents import Agent
+from cordee.cli._client import load_brief, load_world
 from cordee.cli._examples import write_fleet
-from cordee.cli._operator import load_brief, load_world
 from cordee.daemon import attach_robot
 from cordee.fleet import Fleet
-from cordee.planning.candidates import KINDS, make_choice
-from cordee.planning.client import Client
-from cordee.planning.journal import Memory
-from cordee.planning.problem import Problem
-from cordee.robots.setup import load_setup
+from cordee.planning.candidates.generate import KINDS
+from cordee.planning.client.missions import MissionClient
+from cordee.planning.execution.journal import Memory
+from cordee.planning.mission.problem import Problem
+from cordee.planning.pipeline import make_choice
+from cordee.robots.config import load_setup
 from tests import downward
 
 MISSION = "missions/sample-return.toml"
@@ -130,7 +131,7 @@ class Folder:
                 load_setup(self.fleet, name, brief.model, brief.site),
                 memories.get(name, Memory()),
             )
-            robots.append(setup.robot(setup.body(memory), memory))
+            robots.append(setup.robot(setup.position(memory), memory))
         return Problem(brief, robots, list(absent))
 
     def plan(self, mission=MISSION, **more):
@@ -201,7 +202,7 @@ class SimulatedFleet:
     async def up(self):
         await asyncio.gather(*map(self.start, self.folder.fleet.robot_files()))
         self.node = await self.sim.start("operator", durable=False)
-        self.client = Client(self.node, await self.node.spawn(Agent("operator")))
+        self.client = MissionClient(self.node, await self.node.spawn(Agent("operator")))
         await self.until(lambda: set(self.client.robots_online()) == set(self.nodes))
 
     async def start(self, name):

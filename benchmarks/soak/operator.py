@@ -9,17 +9,17 @@ from pathlib import Path
 
 from benchmarks.soak import ledger
 from cordee import CordeeError, Fleet
-from cordee.cli._operator import join, load_world
-from cordee.planning.client import Client
-from cordee.planning.mission import mission_from
-from cordee.planning.problem import Brief
-from cordee.planning.records import Record
+from cordee.cli._client import join, load_world
+from cordee.planning.client.mission_file import mission_from
+from cordee.planning.client.missions import MissionClient
+from cordee.planning.execution.record import MissionRecord
+from cordee.planning.mission.problem import Brief
 
 STOP = Path("stop")
 _PLACES = ("lander", "crater", "dune", "ridge", "canyon")
 
 
-async def _see_through(client: Client, submitted: Record) -> None:
+async def _see_through(client: MissionClient, submitted: MissionRecord) -> None:
     async for record in client.follow(submitted):
         if record.state == "paused" and (unsure := record.unsure()):
             finished = {each["job"] for each in ledger.read("finished")}
@@ -42,7 +42,7 @@ async def main(seed: int) -> None:
     fleet, draw, numbers = Fleet.load(), random.Random(seed), itertools.count()
     model, site = load_world(fleet)
 
-    async def keep_busy(client: Client, item: str | None) -> None:
+    async def keep_busy(client: MissionClient, item: str | None) -> None:
         while not STOP.exists():
             jobs = [str(next(numbers)) for _ in range(2)]
             goals = [{"do": "mark", "at": draw.choice(_PLACES), "with": {"job": j}} for j in jobs]

@@ -7,9 +7,9 @@ import time
 
 from benchmarks.soak import ledger
 from cordee import Fleet
-from cordee.cli._operator import load_world
+from cordee.cli._client import load_world
 from cordee.daemon import attach_robot
-from cordee.robots.setup import load_setup
+from cordee.robots.config import load_setup
 
 _LOCKS = ("rover0/dock", "lander/camera", "rover0/camera")
 
@@ -27,7 +27,11 @@ async def main(name: str) -> None:
             for lock in _LOCKS:
                 if (grant := node.locks.held(lock)) and grant.valid:
                     ledger.write("held", before=before, robot=name, lock=lock, turn=grant.token)
-            visit = (visit or before) if "dock" in (robot.body.place, robot.body.toward) else None
+            visit = (
+                (visit or before)
+                if "dock" in (robot.position.place, robot.position.toward)
+                else None
+            )
             if visit:
                 ledger.write("held", before=before, robot=name, lock="the dock itself", turn=visit)
             await asyncio.sleep(0.1)

@@ -25,8 +25,8 @@ from cordee.errors import CordeeError, InputError
 from cordee.fipa import AgentId, Message
 
 if TYPE_CHECKING:
+    from cordee.agents.conversations import Conversations
     from cordee.agents.host import Host
-    from cordee.agents.switchboard import Switchboard
     from cordee.node import Node
 
 log = logging.getLogger("cordee")
@@ -139,7 +139,7 @@ class Agent:
         """Override this to learn of late, duplicate and out-of-turn messages."""
         log.debug("%s set aside as %s: %r", self.name, stray.kind, stray.message)
 
-    def _switchboard(self) -> "Switchboard":
+    def _switchboard(self) -> "Conversations":
         if self.__inbox is None:
             raise self.__not_running()
         return self.__inbox.board

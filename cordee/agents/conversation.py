@@ -24,7 +24,7 @@ from cordee.fipa.sl.terms import is_sl
 from cordee.transport import clock
 
 if TYPE_CHECKING:
-    from cordee.agents.switchboard import Switchboard
+    from cordee.agents.conversations import Conversations
 
 Turn = Mapping[str, "Turn"]
 OVER: Turn = {}
@@ -50,7 +50,7 @@ class Conversation:
 
     def __init__(
         self,
-        board: "Switchboard",
+        board: "Conversations",
         partner: AgentId,
         id: str | None,
         parameters: dict[str, Any],

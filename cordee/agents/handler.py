@@ -15,8 +15,8 @@ from cordee.errors import CordeeError
 from cordee.fipa import Message, Performative
 
 if TYPE_CHECKING:
+    from cordee.agents.conversations import Conversations
     from cordee.agents.protocols.role import Role
-    from cordee.agents.switchboard import Switchboard
 
 log = logging.getLogger("cordee")
 
@@ -33,7 +33,7 @@ class _Workers(Generic[Job]):
 
     __slots__ = ("_agent", "_board", "_limit", "_method", "_tray", "_workers")
 
-    def __init__(self, board: "Switchboard", method: Callable[..., Any], limit: int) -> None:
+    def __init__(self, board: "Conversations", method: Callable[..., Any], limit: int) -> None:
         self._agent = board.agent
         self._board = board
         self._method = method
@@ -91,7 +91,7 @@ class Handler(_Workers[Message]):
 
     __slots__ = ()
 
-    def __init__(self, board: "Switchboard", method: Callable[..., Any]) -> None:
+    def __init__(self, board: "Conversations", method: Callable[..., Any]) -> None:
         super().__init__(board, method, 1)
 
     put = _Workers._start
@@ -115,7 +115,7 @@ class Responder(_Workers[Conversation]):
 
     __slots__ = ("_interrupted", "_role", "_stopped")
 
-    def __init__(self, board: "Switchboard", method: Callable[..., Any], role: "Role") -> None:
+    def __init__(self, board: "Conversations", method: Callable[..., Any], role: "Role") -> None:
         super().__init__(board, method, _MAX_LASTING if role.lasting else _AT_ONCE)
         self._role = role
         self._stopped = ("failure", f"{self._agent.name} has stopped")

@@ -8,13 +8,13 @@ from typing import Any
 
 from cordee.agents.agent import Agent
 from cordee.agents.descriptions import AMS_FRAME, DF_FRAME
-from cordee.agents.openings import Openings
+from cordee.agents.duplicates import DuplicateFilter
+from cordee.agents.partner_monitor import PartnerMonitor
+from cordee.agents.platform.ams_df import AmsAgent, Broker, DfAgent, Envoy, PlatformAgent
 from cordee.agents.platform.catalogue import Catalogue
 from cordee.agents.platform.federation import keep_federated
-from cordee.agents.platform.keepers import AmsAgent, Broker, DfAgent, Envoy, PlatformAgent
 from cordee.agents.platform.register import Register
 from cordee.agents.protocols.brokering import BROKER
-from cordee.agents.watch import Watch
 from cordee.directory import Directory
 from cordee.directory.registry import Registry
 from cordee.errors import CordeeError, NameTaken
@@ -36,8 +36,8 @@ class Host:
         self.registry = registry
         self.register = Register(registry, fleet)
         self.catalogue = Catalogue(self)
-        self.openings = Openings()
-        self.watch = Watch(registry, post.patience, node.timing.round_trip)
+        self.openings = DuplicateFilter()
+        self.watch = PartnerMonitor(registry, post.patience, node.timing.round_trip)
         self.platform_agents: dict[str, Agent] = {}
         self._directory = Directory(registry)
         self._agents: dict[str, Agent] = {}

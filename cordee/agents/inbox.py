@@ -6,8 +6,8 @@ from collections import deque
 from typing import TYPE_CHECKING
 
 from cordee.agents.behaviours import Reaction, behaviours_of
+from cordee.agents.conversations import Conversations
 from cordee.agents.handler import Handler, Responder
-from cordee.agents.switchboard import Switchboard
 from cordee.agents.template import Template
 from cordee.errors import CordeeError
 from cordee.fipa import Message, Performative
@@ -40,7 +40,7 @@ _AWAITED = {
 class Inbox:
     def __init__(self, agent: "Agent", host: "Host", capacity: int) -> None:
         self.mailbox = Mailbox(capacity, self._sort)
-        self.board = Switchboard(agent, host, self.mailbox)
+        self.board = Conversations(agent, host, self.mailbox)
         self._agent = agent
         self._loop = asyncio.get_running_loop()
         self._unread: deque[Message] = deque()

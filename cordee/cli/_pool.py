@@ -7,11 +7,11 @@ from pathlib import Path
 
 from cordee.errors import InputError
 from cordee.fleet import Fleet
-from cordee.planning.model import Model
+from cordee.planning.client.lookup import named
+from cordee.planning.mission.problem import Robot
 from cordee.planning.org import Member, members_of
-from cordee.planning.owl import load_model
-from cordee.planning.problem import Robot
-from cordee.planning.subjects import named
+from cordee.planning.org.model import Model
+from cordee.planning.org.owl.reader import load_model
 
 MAX_MEMBERS = 10_000
 
@@ -51,11 +51,11 @@ def load_pool(model_file: Path | None, words: Sequence[str]) -> Pool:
 
 def _robots(fleet: Fleet, model: Model) -> list[Robot]:
     """Each as it says it is now, or if it is not running, as it last was."""
-    from cordee.cli._operator import await_robots, join, state_file
+    from cordee.cli._client import await_robots, join, state_file
     from cordee.cli._running import run
-    from cordee.planning.journal import saved_memory
+    from cordee.planning.execution.journal import saved_memory
+    from cordee.robots.config import load_setup
     from cordee.robots.nav.site import load_site
-    from cordee.robots.setup import load_setup
 
     async def observe() -> list[Robot]:
         async with join(fleet) as client:
@@ -65,5 +65,5 @@ def _robots(fleet: Fleet, model: Model) -> list[Robot]:
     site, robots = load_site(fleet), {robot.name: robot for robot in run(observe())}
     for name in fleet.robot_files().keys() - robots.keys():
         setup, memory = load_setup(fleet, name, model, site), saved_memory(state_file(fleet, name))
-        robots[name] = setup.robot(setup.body(memory), memory)
+        robots[name] = setup.robot(setup.position(memory), memory)
     return [robots[name] for name in sorted(robots)]

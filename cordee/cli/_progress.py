@@ -10,12 +10,12 @@ from collections.abc import Sequence
 import click
 
 from cordee.cli._output import count, print_json, table
-from cordee.planning.client import Client
-from cordee.planning.execution.desk import TIME_TO_STOP
-from cordee.planning.mission import TAKE_IMAGE
-from cordee.planning.plan import Candidate, Step
-from cordee.planning.protocol import lease_for
-from cordee.planning.records import ENDED, Record, StepStatus
+from cordee.planning.client.missions import MissionClient
+from cordee.planning.execution.messages import lease_for
+from cordee.planning.execution.record import ENDED, MissionRecord, StepStatus
+from cordee.planning.execution.step_rules import TIME_TO_STOP
+from cordee.planning.mission.goals import TAKE_IMAGE
+from cordee.planning.mission.plan import Candidate, Step
 from cordee.terminal import printable
 
 # In leases. The wait outlasts a take-over, and the replan that follows a robot's silence.
@@ -37,8 +37,12 @@ def plan_table(steps: Sequence[Step]) -> str:
 
 
 async def watch(
-    client: Client, submitted: Record, to_end: bool, view: "View", patient: bool = False
-) -> Record:
+    client: MissionClient,
+    submitted: MissionRecord,
+    to_end: bool,
+    view: "View",
+    patient: bool = False,
+) -> MissionRecord:
     """Show a mission until it ends or, unless `patient`, stays paused or asks for approval.
 
     Without `to_end`, only until it is under way.
@@ -61,7 +65,7 @@ async def watch(
     return record
 
 
-def finish(record: Record, as_json: bool) -> None:
+def finish(record: MissionRecord, as_json: bool) -> None:
     """End a command that reports one mission."""
     if as_json:
         print_json(record.document())
@@ -82,7 +86,7 @@ class View:
         self._round = -1
         self._drawn = 0
 
-    def show(self, record: Record) -> None:
+    def show(self, record: MissionRecord) -> None:
         self.clear()
         if record.planned and record.round != self._round:
             self._introduce(record)
@@ -103,7 +107,7 @@ class View:
             click.echo(f"\x1b[{self._drawn}A\x1b[J", nl=False, err=self._to_stderr, color=True)
             self._drawn = 0
 
-    def conclude(self, record: Record) -> None:
+    def conclude(self, record: MissionRecord) -> None:
         head = f"Mission {record.id} is {record.state}"
         if record.state == "done":
             self._say(f"\n{head} after {self._clock() - self._began:.1f} s.", bold=True)
@@ -122,7 +126,7 @@ class View:
         if self._robots:
             self._say(table([_summary(record, robot) for robot in self._robots], "  "))
 
-    def _introduce(self, record: Record) -> None:
+    def _introduce(self, record: MissionRecord) -> None:
         first, self._round = self._robots is None, record.round
         self._robots = sorted({step.robot for step in record.steps})
         steps = [s for s in record.steps if first or record.status(s).state != "done"]
@@ -138,7 +142,7 @@ class View:
         if first:
             self._began = self._clock()
 
-    def _log(self, step: Step, record: Record) -> None:
+    def _log(self, step: Step, record: MissionRecord) -> None:
         status = record.status(step)
         events = [
             (f"got {wait.resource} after waiting {wait.seconds:.1f} s for {wait.holder}", True)
@@ -161,7 +165,7 @@ class View:
                 text = self._styled(text, fg="yellow") if notable else text
                 self._say(f"{self._clock() - self._began:6.1f} s  {self._name(step.robot)}  {text}")
 
-    def _draw(self, record: Record, robots: list[str]) -> None:
+    def _draw(self, record: MissionRecord, robots: list[str]) -> None:
         columns, rows = shutil.get_terminal_size()
         shown = robots[: max(1, rows // 2)]
         room = max(0, columns - _BAR - max(map(len, robots)) - 8)
@@ -207,11 +211,11 @@ def _brief(result: object) -> str:
     return text if len(text) <= _RESULT else f"{text[: _RESULT - 3]}..."
 
 
-def _replanning(record: Record) -> bool:
+def _replanning(record: MissionRecord) -> bool:
     return record.spent and record.state == "running"
 
 
-def _news(record: Record) -> str:
+def _news(record: MissionRecord) -> str:
     if not record.reason:
         return "It goes on."
     # A running mission has a reason only between two plans or at its end, and that says so.
@@ -223,7 +227,7 @@ def _doing(step: Step, status: StepStatus) -> str:
     return status.reason.partition("\n")[0] or step.label
 
 
-def _summary(record: Record, robot: str) -> tuple[str, str, str]:
+def _summary(record: MissionRecord, robot: str) -> tuple[str, str, str]:
     statuses = [record.status(step) for step in record.steps if step.robot == robot]
     done = sum(status.state == "done" for status in statuses)
     waited: dict[str, float] = {}

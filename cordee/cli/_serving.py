@@ -15,7 +15,7 @@ from cordee.cli._output import json_option, note, print_json
 
 if TYPE_CHECKING:
     from cordee.console.access import Tokens
-    from cordee.console.desk import Desk
+    from cordee.console.context import ConsoleContext
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -57,7 +57,7 @@ def listening_options(command: F) -> F:
 
 @contextlib.asynccontextmanager
 async def serve(
-    title: str, desk: "Desk", tokens: "Tokens", where: Listening
+    title: str, desk: "ConsoleContext", tokens: "Tokens", where: Listening
 ) -> AsyncIterator[None]:
     from cordee.console.server import Server
 

@@ -1,7 +1,7 @@
 import click
 
+from cordee.cli._mission_commands import mission_argument, steer
 from cordee.cli._output import json_option
-from cordee.cli._steering import mission_argument, steer
 
 
 @click.command("approve")

@@ -1,8 +1,8 @@
 import click
 
-from cordee.cli._operator import load_world
+from cordee.cli._client import load_world
+from cordee.cli._mission_commands import announce, undo_option
 from cordee.cli._output import json_option
-from cordee.cli._steering import announce, undo_option
 from cordee.fleet import Fleet
 
 

@@ -1,8 +1,8 @@
 import click
 
+from cordee.cli._mission_commands import mission_argument, steer
 from cordee.cli._output import json_option
-from cordee.cli._steering import mission_argument, steer
-from cordee.planning.client import Client
+from cordee.planning.client.missions import MissionClient
 
 
 @click.command("cancel")
@@ -10,6 +10,6 @@ from cordee.planning.client import Client
 @json_option
 def command(mission: str, as_json: bool) -> None:
     """Stop a mission, and the steps that are running."""
-    record = steer("cancel", mission, Client.cancel, lambda before, now: False, as_json)
+    record = steer("cancel", mission, MissionClient.cancel, lambda before, now: False, as_json)
     if record.state != "cancelled":
         raise click.exceptions.Exit(1)

@@ -7,12 +7,12 @@ import click
 from cordee.cli._output import count, json_option, print_json
 from cordee.errors import InputError
 from cordee.fleet import Fleet
-from cordee.planning.calls import check_calls
-from cordee.planning.journal import Memory
-from cordee.planning.mission import load_mission
-from cordee.planning.owl import load_model
+from cordee.planning.client.mission_file import load_mission
+from cordee.planning.execution.journal import Memory
+from cordee.planning.mission.validation import check_calls
+from cordee.planning.org.owl.reader import load_model
+from cordee.robots.config import load_setup
 from cordee.robots.nav.site import load_site
-from cordee.robots.setup import load_setup
 
 
 @click.command("check")
@@ -42,7 +42,7 @@ def command(as_json: bool) -> None:
         with noting():
             if model and site:
                 setup = load_setup(fleet, name, model, site)
-                loaded.append(setup.robot(setup.body(Memory()), Memory()))
+                loaded.append(setup.robot(setup.position(Memory()), Memory()))
     for path in missions:
         with noting():
             if site:

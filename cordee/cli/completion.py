@@ -73,19 +73,19 @@ def _robots() -> Iterable[str]:
 
 
 def _missions() -> Iterable[str]:
-    from cordee.cli._operator import records_on_disk
+    from cordee.cli._client import records_on_disk
 
     return [record.id for record in records_on_disk(Fleet.load())]
 
 
 def _places() -> Iterable[str]:
-    from cordee.planning.sitemap import load_map
+    from cordee.planning.site.map_file import load_map
 
     return load_map(Fleet.load().map_file).places
 
 
 def _zones() -> Iterable[str]:
-    from cordee.planning.sitemap import load_map
+    from cordee.planning.site.map_file import load_map
 
     site = load_map(Fleet.load().map_file)
     return filter(None, map(site.zone, site.places))

@@ -32,17 +32,17 @@ def command(new_tokens: bool, **where: Any) -> None:
 async def serving(fleet: Fleet, *, new_tokens: bool = False, **where: Any) -> AsyncIterator[None]:
     """Run a console while the block lasts. `where` has fields of `Listening`."""
     from cordee.console.access import Tokens
-    from cordee.console.board import Board
-    from cordee.console.desk import Desk
+    from cordee.console.context import ConsoleContext
     from cordee.console.events import Clock
     from cordee.console.live import joined
+    from cordee.console.view_model import ViewModel
 
     fleet.check_key()
     tokens = Tokens.kept_in(fleet.state_dir / "console.toml", renew=new_tokens)
-    board = Board(clock := Clock())
+    board = ViewModel(clock := Clock())
     async with (
         joined(fleet, "console", clock, board.apply) as live,
-        serve(f"Console of {fleet.name}", Desk(board, live), tokens, Listening(**where)),
+        serve(f"Console of {fleet.name}", ConsoleContext(board, live), tokens, Listening(**where)),
     ):
         with leaving_quietly():
             yield

@@ -8,7 +8,7 @@ from pathlib import Path
 import click
 
 from cordee import extras
-from cordee.cli._crew import Crew
+from cordee.cli._client import ROLE, join, load_brief
 from cordee.cli._examples import (
     DEFAULT,
     Script,
@@ -17,16 +17,16 @@ from cordee.cli._examples import (
     script_of,
     write_fleet,
 )
-from cordee.cli._operator import ROLE, join, load_brief
+from cordee.cli._fault_injection import FarNode, FaultInjector
 from cordee.cli._output import count, json_option
+from cordee.cli._processes import DaemonProcesses
 from cordee.cli._progress import View, finish, watch
 from cordee.cli._running import run
-from cordee.cli._staging import FarNode, Stage
 from cordee.errors import CordeeError
 from cordee.fleet import Fleet
 from cordee.node import Node
-from cordee.planning.client import Client
-from cordee.planning.records import Record
+from cordee.planning.client.missions import MissionClient
+from cordee.planning.execution.record import MissionRecord
 
 _LOOK = 0.05
 
@@ -56,10 +56,10 @@ class _Demo:
         self._fleet = fleet
         self._example = example
         self._script = script
-        self._crew = Crew(fleet, say=lambda line: None)
-        self._record: Record | None = None
+        self._crew = DaemonProcesses(fleet, say=lambda line: None)
+        self._record: MissionRecord | None = None
 
-    def run(self, console: bool) -> Record:
+    def run(self, console: bool) -> MissionRecord:
         robots = count(len(self._fleet.robot_files()), "simulated robot")
         click.echo(f"Starting the {self._example} fleet on loopback: {robots}.")
         try:
@@ -69,7 +69,7 @@ class _Demo:
                 raise
             return self._record
 
-    async def _alone(self) -> Record:
+    async def _alone(self) -> MissionRecord:
         try:
             async with asyncio.timeout(self._script.time_limit), self._crew.running():
                 return await self._mission()
@@ -77,7 +77,7 @@ class _Demo:
             limit = self._script.time_limit
             raise CordeeError(f"the demo did not finish in {limit:.0f} s.") from None
 
-    async def _with_console(self) -> Record:
+    async def _with_console(self) -> MissionRecord:
         from cordee.cli.console import serving
 
         async with self._crew.running(), serving(self._fleet, browser=True):
@@ -86,12 +86,12 @@ class _Demo:
             await self._crew.ended()
         return self._record
 
-    async def _mission(self) -> Record:
+    async def _mission(self) -> MissionRecord:
         brief = load_brief(self._fleet, Path("missions", f"{self._example}.toml"))
         async with join(self._fleet, self._far_node()) as client:
             await self._assemble(client)
             submitted, view = await client.submit(brief), View(to_stderr=False)
-            stage = Stage(self._crew, client, brief, view.remark)
+            stage = FaultInjector(self._crew, client, brief, view.remark)
             events = [asyncio.create_task(stage.play(e, submitted)) for e in self._script.event]
             try:
                 return await watch(client, submitted, True, view, patient=True)
@@ -105,7 +105,7 @@ class _Demo:
             return FarNode.of(self._fleet, f"cordee-{os.urandom(4).hex()}", ROLE, script.delay)
         return None
 
-    async def _assemble(self, client: Client) -> None:
+    async def _assemble(self, client: MissionClient) -> None:
         roll_call = asyncio.create_task(self._roll_call(client))
         try:
             await self._crew.ready()
@@ -113,7 +113,7 @@ class _Demo:
         finally:
             roll_call.cancel()
 
-    async def _roll_call(self, client: Client) -> None:
+    async def _roll_call(self, client: MissionClient) -> None:
         joined: set[str] = set()
         while not joined >= self._fleet.robot_files().keys():
             for name in client.robots_online():

@@ -3,16 +3,16 @@ from pathlib import Path
 
 import click
 
-from cordee.cli._operator import await_robots, join, load_brief, lost_option
+from cordee.cli._client import await_robots, join, load_brief, lost_option
 from cordee.cli._output import json_option, note
 from cordee.cli._progress import View, finish, watch
 from cordee.cli._running import run
-from cordee.console.logbook import logged
 from cordee.fleet import Fleet
-from cordee.planning.calls import check_calls
+from cordee.planning.client.audit_log import logged
+from cordee.planning.execution.record import MissionRecord
+from cordee.planning.mission.problem import Brief
+from cordee.planning.mission.validation import check_calls
 from cordee.planning.names import listing
-from cordee.planning.problem import Brief
-from cordee.planning.records import Record
 
 _GRACE = 2.0
 
@@ -28,7 +28,7 @@ def command(file: Path, wait: bool, lost: tuple[str, ...], as_json: bool) -> Non
     finish(run(_dispatch(fleet, load_brief(fleet, file, lost), wait, as_json)), as_json)
 
 
-async def _dispatch(fleet: Fleet, brief: Brief, wait: bool, as_json: bool) -> Record:
+async def _dispatch(fleet: Fleet, brief: Brief, wait: bool, as_json: bool) -> MissionRecord:
     async with join(fleet) as client:
         missing = await await_robots(fleet, client, _GRACE)
         if missing and client.robots_online():

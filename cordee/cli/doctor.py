@@ -1,14 +1,14 @@
 import click
 
-from cordee.cli._operator import state_file
+from cordee.cli._client import state_file
 from cordee.cli._output import json_option, note, print_json
 from cordee.cli._running import run
 from cordee.fleet import Fleet
 from cordee.planning.names import listing
-from cordee.planning.owl import load_model
+from cordee.planning.org.owl.reader import load_model
 from cordee.service import diagnosis
+from cordee.service.probe import survey
 from cordee.service.stamp import stamp_of
-from cordee.service.survey import survey
 from cordee.storage.database import identity_of
 
 

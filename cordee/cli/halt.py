@@ -6,12 +6,12 @@ from typing import Any
 import click
 import msgspec
 
-from cordee.cli._operator import join
+from cordee.cli._client import join
 from cordee.cli._output import json_option, print_json, table
 from cordee.cli._running import run
-from cordee.console.logbook import logged, operator_name
 from cordee.fleet import Fleet
-from cordee.planning.halt import Halt
+from cordee.planning.client.audit_log import logged, operator_name
+from cordee.planning.execution.halt import Halt
 
 _LOOK = 0.02
 _TIME_TO_STOP = 5.0

@@ -6,14 +6,14 @@ from typing import Any
 import click
 import msgspec
 
-from cordee.cli._operator import await_robots, join
+from cordee.cli._client import await_robots, join
 from cordee.cli._output import json_option, note, print_json, table
 from cordee.cli._running import run
 from cordee.errors import CordeeError, InputError
 from cordee.fleet import Fleet
 from cordee.locking import Locks, LockStatus, ResourceGone
 from cordee.locking.names import resource_named
-from cordee.planning.client import Client
+from cordee.planning.client.missions import MissionClient
 from cordee.storage import suggest
 
 _GRACE = 0.3
@@ -65,7 +65,7 @@ async def _look(fleet: Fleet) -> tuple[list[dict[str, Any]], list[str]]:
         return await asyncio.gather(*(_describe(locks, r) for r in locks.resources())), missing
 
 
-async def _missing(fleet: Fleet, client: Client) -> list[str]:
+async def _missing(fleet: Fleet, client: MissionClient) -> list[str]:
     """The folder's robots that no live node stands for."""
     late = await await_robots(fleet, client, _GRACE)
     alive = {node.name for node in client.node.directory.nodes() if node.alive}

@@ -2,8 +2,8 @@ import click
 import msgspec
 
 from cordee.cli._output import json_option, note, print_json, table
-from cordee.console.logbook import Action, latest_actions, log_file
 from cordee.fleet import Fleet
+from cordee.planning.client.audit_log import Action, latest_actions, log_file
 from cordee.terminal import printable
 
 

@@ -1,7 +1,7 @@
 import click
 
+from cordee.cli._mission_commands import announce
 from cordee.cli._output import json_option
-from cordee.cli._steering import announce
 from cordee.fleet import Fleet
 
 

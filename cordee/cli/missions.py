@@ -3,12 +3,12 @@ import time
 import click
 import msgspec
 
-from cordee.cli._operator import await_robots, join, records_on_disk
+from cordee.cli._client import await_robots, join, records_on_disk
 from cordee.cli._output import json_option, print_json, table
 from cordee.cli._running import run
 from cordee.fleet import Fleet
-from cordee.planning.notices import Notice
-from cordee.planning.records import Record
+from cordee.planning.execution.notices import Notice
+from cordee.planning.execution.record import MissionRecord
 
 _GRACE = 0.3
 
@@ -32,13 +32,15 @@ def command(as_json: bool) -> None:
         click.echo("\n".join(["\nIn force:", *(f"  {each}" for each in notices)]))
 
 
-async def _look(fleet: Fleet, saved: list[Record]) -> tuple[list[Record], list[Notice]]:
+async def _look(
+    fleet: Fleet, saved: list[MissionRecord]
+) -> tuple[list[MissionRecord], list[Notice]]:
     async with join(fleet) as client:
         await await_robots(fleet, client, _GRACE)
         return await client.missions(saved), await client.notices()
 
 
-def _row(record: Record) -> tuple[str, ...]:
+def _row(record: MissionRecord) -> tuple[str, ...]:
     when = time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(record.created))
     done = sum(record.status(step).state == "done" for step in record.steps)
     reason = " ".join(record.reason.split())

@@ -11,9 +11,9 @@ from cordee.cli._output import json_option, print_json, table
 from cordee.cli._pool import Pool, load_pool
 from cordee.errors import InputError
 from cordee.planning import org
+from cordee.planning.client.lookup import named
 from cordee.planning.names import listing
 from cordee.planning.org.teams import LARGEST
-from cordee.planning.subjects import named
 
 
 class _Answer(NamedTuple):

@@ -6,19 +6,20 @@ from pathlib import Path
 import click
 import msgspec
 
-from cordee.cli._operator import await_robots, join, load_brief, lost_option, state_file
+from cordee.cli._client import await_robots, join, load_brief, lost_option, state_file
 from cordee.cli._output import json_option, note, print_json, table
 from cordee.cli._progress import plan_table
 from cordee.cli._running import run
 from cordee.errors import InputError
 from cordee.fleet import Fleet
-from cordee.planning import auction, child
-from cordee.planning.calls import check_calls
-from cordee.planning.journal import saved_memory
+from cordee.planning import process
+from cordee.planning.execution import bidding
+from cordee.planning.execution.journal import saved_memory
+from cordee.planning.mission.plan import Choice, Pddl
+from cordee.planning.mission.problem import Brief, Problem
+from cordee.planning.mission.validation import check_calls
 from cordee.planning.names import listing
-from cordee.planning.plan import Choice, Pddl
-from cordee.planning.problem import Brief, Problem
-from cordee.robots.setup import load_setup
+from cordee.robots.config import load_setup
 from cordee.storage import suggest
 
 _GRACE = 0.8
@@ -42,7 +43,7 @@ def command(file: Path, folder: Path | None, lost: tuple[str, ...], as_json: boo
     online = run(_observe(fleet, brief)) if fleet.key_file.exists() else None
     if online is None:
         problem = _configured(fleet, brief)
-        choice = run(child.plan(problem, fleet.planner_command))
+        choice = run(process.plan(problem, fleet.planner_command))
     else:
         problem, choice = online
     if folder is not None:
@@ -78,14 +79,14 @@ def _configured(fleet: Fleet, brief: Brief) -> Problem:
         with contextlib.redirect_stdout(sys.stderr):
             setup = load_setup(fleet, name, brief.model, brief.site)
         memory = saved_memory(state_file(fleet, name))
-        robots.append(setup.robot(setup.body(memory), memory))
+        robots.append(setup.robot(setup.position(memory), memory))
         capabilities[name] = setup.capabilities
     check_calls(brief.mission, robots)
     # A zone's owner need not be a robot, so only one that looks misspelt counts as absent.
     unknown = brief.site.owners().difference(names)
     problem = Problem(brief, robots, sorted(owner for owner in unknown if suggest(owner, names)))
     with contextlib.redirect_stdout(sys.stderr):
-        return auction.with_local_bids(problem, capabilities)
+        return bidding.with_local_bids(problem, capabilities)
 
 
 def _write(pddl: Pddl, folder: Path) -> None:

@@ -15,18 +15,18 @@ from cordee.cli._serving import Listening, listening_options, serve
 def command(file: Path, **where: Any) -> None:
     """Show a recording in the operator's page. This joins no fleet, and needs no fleet folder."""
     from cordee.console.access import Tokens
-    from cordee.console.desk import Desk
+    from cordee.console.context import ConsoleContext
     from cordee.console.player import Player
-    from cordee.console.tape import Tape
+    from cordee.console.recording_reader import RecordingReader
 
-    tape = Tape(file)
+    tape = RecordingReader(file)
     if not tape.whole:
         note(f"{file} is damaged after its first {tape.end - tape.start:.1f} s, which are shown.")
 
     async def main() -> None:
         player = Player(tape)
         await player.move()
-        desk = Desk(player.board, player=player)
+        desk = ConsoleContext(player.board, player=player)
         async with serve(f"Replay of {file.name}", desk, Tokens.new(), Listening(**where)):
             await player.run()
 

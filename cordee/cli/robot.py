@@ -5,7 +5,7 @@ import os
 
 import click
 
-from cordee.cli._crew import ready_line, stop_with_parent
+from cordee.cli._processes import ready_line, stop_with_parent
 from cordee.cli._running import leaving_quietly, run
 from cordee.cli._starting import starting
 from cordee.fleet import Fleet
@@ -32,7 +32,9 @@ def command(name: str, crew: bool, log: str) -> None:
             logging.getLogger().handlers[0].setFormatter(JsonFormatter(fleet=fleet.name, node=name))
             logging.getLogger("cordee").setLevel(logging.INFO)
         elif not crew:
-            logging.getLogger("cordee.planning.execution.assignment").setLevel(logging.INFO)
+            logging.getLogger("cordee.planning.execution.executor.plan_runner").setLevel(
+                logging.INFO
+            )
         with contextlib.ExitStack() as start:
             start.enter_context(starting(fleet))
             _serve(fleet, name, start)
@@ -40,9 +42,9 @@ def command(name: str, crew: bool, log: str) -> None:
 
 def _serve(fleet: Fleet, name: str, start: contextlib.ExitStack) -> None:
     # Late, so that other commands learn early that this robot is starting.
-    from cordee.cli._operator import load_world
+    from cordee.cli._client import load_world
     from cordee.daemon import run_daemon
-    from cordee.robots.setup import load_setup
+    from cordee.robots.config import load_setup
     from cordee.service import serving
 
     setup = load_setup(fleet, name, *load_world(fleet))

@@ -6,8 +6,8 @@ import click
 import msgspec
 
 from cordee.fleet import Fleet, FleetFile
-from cordee.planning.mission import MissionFile
-from cordee.planning.sitemap import MapFile
+from cordee.planning.client.mission_file import MissionFile
+from cordee.planning.site.map_file import MapFile
 from cordee.robot_settings import RobotConfig
 from cordee.storage.settings import FORMAT_VERSION
 from cordee.storage.writing import write_whole

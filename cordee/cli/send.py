@@ -124,8 +124,8 @@ async def _answers(agent: "Agent", wait: bool, timeout: float) -> tuple[list[Mes
 
 @contextlib.asynccontextmanager
 async def _logged(message: Message, node: "Node", fleet_name: str | None) -> AsyncIterator[None]:
-    from cordee.console.logbook import logged
     from cordee.fleet import Fleet
+    from cordee.planning.client.audit_log import logged
 
     async with contextlib.AsyncExitStack() as stack:
         if fleet_name is None and node.gateway is None:

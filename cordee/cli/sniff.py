@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from cordee.cli._operator import join
+from cordee.cli._client import join
 from cordee.cli._output import json_option, note
 from cordee.cli._streaming import (
     count_option,

@@ -2,15 +2,15 @@ from typing import Any
 
 import click
 
-from cordee.cli._operator import ROLE, await_robots, join, state_file
+from cordee.cli._client import ROLE, await_robots, join, state_file
 from cordee.cli._output import json_option, note, print_json, table
 from cordee.cli._running import run
 from cordee.errors import CordeeError
 from cordee.fleet import Fleet
 from cordee.node import Node
-from cordee.planning.journal import saved_memory
-from cordee.planning.problem import own_state
-from cordee.planning.protocol import Peer
+from cordee.planning.execution.journal import saved_memory
+from cordee.planning.execution.messages import Peer
+from cordee.planning.mission.problem import own_state
 
 _GRACE = 0.3
 
@@ -51,10 +51,10 @@ def _as_saved(fleet: Fleet, name: str) -> dict[str, Any]:
     except CordeeError as error:
         note(str(error))
         return {}
-    if memory.body is None:
+    if memory.position is None:
         return {}
     return {"state": "left" if memory.left else "silent"} | own_state(
-        memory.body, memory.cargo(name)
+        memory.position, memory.cargo(name)
     )
 
 

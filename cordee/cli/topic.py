@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from cordee.cli._operator import join
+from cordee.cli._client import join
 from cordee.cli._output import json_option, note, print_json, table
 from cordee.cli._running import run
 from cordee.cli._streaming import (

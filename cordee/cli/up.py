@@ -2,7 +2,7 @@ import contextlib
 
 import click
 
-from cordee.cli._crew import Crew
+from cordee.cli._processes import DaemonProcesses
 from cordee.cli._running import run
 from cordee.cli._starting import starting
 from cordee.errors import CordeeError, InputError
@@ -27,8 +27,8 @@ def command(robots: tuple[str, ...]) -> None:
 def _check(fleet: Fleet, names: list[str]) -> None:
     """Report a wrong file once, rather than once from each daemon."""
     # Late, so that other commands learn early that the robots are starting.
-    from cordee.cli._operator import load_world
-    from cordee.robots.setup import load_config
+    from cordee.cli._client import load_world
+    from cordee.robots.config import load_config
 
     if not names:
         raise InputError("it has no robot. Add a NAME.toml for each.", fleet.folder / "robots")
@@ -39,7 +39,7 @@ def _check(fleet: Fleet, names: list[str]) -> None:
 
 
 async def _supervise(fleet: Fleet, names: list[str], start: contextlib.ExitStack) -> None:
-    crew = Crew(fleet, click.echo, names)
+    crew = DaemonProcesses(fleet, click.echo, names)
     async with crew.running():
         try:
             await crew.ready()

@@ -13,8 +13,8 @@ from typing import Annotated
 import msgspec
 from aiohttp import WSCloseCode, WSMsgType, web
 
-from cordee.console.board import STANDING, Board
 from cordee.console.table import Changes
+from cordee.console.view_model import STANDING, ViewModel
 
 VERSION = 1
 PROTOCOL = f"cordee.{VERSION}"
@@ -42,7 +42,7 @@ class Frame(msgspec.Struct):
 class Viewer:
     """What one browser has seen."""
 
-    def __init__(self, board: Board) -> None:
+    def __init__(self, board: ViewModel) -> None:
         self._board = board
         self._seen: dict[str, int] = {}
 
@@ -59,7 +59,10 @@ class Viewer:
 
 
 async def serve(
-    request: web.Request, socket: web.WebSocketResponse, board: Board, want: Callable[[str], None]
+    request: web.Request,
+    socket: web.WebSocketResponse,
+    board: ViewModel,
+    want: Callable[[str], None],
 ) -> None:
     """Feed a prepared socket until it closes. `want` hears of each table that is asked for."""
     loop, viewer, news, ask = asyncio.get_running_loop(), Viewer(board), asyncio.Event(), Ask()

@@ -14,9 +14,9 @@ from cordee.console.events import Clock, Sink
 from cordee.console.watch import ALWAYS, Watch, running
 from cordee.console.watch_locks import watch_locks
 from cordee.console.watch_messages import WATCHER, watch_messages
-from cordee.console.watch_work import Work
+from cordee.console.watch_missions import MissionWatch
 from cordee.fleet import Fleet
-from cordee.planning.client import Client
+from cordee.planning.client.missions import MissionClient
 
 
 class Demand:
@@ -46,8 +46,8 @@ class Live:
     """`operator` is the agent that commands missions, and `sender` that of messages by hand."""
 
     watch: Watch
-    work: Work
-    operator: Client
+    work: MissionWatch
+    operator: MissionClient
     sender: Agent
     demands: dict[str, Demand] = field(default_factory=dict)
 
@@ -66,9 +66,9 @@ async def joined(fleet: Fleet, role: str, clock: Clock, sink: Sink) -> AsyncIter
         asker, operator = [await node.spawn(Agent(name, services=own)) for name in names]
         sender = await node.spawn(Agent(f"operator-{tail}"))
         with contextlib.closing(Watch(fleet, node, clock, sink)) as watch:
-            work = Work(watch, Client(node, asker))
+            work = MissionWatch(watch, MissionClient(node, asker))
             await work.read_files()
-            client = Client(node, operator, fleet.planner_command)
+            client = MissionClient(node, operator, fleet.planner_command)
             live = Live(watch, work, client, sender, _demands(watch))
             works: list[watching.Work] = [
                 *(watch.members, watch.actions, work.follow_missions, work.keep_asking),

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import msgspec
 
-from cordee.console.board import Board
 from cordee.console.events import STATE, Event
-from cordee.console.tape import Tape
+from cordee.console.recording_reader import RecordingReader
+from cordee.console.view_model import ViewModel
 
 _TICK = 0.04
 _BATCH = 2000
@@ -28,10 +28,10 @@ class Playback(msgspec.Struct):
 class Player:
     """One playhead, which all pages on this console share."""
 
-    def __init__(self, tape: Tape) -> None:
+    def __init__(self, tape: RecordingReader) -> None:
         self._tape = tape
         self.position, self.speed = tape.start, 0.0
-        self.board = Board(lambda: self.position)
+        self.board = ViewModel(lambda: self.position)
         self._turn = asyncio.Lock()
         self._events: Iterator[tuple[float, Event]] = tape.events_for(tape.start)
         self._next = next(self._events, None)

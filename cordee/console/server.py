@@ -13,7 +13,7 @@ from aiohttp import WSCloseCode, web
 
 from cordee.console import api, feed
 from cordee.console.access import Refused, Tokens, check_site
-from cordee.console.desk import Desk
+from cordee.console.context import ConsoleContext
 from cordee.console.events import as_json
 from cordee.console.routes import Failure, Route, openapi
 from cordee.errors import CordeeError, InputError
@@ -44,7 +44,7 @@ Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 
 
 class Server:
-    def __init__(self, desk: Desk, tokens: Tokens, names: Collection[str] = ()) -> None:
+    def __init__(self, desk: ConsoleContext, tokens: Tokens, names: Collection[str] = ()) -> None:
         """`names` are those besides loopback's by which browsers may reach it."""
         self._desk = desk
         self._tokens = tokens

@@ -9,14 +9,14 @@ from typing import Any
 
 import msgspec
 
-from cordee.console import logbook
-from cordee.console.board import DRAWN
 from cordee.console.events import STATE, Clock, Event, Sink, from_sample
+from cordee.console.view_model import DRAWN
 from cordee.directory.records import Change, NodeInfo
 from cordee.errors import CordeeError
 from cordee.fleet import Fleet
 from cordee.node import Node
-from cordee.planning.halt import Halt
+from cordee.planning.client import audit_log
+from cordee.planning.execution.halt import Halt
 from cordee.tap import PARTITION as TRAFFIC
 from cordee.transport import Sample
 from cordee.transport.topics.sample import matcher
@@ -120,21 +120,21 @@ class Watch:
 
     async def actions(self) -> None:
         """Those of this folder come from its log, and those of other machines by their topic."""
-        path, size = logbook.log_file(self.fleet), 0
-        async with self.node.subscribe(logbook.TOPIC, type=logbook.Action) as samples:
+        path, size = audit_log.log_file(self.fleet), 0
+        async with self.node.subscribe(audit_log.TOPIC, type=audit_log.Action) as samples:
             while True:
                 found = [sample.value for sample in samples.take()]
                 if size != (size := path.stat().st_size if path.exists() else 0):
-                    found += logbook.latest_actions(path)[-logbook.SHOWN :]
+                    found += audit_log.latest_actions(path)[-audit_log.SHOWN :]
                 if found:
                     self._tell_actions(found)
                 await asyncio.sleep(_LOOK)
 
-    def _tell_actions(self, actions: list[logbook.Action]) -> None:
+    def _tell_actions(self, actions: list[audit_log.Action]) -> None:
         told = self.told("actions")
-        known = {name: msgspec.convert(each, logbook.Action) for name, each in told.items()}
+        known = {name: msgspec.convert(each, audit_log.Action) for name, each in told.items()}
         known |= {each.id: each for each in actions}
-        latest = sorted(known.values(), key=lambda each: each.time.timestamp())[-logbook.SHOWN :]
+        latest = sorted(known.values(), key=lambda each: each.time.timestamp())[-audit_log.SHOWN :]
         for each in latest:
             self.tell("actions", each.id, msgspec.to_builtins(each), each.time.timestamp())
         for name in told.keys() - {each.id for each in latest}:

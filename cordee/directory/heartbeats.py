@@ -11,7 +11,7 @@ from cordee.directory.entry import decode_entry, encode_entry
 from cordee.directory.membership import Membership, Step
 from cordee.directory.registry import Registry
 from cordee.transport.alarm import Alarm
-from cordee.transport.channel import Lane, Record
+from cordee.transport.channel import ChannelRecord, RecordKind
 from cordee.transport.mesh import Link, Mesh
 
 _decode_beat = msgspec.msgpack.Decoder(Beat).decode
@@ -50,7 +50,7 @@ class Heartbeats:
         self._urgent = False
         self._running = False
         mesh.on_heartbeat = self._on_beat
-        mesh.handlers[Lane.ENTRY] = self._on_entry
+        mesh.handlers[RecordKind.ENTRY] = self._on_entry
         registry.on_own_change = self._on_own_change
         registry.on_urgent_change = self._on_urgent_change
 
@@ -173,13 +173,16 @@ class Heartbeats:
         if can_wait or not link.alive or self._pushed.get(link) == version:
             return
 
-        def confirmed(_: Record) -> None:
+        def confirmed(_: ChannelRecord) -> None:
             self._pushing.discard(link)
             self._push(link)
 
         self._pushed[link] = version
         self._pushing.add(link)
-        self._mesh.put(link, Record(Lane.ENTRY, _ENTRY_FLOW, self._entry, 0.0, math.inf, confirmed))
+        self._mesh.put(
+            link,
+            ChannelRecord(RecordKind.ENTRY, _ENTRY_FLOW, self._entry, 0.0, math.inf, confirmed),
+        )
 
     def say_goodbye(self) -> None:
         """Stop beating. Nothing confirms a goodbye, so it is said a few times."""

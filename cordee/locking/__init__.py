@@ -3,7 +3,7 @@
 from cordee.locking.errors import Deadlock, LockLost, ResourceGone, StaleToken
 from cordee.locking.grant import Grant
 from cordee.locking.locks import Locks
-from cordee.locking.wire import LockStatus, Waiter
+from cordee.locking.messages import LockStatus, Waiter
 
 __all__ = [
     "Deadlock",

@@ -4,22 +4,22 @@ The lease counts from the moment at which the answered report was *sent*, so it 
 before the owner, who counts from its arrival, can grant again. Once over, it is never renewed.
 """
 
-from cordee.locking import wire
+from cordee.locking import messages
 from cordee.locking.algorithms import ALGORITHMS
-from cordee.locking.circle import Algorithm, Circle, Moves
 from cordee.locking.effects import Busy, Failed, Granted, Outbox, Vacated
 from cordee.locking.errors import LockLost, ResourceGone
-from cordee.locking.terms import BEATS_PER_LEASE, MAX_CONTENDERS, NEVER, PATIENCE
-from cordee.locking.wire import Lease, Peer, Phase, Seat, Standing
+from cordee.locking.messages import Lease, Peer, Phase, Seat, Standing
+from cordee.locking.peers import Algorithm, Moves, Peers
+from cordee.locking.timing import BEATS_PER_LEASE, MAX_CONTENDERS, NEVER, PATIENCE
 
 
 class _Place:
     """What comes with a seat, and goes with it."""
 
-    def __init__(self, node: str, welcome: Standing, view: wire.View) -> None:
+    def __init__(self, node: str, welcome: Standing, view: messages.View) -> None:
         self.epoch = welcome.epoch
         self.number = welcome.seat
-        self.circle = Circle(Seat(welcome.seat, node), view)
+        self.circle = Peers(Seat(welcome.seat, node), view)
         self.algorithm: Algorithm = ALGORITHMS[welcome.algorithm][0](self.circle, welcome.advice)
         self.ended = 0
 
@@ -42,7 +42,7 @@ class Contender:
         self._wanted = self._trying = self._met = self._active = False
         self._unanswered = 0
         self._beat_at = self._hope_until = NEVER
-        self._vacate: wire.Vacate | None = None
+        self._vacate: messages.Vacate | None = None
 
     @property
     def wake(self) -> float:
@@ -63,7 +63,7 @@ class Contender:
     def vacate(self, now: float) -> None:
         """Leave the zone. A wait for it begins anew once the owner has taken note."""
         self._end_turn(now)
-        self._vacate = wire.Vacate(self._out.nonce(), self._out.node, self.seen)
+        self._vacate = messages.Vacate(self._out.nonce(), self._out.node, self.seen)
         self._out.send(self.owner, self.resource, self._vacate)
         self._beat_at = min(self._beat_at, now + self._term / BEATS_PER_LEASE)
 
@@ -109,16 +109,20 @@ class Contender:
         if self._visit or self._vacate is not None:
             self._beat_at = now + self._term / BEATS_PER_LEASE
 
-    def receive(self, node: str, body: wire.Body, now: float) -> None:
+    def receive(self, node: str, body: messages.Body, now: float) -> None:
         self._lapse(now)
         if isinstance(body, Peer):
             self._on_peer(node, body)
             self._claim(now)
         elif isinstance(body, Standing) and body.visit == self._visit:
             self._on_standing(body, now)
-        elif isinstance(body, wire.Gone) and body.visit == self._visit:
+        elif isinstance(body, messages.Gone) and body.visit == self._visit:
             self.owner_stopped(now)
-        elif isinstance(body, wire.Occupied) and self._vacate and body.nonce == self._vacate.nonce:
+        elif (
+            isinstance(body, messages.Occupied)
+            and self._vacate
+            and body.nonce == self._vacate.nonce
+        ):
             self._on_occupied(body, now)
 
     def _on_peer(self, node: str, peer: Peer) -> None:
@@ -131,7 +135,7 @@ class Contender:
             place.ended = max(place.ended, peer.ended)
             seat = Seat(peer.source, node)
             # A seat that has left may have passed the privilege on as its last act.
-            if isinstance(peer.move, wire.Privilege) or not place.circle.is_gone(seat.number):
+            if isinstance(peer.move, messages.Privilege) or not place.circle.is_gone(seat.number):
                 place.circle.meet(seat)
                 self._play(place, place.algorithm.on_move(seat, peer.move))
 
@@ -157,7 +161,7 @@ class Contender:
             self._play(place, place.algorithm.repeat())
         self._claim(now)
 
-    def _sit(self, welcome: Standing, view: wire.View, now: float) -> None:
+    def _sit(self, welcome: Standing, view: messages.View, now: float) -> None:
         place = self._place = _Place(self._out.node, welcome, view)
         self._term = welcome.term
         self._beat_at = min(self._beat_at, now + self._term / BEATS_PER_LEASE)
@@ -185,7 +189,7 @@ class Contender:
         elif lease == self.lease:
             self.until = max(self.until, until)
 
-    def _on_occupied(self, answer: wire.Occupied, now: float) -> None:
+    def _on_occupied(self, answer: messages.Occupied, now: float) -> None:
         if not answer.token:
             self._vacate = None
             self._out.tell(Vacated(self.resource))
@@ -194,7 +198,7 @@ class Contender:
             elif not self._visit:
                 self._beat_at = NEVER
         elif self._vacate is not None and answer.token != self._vacate.token:
-            self._vacate = wire.Vacate(answer.nonce, self._out.node, answer.token)
+            self._vacate = messages.Vacate(answer.nonce, self._out.node, answer.token)
             self._out.send(self.owner, self.resource, self._vacate)
 
     def _begin_turn(self, now: float) -> None:
@@ -257,7 +261,7 @@ class Contender:
 
     def _report(self, now: float, beat: bool = False) -> None:
         place = self._place
-        report = wire.Report(
+        report = messages.ContenderReport(
             self._visit,
             place.epoch if place else "",
             place.number if place else 0,

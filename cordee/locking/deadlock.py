@@ -8,10 +8,10 @@ import asyncio
 import importlib
 from typing import Any, NamedTuple
 
-from cordee.locking.desk import Desk, Ticket
-from cordee.locking.driver import Driver
 from cordee.locking.errors import Deadlock, ResourceGone
-from cordee.locking.wire import LockStatus
+from cordee.locking.local_queue import LocalQueue, Ticket
+from cordee.locking.messages import LockStatus
+from cordee.locking.runner import Runner
 
 _MOST_RESOURCES = 256
 
@@ -22,7 +22,7 @@ class _Link(NamedTuple):
     token: int | None
 
 
-async def wait_unless_deadlocked(desk: Desk, ticket: Ticket) -> None:
+async def wait_unless_deadlocked(desk: LocalQueue, ticket: Ticket) -> None:
     """Wait for the ticket's outcome, or raise `Deadlock`."""
     search = desk.driver.loop.create_task(_find_deadlock(desk, ticket))
     either: list[asyncio.Future[Any]] = [ticket.ready, search]
@@ -34,7 +34,7 @@ async def wait_unless_deadlocked(desk: Desk, ticket: Ticket) -> None:
         raise search.result()
 
 
-async def _find_deadlock(desk: Desk, ticket: Ticket) -> Deadlock:
+async def _find_deadlock(desk: LocalQueue, ticket: Ticket) -> Deadlock:
     """Return once the ticket's wait is the one to break."""
     driver = desk.driver
     suspected = None
@@ -49,7 +49,7 @@ async def _find_deadlock(desk: Desk, ticket: Ticket) -> Deadlock:
         await asyncio.sleep(2 * driver.beat)
 
 
-async def _cycle(driver: Driver, wanted: str, held: list[str]) -> list[_Link] | None:
+async def _cycle(driver: Runner, wanted: str, held: list[str]) -> list[_Link] | None:
     found = await _survey(driver, wanted) if any(name > wanted for name in held) else {}
     for start in sorted(found.keys() & held):
         # Its import takes longer than a holder may block the event loop.
@@ -62,7 +62,7 @@ async def _cycle(driver: Driver, wanted: str, held: list[str]) -> list[_Link] | 
     return None
 
 
-async def _survey(driver: Driver, first: str) -> dict[str, LockStatus]:
+async def _survey(driver: Runner, first: str) -> dict[str, LockStatus]:
     """The resources that can be reached by following waits."""
     found: dict[str, LockStatus] = {}
     names = [first]

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from cordee.fipa import Message
-from cordee.locking import wire
+from cordee.locking import messages
 from cordee.locking.errors import LockLost
 
 
@@ -13,7 +13,7 @@ class Occupancy(NamedTuple):
     since: float
 
 
-class Record(NamedTuple):
+class ResourceRecord(NamedTuple):
     """What an owner keeps on disk about a resource."""
 
     ceiling: int = 0
@@ -25,7 +25,7 @@ class Record(NamedTuple):
 
 class Granted(NamedTuple):
     resource: str
-    lease: wire.Lease
+    lease: messages.Lease
 
 
 class Failed(NamedTuple):
@@ -57,7 +57,7 @@ class Save(NamedTuple):
     """Sync the record to disk, then call `Station.saved`."""
 
     resource: str
-    record: Record
+    record: ResourceRecord
 
 
 class Opened(NamedTuple):
@@ -70,7 +70,7 @@ class Replied(NamedTuple):
     """The answer to a query or to an operator's order."""
 
     nonce: str
-    body: wire.Body
+    body: messages.Body
 
 
 Effect = Message | Granted | Failed | Busy | Vacated | Stop | Save | Opened | Replied
@@ -85,8 +85,8 @@ class Outbox:
         self.effects: list[Effect] = []
         self._nonces = 0
 
-    def send(self, receiver: str, resource: str, body: wire.Body) -> None:
-        self.effects.append(wire.write(self.node, receiver, resource, body))
+    def send(self, receiver: str, resource: str, body: messages.Body) -> None:
+        self.effects.append(messages.write(self.node, receiver, resource, body))
 
     def tell(self, effect: Effect) -> None:
         self.effects.append(effect)

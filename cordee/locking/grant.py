@@ -4,14 +4,14 @@ import asyncio
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 from types import TracebackType
 
-from cordee.locking.desk import Desk, Tenure
 from cordee.locking.errors import LockLost
+from cordee.locking.local_queue import HeldGrant, LocalQueue
 
 
 class Grant:
     """The right to use one or several resources for now. `Locks.hold` and `acquire` make it."""
 
-    def __init__(self, desk: Desk, tenures: Sequence[Tenure]) -> None:
+    def __init__(self, desk: LocalQueue, tenures: Sequence[HeldGrant]) -> None:
         self._desk = desk
         self._tenures = tenures
         self._error: LockLost | None = None

@@ -7,15 +7,15 @@ from functools import partial
 
 from cordee.directory import Change, Directory, Timing
 from cordee.errors import CordeeError, InputError
-from cordee.locking import wire
+from cordee.locking import messages
 from cordee.locking.deadlock import wait_unless_deadlocked
-from cordee.locking.desk import Desk, Tenure, Ticket
-from cordee.locking.driver import Driver
 from cordee.locking.errors import Deadlock, StaleToken
-from cordee.locking.estate import Brake, Estate
 from cordee.locking.grant import Grant, Hold
+from cordee.locking.local_queue import HeldGrant, LocalQueue, Ticket
 from cordee.locking.names import algorithm_named, own_resource_named, resource_named
-from cordee.locking.warden import Charter
+from cordee.locking.owned_resources import Brake, OwnedResources
+from cordee.locking.owner import ResourceConfig
+from cordee.locking.runner import Runner
 from cordee.storage import Database, suggest
 from cordee.transport import NodePort
 
@@ -46,9 +46,9 @@ class Locks:
         self._running = False
 
     async def start(self) -> None:
-        self._driver = Driver(self._name, self._incarnation, self._port, self._timing)
-        self._desk = Desk(self._driver)
-        self._estate = Estate(self._driver, self._database)
+        self._driver = Runner(self._name, self._incarnation, self._port, self._timing)
+        self._desk = LocalQueue(self._driver)
+        self._estate = OwnedResources(self._driver, self._database)
         self._stop_listening = self._directory.listen(self._on_change)
         self._running = True
 
@@ -87,7 +87,9 @@ class Locks:
             raise InputError(f"stop must be a function, not {stop!r}.")
         brake = None if stop is None else Brake(stop, _seconds(stop_timeout))
         lease = self._timing.lease
-        charter = Charter(resource, algorithm_named(algorithm), lease, zone, brake is not None)
+        charter = ResourceConfig(
+            resource, algorithm_named(algorithm), lease, zone, brake is not None
+        )
         opening = self._estate.own(charter, brake)
         self._owned.append(resource.partition("/")[2])
         self._directory.announce(_INFO_KEY, sorted(self._owned))
@@ -160,7 +162,7 @@ class Locks:
         nodes = (node for node in self._directory.nodes() if node.state != "left")
         return sorted(f"{n.name}/{name}" for n in nodes for name in n.info.get(_INFO_KEY, ()))
 
-    async def status(self, resource: str, timeout: float | None = None) -> wire.LockStatus:
+    async def status(self, resource: str, timeout: float | None = None) -> messages.LockStatus:
         """Ask the owner about a resource. By default, waits a lease for the answer."""
         self._check_running()
         return await self._driver.status(resource_named(resource), self._patience(timeout))
@@ -182,15 +184,15 @@ class Locks:
                 f"{zone} is in use: {status.holder} still renews its grant. "
                 "Stop that robot first, or clear it by force."
             )
-        order = wire.Vacate(self._driver.station.out.nonce(), status.holder, status.token, True)
-        answer: wire.Occupied = await self._driver.inquire(zone, order, self._patience(timeout))
+        order = messages.Vacate(self._driver.station.out.nonce(), status.holder, status.token, True)
+        answer: messages.Occupied = await self._driver.inquire(zone, order, self._patience(timeout))
         if answer.token:
             raise CordeeError(f"{zone} was not cleared: {status.holder} has just come back to it.")
         return status.holder
 
     async def _get(
         self, resource: str, holder: Hashable, trying: bool, tickets: list[Ticket]
-    ) -> Tenure:
+    ) -> HeldGrant:
         held = self._desk.held_by(holder)
         if resource in held and not trying:
             raise Deadlock([resource], [self._name])
@@ -201,11 +203,11 @@ class Locks:
             await wait_unless_deadlocked(self._desk, ticket)
         else:
             await ticket.ready
-        if not isinstance(ticket.outcome, Tenure):
+        if not isinstance(ticket.outcome, HeldGrant):
             raise ticket.outcome or TimeoutError()
         return ticket.outcome
 
-    def _grant(self, tenures: list[Tenure]) -> Grant:
+    def _grant(self, tenures: list[HeldGrant]) -> Grant:
         grant = Grant(self._desk, tenures)
         if not grant.valid:
             self._driver.tick()

@@ -4,7 +4,7 @@ import re
 
 from cordee.errors import InputError
 from cordee.locking.algorithms import ALGORITHMS
-from cordee.locking.wire import AlgorithmName
+from cordee.locking.messages import AlgorithmName
 from cordee.storage import suggest
 
 _RESOURCE = re.compile(r"[\w.-]{1,64}/(?=.*\S)[^\x00-\x1f\x7f-\x9f\ud800-\udfff]{1,128}")

@@ -8,15 +8,15 @@ Two rules extend this to a circle that changes:
 - A seat that the owner has struck off needs no asking.
 """
 
-from cordee.locking.circle import Circle, Moves
+from cordee.locking.messages import Advice, Agree, ContenderReport, Move, Request, Seat, Stamp
+from cordee.locking.peers import Moves, Peers
 from cordee.locking.roster import Entry, Roster
-from cordee.locking.wire import Advice, Agree, Move, Report, Request, Seat, Stamp
 
 
 class RicartAgrawala:
     stamp: Stamp = (0, 0, 0)
 
-    def __init__(self, circle: Circle, advice: Advice) -> None:
+    def __init__(self, circle: Peers, advice: Advice) -> None:
         self.clock = advice.clock
         self._circle = circle
         self._ticket = 0
@@ -79,13 +79,13 @@ class RicartAgrawala:
         return [(peer, request) for peer in sorted(self._awaited)]
 
 
-class ClockSteward:
+class RicartAgrawalaOwnerRole:
     """Starts newcomers at the latest Lamport time, so that they cannot jump the queue."""
 
     def __init__(self, roster: Roster) -> None:
         self._clock = 0
 
-    def witness(self, report: Report) -> None:
+    def witness(self, report: ContenderReport) -> None:
         self._clock = max(self._clock, report.clock) + (report.seat == 0)
 
     def revive(self) -> Entry | None:

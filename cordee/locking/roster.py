@@ -2,8 +2,8 @@
 
 from typing import Protocol
 
-from cordee.locking.terms import MARGIN, NEVER
-from cordee.locking.wire import Advice, Phase, Report, Seat, Stamp, View
+from cordee.locking.messages import Advice, ContenderReport, Phase, Seat, Stamp, View
+from cordee.locking.timing import MARGIN, NEVER
 
 
 class Entry:
@@ -31,7 +31,7 @@ class Entry:
     def wants(self) -> bool:
         return self.phase <= Phase.CLAIMING and self.turn > self.served
 
-    def merge(self, report: Report) -> None:
+    def merge(self, report: ContenderReport) -> None:
         if (report.turn, report.phase) > (self.turn, self.phase):
             self.turn, self.phase, self.trying = report.turn, report.phase, report.trying
         if report.sent >= self.echo:
@@ -56,7 +56,7 @@ class Roster:
     def view(self) -> View:
         return View(self.version, self._top, tuple(e.seat for e in self.entries.values()))
 
-    def find(self, node: str, report: Report) -> Entry | None:
+    def find(self, node: str, report: ContenderReport) -> Entry | None:
         entries = self.entries
         candidates = [entries.get(report.seat)] if report.seat else entries.values()
         for entry in candidates:
@@ -70,7 +70,7 @@ class Roster:
         entry = self.entries[self._top] = Entry(Seat(self._top, node), visit)
         return entry
 
-    def hear(self, entry: Entry, report: Report, now: float) -> None:
+    def hear(self, entry: Entry, report: ContenderReport, now: float) -> None:
         turn = entry.turn
         entry.merge(report)
         entry.expires = now + self._grace
@@ -96,12 +96,12 @@ class Roster:
             self.queue.remove(entry)
 
 
-class Steward(Protocol):
+class OwnerRole(Protocol):
     """The owner's part in an algorithm."""
 
     def __init__(self, roster: Roster) -> None: ...
 
-    def witness(self, report: Report) -> None: ...
+    def witness(self, report: ContenderReport) -> None: ...
 
     def revive(self) -> Entry | None:
         """Called while nodes wait and none has its turn. Returns whom to advise at once."""

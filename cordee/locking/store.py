@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import Callable
 
-from cordee.locking.effects import Occupancy, Record
+from cordee.locking.effects import Occupancy, ResourceRecord
 from cordee.storage import Database
 
 _SCHEMA = [
@@ -22,14 +22,14 @@ class Store:
         self._offset = offset
         database.migrate("locks", _SCHEMA)
 
-    def load(self, resource: str) -> Record | None:
+    def load(self, resource: str) -> ResourceRecord | None:
         sql = "SELECT ceiling, lease, occupant, token, since FROM locks WHERE resource = ?"
         for ceiling, lease, occupant, token, since in self._database.query(sql, (resource,)):
             occupancy = Occupancy(occupant, token, since - self._offset()) if occupant else None
-            return Record(ceiling, lease, occupancy)
+            return ResourceRecord(ceiling, lease, occupancy)
         return None
 
-    def save(self, resource: str, record: Record) -> "asyncio.Future[None]":
+    def save(self, resource: str, record: ResourceRecord) -> "asyncio.Future[None]":
         occupant, token, since = record.occupancy or (None, 0, 0.0)
         row = (resource, record.ceiling, record.lease, occupant, token, since + self._offset())
         return self._database.commit(("REPLACE INTO locks VALUES (?, ?, ?, ?, ?, ?)", row))

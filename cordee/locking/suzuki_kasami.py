@@ -11,13 +11,22 @@ or an old one is ignored. Contenders report the latest stamp that they know to t
 - If it names a seat that never got it, the owner sends that seat a copy under the same stamp.
 """
 
-from cordee.locking.circle import Circle, Moves
+from cordee.locking.messages import (
+    Advice,
+    ContenderReport,
+    Move,
+    Phase,
+    Privilege,
+    Request,
+    Seat,
+    Stamp,
+)
+from cordee.locking.peers import Moves, Peers
 from cordee.locking.roster import Entry, Roster
-from cordee.locking.wire import Advice, Move, Phase, Privilege, Report, Request, Seat, Stamp
 
 
 class SuzukiKasami:
-    def __init__(self, circle: Circle, advice: Advice) -> None:
+    def __init__(self, circle: Peers, advice: Advice) -> None:
         self.clock = 0
         """The number of our latest request."""
         self.stamp: Stamp = (0, 0, 0)
@@ -96,14 +105,14 @@ class SuzukiKasami:
         return [(queue[0], Privilege(self.stamp, tuple(sorted(served.items())), tuple(queue[1:])))]
 
 
-class PrivilegeSteward:
+class SuzukiKasamiOwnerRole:
     """Follows the privilege, and replaces it when it is lost."""
 
     def __init__(self, roster: Roster) -> None:
         self._roster = roster
         self._stamp: Stamp = (0, 0, 0)
 
-    def witness(self, report: Report) -> None:
+    def witness(self, report: ContenderReport) -> None:
         self._stamp = max(self._stamp, report.stamp)
 
     def revive(self) -> Entry | None:

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 
+from cordee.planning.mission.plan import Candidate
+from cordee.planning.mission.policy import Policy, Weights
+from cordee.planning.mission.problem import NoPlan, Problem, Robot
 from cordee.planning.names import listing
-from cordee.planning.plan import Candidate
-from cordee.planning.policy import Policy, Weights
-from cordee.planning.problem import NoPlan, Problem, Robot
 
 _SCORES: dict[str, Callable[[Candidate], float]] = {
     "fastest": lambda each: each.makespan,

@@ -4,7 +4,9 @@ import functools
 import re
 import unicodedata
 from collections.abc import Collection, Iterable, Iterator
+from pathlib import Path
 
+from cordee.errors import InputError
 from cordee.storage import suggest
 
 _LISTED = 12
@@ -67,3 +69,11 @@ def listing(words: Iterable[str]) -> str:
 
 def fold(name: str) -> str:
     return unicodedata.normalize("NFKC", name).strip().casefold()
+
+
+def look_up(word: str, names: Collection[str], kind: str, file: Path, place: str) -> str:
+    """Resolve a name that a user wrote at `place` in `file`."""
+    try:
+        return resolve(word, names, kind)
+    except UnknownName as error:
+        raise InputError(str(error), file, place) from None

@@ -17,8 +17,8 @@ from pathlib import Path
 
 import msgspec
 
-from cordee.planning.child import Answer
-from cordee.planning.problem import MustWait, NoPlan, Problem
+from cordee.planning.mission.problem import MustWait, NoPlan, Problem
+from cordee.planning.process import Answer
 
 _NICENESS = 5
 
@@ -42,7 +42,7 @@ def main() -> None:
 
 
 def _answer(problem: Problem, scratch: Path) -> Answer:
-    from cordee.planning.candidates import make_choice
+    from cordee.planning.pipeline import make_choice
 
     try:
         return Answer(choice=make_choice(problem, scratch, command=sys.argv[1:]))

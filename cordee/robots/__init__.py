@@ -1,5 +1,5 @@
 """A robot's action layer: capabilities, and the driver under them."""
 
-from cordee.planning.capability import Capability, StepContext, StepFailed
+from cordee.planning.mission.capability import Capability, StepContext, StepFailed
 
 __all__ = ["Capability", "StepContext", "StepFailed"]

@@ -10,9 +10,9 @@ from cordee.agents.outcomes import PartnerLost
 from cordee.fipa import Message
 from cordee.locking import LockLost, StaleToken
 from cordee.node import Node
-from cordee.planning import protocol
-from cordee.planning.capability import StepFailed
-from cordee.planning.protocol import DEVICES, ONTOLOGY, Use, Used
+from cordee.planning.execution import messages
+from cordee.planning.execution.messages import DEVICES, ONTOLOGY, Use, Used
+from cordee.planning.mission.capability import StepFailed
 from cordee.robots.driver import Driver
 
 # The step's own time limit, and the loss of its grant, end a use long before this.
@@ -24,7 +24,7 @@ class Devices(Agent):
 
     def __init__(self, node: Node, driver: Driver, parts: Mapping[str, str]) -> None:
         super().__init__(
-            protocol.agent_of(node.name, DEVICES), services=[protocol.service(DEVICES)]
+            messages.agent_of(node.name, DEVICES), services=[messages.service(DEVICES)]
         )
         self._host = node
         self._driver = driver
@@ -45,10 +45,10 @@ class Devices(Agent):
 
     async def use(self, resource: str, token: int, command: str, arguments: dict[str, Any]) -> Any:
         """Use a device of any robot, this one included."""
-        owner = protocol.agent_of(resource.partition("/")[0], DEVICES)
+        owner = messages.agent_of(resource.partition("/")[0], DEVICES)
         request = Use(resource, token, command, arguments)
         try:
-            used: Used = await protocol.ask(self, owner, request, Used, _LONGEST_USE)
+            used: Used = await messages.ask(self, owner, request, Used, _LONGEST_USE)
         except PartnerLost:
             raise LockLost(resource, "its owner has gone.") from None
         except (Refused, RequestFailed) as error:
@@ -61,7 +61,7 @@ class Devices(Agent):
 
     @serve(ontology=ONTOLOGY)
     async def _serve(self, message: Message) -> str:
-        return protocol.encode(await self._operate(protocol.decode(message, Use)))
+        return messages.encode(await self._operate(messages.decode(message, Use)))
 
     @on("failure")
     async def _undelivered(self, message: Message) -> None:

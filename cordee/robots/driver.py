@@ -4,8 +4,8 @@ import abc
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from cordee.planning.capability import StepFailed
-from cordee.planning.problem import Body
+from cordee.planning.mission.capability import StepFailed
+from cordee.planning.site.position import Position
 
 
 class Driver(abc.ABC):
@@ -16,7 +16,7 @@ class Driver(abc.ABC):
 
     @property
     @abc.abstractmethod
-    def body(self) -> Body:
+    def position(self) -> Position:
         """Where the robot is now, and its charge."""
 
     def trouble(self) -> str | None:

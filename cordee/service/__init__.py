@@ -5,7 +5,7 @@ import contextlib
 from collections.abc import AsyncIterator
 
 from cordee.node import Node
-from cordee.planning.model import Model
+from cordee.planning.org.model import Model
 from cordee.robot_settings import RobotConfig
 from cordee.service import systemd
 from cordee.service.stamp import STAMP, stamp_of

@@ -8,10 +8,10 @@ import msgspec
 
 from cordee.errors import InputError
 from cordee.fleet import Fleet
-from cordee.planning import planner
 from cordee.planning.names import listing
+from cordee.planning.pddl import solver
+from cordee.service.probe import Announcement, Probe, ProbeResults
 from cordee.service.stamp import STAMP, Stamp
-from cordee.service.survey import Announcement, Probe, Survey
 from cordee.transport.keys import is_private
 from cordee.transport.network import check_interfaces, is_loopback
 
@@ -36,12 +36,12 @@ def on_this_machine(fleet: Fleet) -> Iterator[Finding]:
             yield Finding("key-file", "Other users can read fleet.key.", "chmod 600 fleet.key")
     except InputError as error:
         yield Finding("key", str(error), _SAME_KEY)
-    if missing := planner.lack(fleet.planning.planner, fleet.planner_command):
+    if missing := solver.lack(fleet.planning.planner, fleet.planner_command):
         yield Finding("planner", *missing)
 
 
 def on_the_network(
-    fleet: Fleet, seen: Survey, own: Stamp, stores: Mapping[str, str]
+    fleet: Fleet, seen: ProbeResults, own: Stamp, stores: Mapping[str, str]
 ) -> Iterator[Finding]:
     """`stores` has the identity of each robot's database in this folder."""
     if fleet.network.interfaces not in ((), ("lo",), seen.addresses) and _on_loopback(seen):
@@ -72,7 +72,7 @@ def on_the_network(
         yield from _on_the_way(fleet, seen, probe)
 
 
-def unexplained(fleet: Fleet, seen: Survey) -> Iterator[Finding]:
+def unexplained(fleet: Fleet, seen: ProbeResults) -> Iterator[Finding]:
     """For when nothing else was found."""
     if missing := sorted(fleet.robot_files().keys() - seen.met.nodes.keys()):
         remedy = "Start it with cordee robot NAME. If it runs on another machine, "
@@ -104,7 +104,7 @@ def _why_apart(fleet: Fleet, told: Announcement, own: Stamp) -> Finding:
     )
 
 
-def _differences(seen: Survey, own: Stamp, stores: Mapping[str, str]) -> Iterator[Finding]:
+def _differences(seen: ProbeResults, own: Stamp, stores: Mapping[str, str]) -> Iterator[Finding]:
     for name, node in (seen.met_by_unicast.nodes | seen.met.nodes).items():
         try:
             theirs = msgspec.convert(node.info.get(STAMP), Stamp)
@@ -125,7 +125,7 @@ def _differences(seen: Survey, own: Stamp, stores: Mapping[str, str]) -> Iterato
             )
 
 
-def _on_the_way(fleet: Fleet, seen: Survey, probe: Probe) -> Iterator[Finding]:
+def _on_the_way(fleet: Fleet, seen: ProbeResults, probe: Probe) -> Iterator[Finding]:
     host = probe.host
     if probe.source is not None and probe.source not in seen.addresses:
         yield Finding(
@@ -151,7 +151,7 @@ def _open(fleet: Fleet) -> str:
     return f"On both machines, let in UDP ports 5353 and {first} to {first + 29}."
 
 
-def _on_loopback(seen: Survey) -> bool:
+def _on_loopback(seen: ProbeResults) -> bool:
     return is_loopback(seen.addresses[0])
 
 

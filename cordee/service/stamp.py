@@ -5,7 +5,7 @@ import hashlib
 import msgspec
 
 from cordee import __version__
-from cordee.planning.model import Model
+from cordee.planning.org.model import Model
 
 STAMP = "stamp"
 

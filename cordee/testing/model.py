@@ -1,15 +1,15 @@
-"""One node of the exhaustive search: a real `Station`, with each state and step computed once."""
+"""One node of the exhaustive search: a real `LockStateMachine` whose steps are memoized."""
 
 from collections import deque
 from collections.abc import Hashable
 from typing import NamedTuple
 
 from cordee.fipa import Message
-from cordee.locking import effects, wire
-from cordee.locking.effects import Effect, Record
-from cordee.locking.station import Station
-from cordee.locking.terms import NEVER
-from cordee.locking.warden import Charter
+from cordee.locking import effects, messages
+from cordee.locking.effects import Effect, ResourceRecord
+from cordee.locking.owner import ResourceConfig
+from cordee.locking.state_machine import LockStateMachine
+from cordee.locking.timing import NEVER
 from cordee.testing.frozen import clone, fingerprint
 from cordee.testing.history import Event, Kind
 
@@ -35,18 +35,20 @@ class Look(NamedTuple):
 class _Node:
     """Wants the resource `wishes` times. Its disk, its stop and messages to itself take no time."""
 
-    def __init__(self, name: str, charter: Charter, wishes: int) -> None:
+    def __init__(self, name: str, charter: ResourceConfig, wishes: int) -> None:
         self.name = name
         self.charter = charter
         self.wishes = wishes
         self.life = 0
-        self.disk = Record()
+        self.disk = ResourceRecord()
         self.issued: list[int] = []
         """On the owner: every token that a node could know."""
 
     def start(self, now: float) -> list[Effect]:
         self.life += 1
-        self.station = Station(self.name, f"{self.name}{self.life}", self.charter.lease, now)
+        self.station = LockStateMachine(
+            self.name, f"{self.name}{self.life}", self.charter.lease, now
+        )
         self.phase, self.token = "outside", 0
         if not self.charter.resource.startswith(f"{self.name}/"):
             return []
@@ -56,7 +58,7 @@ class _Node:
 class Model:
     """Numbers the states and messages that it meets."""
 
-    def __init__(self, charter: Charter) -> None:
+    def __init__(self, charter: ResourceConfig) -> None:
         self.messages: list[Message] = []
         self._charter = charter
         self._nodes: list[_Node] = []
@@ -116,9 +118,9 @@ class Model:
             return station.release(resource, now) + station.vacate(resource, now)
         if move == "clear":
             status = station.wardens[resource].status(now)
-            order = wire.Vacate("", status.holder or "", status.token or 0, by_operator=True)
+            order = messages.Vacate("", status.holder or "", status.token or 0, by_operator=True)
             events.append(self._event(node, "vacate", order.token))
-            return station.receive(wire.write(node.name, node.name, resource, order), now)
+            return station.receive(messages.write(node.name, node.name, resource, order), now)
         events.append(self._event(node, "withdraw"))
         node.wishes += node.phase == "inside"
         caused = node.start(now)
@@ -164,8 +166,12 @@ class Model:
         return []
 
     def _note_token(self, node: _Node, message: Message) -> None:
-        body = wire.read(message)[2]
-        if isinstance(body, wire.Standing) and body.lease and body.lease.token not in node.issued:
+        body = messages.read(message)[2]
+        if (
+            isinstance(body, messages.Standing)
+            and body.lease
+            and body.lease.token not in node.issued
+        ):
             node.issued.append(body.lease.token)
 
     def _number(self, message: Message) -> int:

@@ -4,10 +4,10 @@ from collections import Counter
 from random import Random
 from typing import NamedTuple
 
-from cordee.locking import wire
+from cordee.locking import messages
 from cordee.locking.names import algorithm_named
-from cordee.locking.terms import DRIFT
-from cordee.locking.warden import Charter
+from cordee.locking.owner import ResourceConfig
+from cordee.locking.timing import DRIFT
 from cordee.testing.history import Event, Violation, check_history
 from cordee.testing.user import User
 from cordee.testing.world import World
@@ -62,10 +62,12 @@ def run_schedule(algorithm: str, seed: int, *, faults: bool = True) -> Outcome:
 
 
 class _Schedule:
-    def __init__(self, algorithm: wire.AlgorithmName, seed: int, faults: bool) -> None:
+    def __init__(self, algorithm: messages.AlgorithmName, seed: int, faults: bool) -> None:
         random = self._random = Random(seed)
         zone = random.random() < 0.3
-        world = self.world = World(random, Charter(_RESOURCE, algorithm, _LEASE, zone, not zone))
+        world = self.world = World(
+            random, ResourceConfig(_RESOURCE, algorithm, _LEASE, zone, not zone)
+        )
         world.durable = zone or random.random() < 0.8
         self.struck: Counter[str] = Counter()
         self._faults = faults
@@ -173,6 +175,6 @@ class _Schedule:
         if status.holder is None or status.token is None or (status.state == "held" and not force):
             return False
         world.record("operator", "vacate", status.token)
-        order = wire.Vacate("", status.holder, status.token, by_operator=True)
-        world.send("operator", wire.write("operator", owner.name, _RESOURCE, order))
+        order = messages.Vacate("", status.holder, status.token, by_operator=True)
+        world.send("operator", messages.write("operator", owner.name, _RESOURCE, order))
         return True

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 from cordee.errors import InputError
 from cordee.locking.names import algorithm_named
-from cordee.locking.terms import NEVER
-from cordee.locking.warden import Charter
+from cordee.locking.owner import ResourceConfig
+from cordee.locking.timing import NEVER
 from cordee.testing.history import Event, Rules, Tally, Violation, advance
 from cordee.testing.model import Model
 
@@ -75,12 +75,12 @@ def search(
     """
     if unknown := set(faults) - set(FAULTS):
         raise InputError(f"{min(unknown)} is not one of the faults {', '.join(FAULTS)}.")
-    charter = Charter(_RESOURCE, algorithm_named(algorithm), _LEASE, zone, not zone)
+    charter = ResourceConfig(_RESOURCE, algorithm_named(algorithm), _LEASE, zone, not zone)
     return _Search(charter, faults).run(entries)
 
 
 class _Search:
-    def __init__(self, charter: Charter, faults: Collection[str]) -> None:
+    def __init__(self, charter: ResourceConfig, faults: Collection[str]) -> None:
         self._model = Model(charter)
         self._faults = faults
         self._rules = [Rules(charter.zone, charter.stops, faultless) for faultless in (False, True)]

@@ -7,10 +7,10 @@ from typing import Any
 
 from cordee.fipa import Message
 from cordee.locking import effects
-from cordee.locking.effects import Effect, Record
-from cordee.locking.station import Station
-from cordee.locking.terms import NEVER
-from cordee.locking.warden import Charter
+from cordee.locking.effects import Effect, ResourceRecord
+from cordee.locking.owner import ResourceConfig
+from cordee.locking.state_machine import LockStateMachine
+from cordee.locking.timing import NEVER
 from cordee.testing.history import Event, Kind
 from cordee.testing.links import Links
 
@@ -18,7 +18,7 @@ Action = Callable[..., None]
 
 
 class World:
-    def __init__(self, random: Random, charter: Charter) -> None:
+    def __init__(self, random: Random, charter: ResourceConfig) -> None:
         self.random = random
         self.charter = charter
         self.links = Links(random)
@@ -74,7 +74,7 @@ class World:
 
 
 class Host:
-    """Runs one node's `Station`, as the asyncio driver does."""
+    """Runs one node's `LockStateMachine`, as the asyncio driver does."""
 
     def __init__(self, world: World, name: str, rate: float) -> None:
         self.world = world
@@ -83,8 +83,8 @@ class Host:
         self.life = 0
         self.paused_until = 0.0
         self._rate = rate
-        self._disk = Record()
-        self._writing: Record | None = None
+        self._disk = ResourceRecord()
+        self._writing: ResourceRecord | None = None
         world.hosts[name] = self
 
     def clock(self) -> float:
@@ -96,9 +96,11 @@ class Host:
         world, charter = self.world, self.world.charter
         self.up, self.paused_until, self._armed, self._refusals = True, 0.0, NEVER, 0
         self._zero = world.random.uniform(0, 1000)
-        self.station = Station(self.name, f"{self.name}{self.life}", charter.lease, self.clock())
+        self.station = LockStateMachine(
+            self.name, f"{self.name}{self.life}", charter.lease, self.clock()
+        )
         if self is world.owner:
-            stored = self._disk if world.durable else Record(lease=charter.lease)
+            stored = self._disk if world.durable else ResourceRecord(lease=charter.lease)
             # With a disk, tokens must rise even if the wall clock is of no help.
             floor = 0 if world.durable else int(world.now * 1e6)
             self.run(self.station.own(charter, stored, floor, self.clock()))

@@ -14,7 +14,7 @@ import msgspec
 
 from cordee.transport import seal
 from cordee.transport.alarm import Alarm
-from cordee.transport.channel import Channel, Lane, Record
+from cordee.transport.channel import Channel, ChannelRecord, RecordKind
 from cordee.transport.stalls import Stalls
 from cordee.transport.strangers import Strangers
 from cordee.transport.wire import Wire
@@ -56,7 +56,7 @@ class Mesh:
         self.strangers = Strangers(fleet)
         self.stalls = Stalls()
         self.handlers: dict[int, Handler] = {
-            Lane.PAUSE: lambda link, data, _: link.channel.on_pause(data)
+            RecordKind.PAUSE: lambda link, data, _: link.channel.on_pause(data)
         }
         self.observers: list[Callable[[Link], None]] = []
         """Called when a link comes alive, falls silent or ends."""
@@ -105,12 +105,12 @@ class Mesh:
         for observer in self.observers:
             observer(link)
 
-    def put(self, link: Link, record: Record) -> None:
+    def put(self, link: Link, record: ChannelRecord) -> None:
         """Queue a record. It leaves with whatever else this turn of the event loop adds."""
         link.channel.flows.add(record)
         self.transmit_soon(link)
 
-    def send_once(self, link: Link, lane: Lane, data: bytes) -> None:
+    def send_once(self, link: Link, lane: RecordKind, data: bytes) -> None:
         """Send what fits in one packet, with no second try."""
         if link.alive and not self._closed:
             self._send(link, link.channel.datagram(lane, data, self._loop.time()))

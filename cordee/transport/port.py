@@ -6,7 +6,7 @@ from collections.abc import Callable
 from cordee.fipa import AgentId, Message
 from cordee.fipa.message import sent_by
 from cordee.transport import codec
-from cordee.transport.channel import Lane, Record
+from cordee.transport.channel import ChannelRecord, RecordKind
 from cordee.transport.channel.records import URGENT
 from cordee.transport.mesh import Link, Mesh
 
@@ -25,7 +25,7 @@ class NodePort:
         self._mesh = mesh
         self._loop = asyncio.get_running_loop()
         self._on_message: Callable[[Message], None] = lambda _: None
-        mesh.handlers[Lane.PORT] = self._on_record
+        mesh.handlers[RecordKind.PORT] = self._on_record
 
     def listen(self, on_message: Callable[[Message], None]) -> None:
         self._on_message = on_message
@@ -39,7 +39,9 @@ class NodePort:
             if name == self._name:
                 self._loop.call_soon(self._on_message, sent_by(message, self._id))
             elif (link := self._mesh.links.get(name)) and self._has_room(link, now):
-                self._mesh.put(link, Record(Lane.PORT, URGENT, data, now, now + expires_in))
+                self._mesh.put(
+                    link, ChannelRecord(RecordKind.PORT, URGENT, data, now, now + expires_in)
+                )
 
     @staticmethod
     def _has_room(link: Link, now: float) -> bool:

@@ -28,7 +28,17 @@ class Wakeup:
         self._alarm.ring_by(deadline)
         return waiter
 
-    def fire(self) -> None:
+    async def wait_for(self, seconds: float) -> None:
+        """Finish at the next `fire`, or after `seconds`. That timeout wakes no other waiter."""
+        waiter = self.wait()
+        timer = asyncio.get_running_loop().call_later(seconds, _wake, waiter)
+        try:
+            await waiter
+        finally:
+            timer.cancel()
+
+    def fire(self, *_: object) -> None:
+        """Wake all who wait now. It ignores its arguments, so that it can be any callback."""
         if self._waiters:
             waiters, self._waiters = self._waiters, []
             for waiter in waiters:
@@ -40,3 +50,8 @@ class Wakeup:
         self.fire()
         if self._alarm is not None:
             self._alarm.cancel()
+
+
+def _wake(waiter: "asyncio.Future[None]") -> None:
+    if not waiter.done():
+        waiter.set_result(None)

@@ -4,7 +4,7 @@ import os
 
 import pytest
 
-from cordee.planning.journal import saved_memory, saved_records
+from cordee.planning.execution.journal import saved_memory, saved_records
 from tests.fleets import MISSION, eventually
 
 ROBOTS = ("lander", "rover", "scout")
@@ -33,8 +33,8 @@ class Run:
         files = (self.lab.path / "state").glob("*.sqlite")
         return max((r for file in files for r in saved_records(file)), key=lambda r: r.edition)
 
-    def body(self, robot):
-        return saved_memory(self.lab.path / f"state/{robot}.sqlite").body
+    def position(self, robot):
+        return saved_memory(self.lab.path / f"state/{robot}.sqlite").position
 
     def await_step(self, action):
         """Returns the robot that has begun such a step."""
@@ -55,7 +55,7 @@ class Run:
 
     def kill_all(self):
         self.kill(*ROBOTS)
-        places = {name: self.body(name).place for name in ("rover", "scout")}
+        places = {name: self.position(name).place for name in ("rover", "scout")}
         assert set(places.values()) != {"lander"}
         self.start(*ROBOTS)
 

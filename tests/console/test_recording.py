@@ -12,7 +12,7 @@ from cordee.console import recorder as recording
 from cordee.console.events import MESSAGES, STATE, Event
 from cordee.console.player import Player
 from cordee.console.recorder import Recorder
-from cordee.console.tape import Tape
+from cordee.console.recording_reader import RecordingReader
 from cordee.errors import CordeeError, InputError
 
 START = 1_800_000_000.0
@@ -94,7 +94,7 @@ async def test_a_recording_replaces_no_file(tmp_path):
 
 async def test_a_replay_shows_each_moment_as_it_was_in_any_order(tmp_path, monkeypatch):
     await record(tmp_path / "a.mcap", 200, monkeypatch)
-    player = Player(Tape(tmp_path / "a.mcap"))
+    player = Player(RecordingReader(tmp_path / "a.mcap"))
     for second in (0, 150, 3, 4, 60, 199, 99, 100):
         await player.move(START + second + 0.5)
         values = player.board.values
@@ -112,7 +112,7 @@ async def test_a_damaged_recording_is_shown_up_to_the_damage(tmp_path, monkeypat
     for cut in range(len(data) // 4, len(data) // 2, 53):
         for damaged in (data[:cut], data[:cut] + b"\xff" * 200 + data[cut + 200 :]):
             path.write_bytes(damaged)
-            tape = Tape(path)
+            tape = RecordingReader(path)
             assert not tape.whole and START < tape.end < START + 19
             assert (await Player(tape).move(tape.end)).position == tape.end
 
@@ -127,4 +127,4 @@ def test_a_foreign_or_later_recording_is_refused_by_name(tmp_path, metadata, sai
         writer.add_metadata("cordee", metadata)
     writer.finish()
     with pytest.raises(InputError, match=rf"a\.mcap: .*{said}"):
-        Tape(path)
+        RecordingReader(path)

@@ -12,10 +12,10 @@ import pytest
 from cordee.console import feed
 from cordee.console.access import Tokens
 from cordee.console.api import ROUTES
-from cordee.console.board import Board
-from cordee.console.desk import Desk
+from cordee.console.context import ConsoleContext
 from cordee.console.events import STATE, Event
 from cordee.console.server import Server
+from cordee.console.view_model import ViewModel
 from cordee.errors import CordeeError, InputError
 from tests.helpers import until
 from tests.needs import ROOT
@@ -30,8 +30,8 @@ def bearer(token):
 
 @pytest.fixture
 async def site():
-    board, tokens = Board(lambda: 0.0), Tokens.new()
-    server = Server(Desk(board), tokens, ["Ops.example"])
+    board, tokens = ViewModel(lambda: 0.0), Tokens.new()
+    server = Server(ConsoleContext(board), tokens, ["Ops.example"])
     async with (
         server.listening("127.0.0.1", 0) as port,
         aiohttp.ClientSession(f"http://127.0.0.1:{port}") as client,

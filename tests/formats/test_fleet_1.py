@@ -14,11 +14,16 @@ import pytest
 
 import cordee
 from cordee.console.access import Tokens
-from cordee.console.logbook import latest_actions, log_file
-from cordee.console.tape import Tape
+from cordee.console.recording_reader import RecordingReader
 from cordee.errors import CordeeError
-from cordee.planning.halt import Halt
-from cordee.planning.journal import MissionJournal, RobotJournal, saved_memory, saved_records
+from cordee.planning.client.audit_log import latest_actions, log_file
+from cordee.planning.execution.halt import Halt
+from cordee.planning.execution.journal import (
+    MissionJournal,
+    RobotJournal,
+    saved_memory,
+    saved_records,
+)
 from cordee.storage import Database
 from cordee.testing import Simulation
 from tests.fleets import Folder, SimulatedFleet
@@ -147,7 +152,7 @@ def test_the_console_reads_its_log_its_tokens_and_a_recording(yard):
     written = (path := yard.fleet.state_dir / "console.toml").read_text()
     assert f'operator = "{Tokens.kept_in(path).operator}"' in written
 
-    tape = Tape(yard.fleet.state_dir / "run.mcap")
+    tape = RecordingReader(yard.fleet.state_dir / "run.mcap")
     last = {(event.topic, event.key): event.value for _, event in tape.events_for(tape.start)}
     assert (tape.fleet, tape.whole) == ("yard", True)
     assert last["world.object", "crate"]["carrier"] == "mule"

@@ -10,7 +10,7 @@ import cordee
 from cordee.directory.beat import Beat
 from cordee.directory.entry import decode_entry
 from cordee.transport import codec
-from cordee.transport.channel import Channel, Lane
+from cordee.transport.channel import Channel, RecordKind
 from cordee.transport.post.letters import decode_batch
 from cordee.transport.seal import Sealer
 
@@ -27,7 +27,7 @@ def test_a_heartbeat_and_a_message_of_version_1_are_understood():
 
     [(lane, data, _)] = Channel(1200).receive(packet.payload, now=0)
     agent, [message] = decode_batch(data)
-    assert (lane, agent) == (Lane.LETTERS, "y")
+    assert (lane, agent) == (RecordKind.LETTERS, "y")
     assert codec.unpack(message) == cordee.Message(
         "inform", sender="x@lab", receivers=["y"], content="hi", ontology="o"
     )

@@ -7,11 +7,11 @@ import pytest
 
 import cordee
 from cordee.agents import AMS, DF, NextRound, PartnerLost, Service
-from cordee.cli._operator import load_world
+from cordee.cli._client import load_world
 from cordee.daemon import run_daemon
 from cordee.fipa import sl
 from cordee.gateway import Gateway
-from cordee.robots.setup import load_setup
+from cordee.robots.config import load_setup
 from tests.fleets import Folder
 from tests.helpers import until
 

@@ -5,11 +5,10 @@ import pytest
 
 from cordee import Message
 from cordee.fipa import from_string, to_string
-from cordee.locking import wire
-from cordee.locking.circle import Circle
+from cordee.locking.messages import Advice, Agree, Privilege, Request, Seat, View
+from cordee.locking.peers import Peers
 from cordee.locking.ricart_agrawala import RicartAgrawala
 from cordee.locking.suzuki_kasami import SuzukiKasami
-from cordee.locking.wire import Advice, Agree, Privilege, Request, Seat, View
 from tests.helpers import simulated
 from tests.locking.simulated import keep, start
 
@@ -18,7 +17,7 @@ ARM = "rover/arm"
 
 
 def seated(kind, me, advice=None):
-    return kind(Circle(me, View(1, 2, (A, B))), advice or Advice())
+    return kind(Peers(me, View(1, 2, (A, B))), advice or Advice())
 
 
 def test_ricart_agrawala_defers_a_later_request_until_it_leaves():
@@ -70,7 +69,7 @@ def tap(nodes):
 
 
 def moves(messages):
-    return [m for m in messages if isinstance(wire.read(m)[2], wire.Peer)]
+    return [m for m in messages if isinstance(messages.read(m)[2], messages.Peer)]
 
 
 async def contenders(sim, algorithm, count):

@@ -4,7 +4,7 @@ import itertools
 import pytest
 
 from cordee import CordeeError, InputError, LockLost, ResourceGone, StaleToken, Timing
-from cordee.locking import ledger
+from cordee.locking import fencing_tokens
 from cordee.testing import Simulation
 from tests.helpers import simulated
 from tests.locking.simulated import LEASE, keep, start
@@ -146,7 +146,7 @@ async def test_with_no_disk_and_no_clock_a_node_still_sees_its_tokens_rise(sim):
 
 @simulated
 async def test_granting_a_device_writes_nothing_until_half_a_block_is_used(sim, monkeypatch):
-    monkeypatch.setattr(ledger, "BLOCK", 100)
+    monkeypatch.setattr(fencing_tokens, "BLOCK", 100)
     rover, a, _ = await fleet_with_arm(sim)
     writes, commit = [], rover.database.commit
     monkeypatch.setattr(rover.database, "commit", lambda *s: writes.append(s) or commit(*s))

@@ -4,8 +4,8 @@ import tomllib
 
 from cordee.errors import InputError
 from cordee.fleet import FleetFile
-from cordee.planning.mission import MissionFile
-from cordee.planning.sitemap import MapFile
+from cordee.planning.client.mission_file import MissionFile
+from cordee.planning.site.map_file import MapFile
 from cordee.robot_settings import RobotConfig
 from cordee.robots.align.task import Task
 from cordee.robots.arm.files import _File as ArmFile

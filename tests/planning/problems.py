@@ -5,25 +5,26 @@ import random
 from collections import Counter
 
 from cordee.fleet import PlanningSettings
-from cordee.planning.candidates import KINDS
-from cordee.planning.mission import mission_from
-from cordee.planning.model import Model, ModelClass
-from cordee.planning.problem import Body, Brief, Parameter, Problem, Robot, Skill
-from cordee.planning.sitemap import Item, Place, SiteMap
+from cordee.planning.candidates.generate import KINDS
+from cordee.planning.client.mission_file import mission_from
+from cordee.planning.mission.problem import Brief, CapabilitySpec, Parameter, Problem, Robot
+from cordee.planning.org.model import Model, ModelClass
+from cordee.planning.site.map import Item, Place, SiteMap
+from cordee.planning.site.position import Position
 from tests.fleets import choose
 from tests.validation import is_valid
 
 ITEM = {"item": Parameter("str", True)}
 SKILLS = {
-    "drive": Skill("MoveTo", 0),
-    "pick": Skill("Arm", 1, ITEM),
-    "place": Skill("Arm", 1, ITEM),
-    "take-image": Skill("ImageProvider", 1),
-    "dock": Skill(None, 2, joint=True),
-    "undock": Skill(None, 2, joint=True),
-    "charge": Skill(None, 1),
-    "provide": Skill(None, 1),
-    "share-load": Skill("Arm", 3, ITEM, joint=True),
+    "drive": CapabilitySpec("MoveTo", 0),
+    "pick": CapabilitySpec("Arm", 1, ITEM),
+    "place": CapabilitySpec("Arm", 1, ITEM),
+    "take-image": CapabilitySpec("ImageProvider", 1),
+    "dock": CapabilitySpec(None, 2, joint=True),
+    "undock": CapabilitySpec(None, 2, joint=True),
+    "charge": CapabilitySpec(None, 1),
+    "provide": CapabilitySpec(None, 1),
+    "share-load": CapabilitySpec("Arm", 3, ITEM, joint=True),
 }
 
 
@@ -74,10 +75,10 @@ def site(*roads, zones="", chargers="", unknown="", one_way=(), **objects):
     return SiteMap(places, [each for each in lanes if each not in one_way], items, list(one_way))
 
 
-def robot(name, kind, place, battery=1.0, skills=None, **more):
+def robot(name, kind, place, battery=1.0, capabilities=None, **more):
     given = {"speed": 1.0, "range": 1000.0, "devices": {}, "borrows": []} | more
-    body = Body(place, 0, 0, battery=battery)
-    return Robot(name, kind, skills=SKILLS | (skills or {}), body=body, **given)
+    position = Position(place, 0, 0, battery=battery)
+    return Robot(name, kind, capabilities=SKILLS | (capabilities or {}), position=position, **given)
 
 
 def problem(where, robots, *goals, mission=None, settings=None, **state):
@@ -149,9 +150,9 @@ class _World:
         self.problem, self.site = problem, problem.brief.site
         self.robots = {each.name: each for each in problem.robots}
         self.hosts = {name: each.host for name, each in self.robots.items()}
-        self.places = {name: each.body.place for name, each in self.robots.items()}
-        self.battery = {name: each.body.battery for name, each in self.robots.items()}
-        self.astray = {name for name, each in self.robots.items() if each.body.toward}
+        self.places = {name: each.position.place for name, each in self.robots.items()}
+        self.battery = {name: each.position.battery for name, each in self.robots.items()}
+        self.astray = {name for name, each in self.robots.items() if each.position.toward}
         self.objects = {n: seen.carrier or seen.place for n, seen in problem.objects().items()}
         self.holders = {
             place: name

@@ -2,9 +2,9 @@ import pytest
 from msgspec.structs import replace
 
 from cordee.planning import arbiter
-from cordee.planning.plan import Candidate
-from cordee.planning.policy import Policy, Weights
-from cordee.planning.problem import NoPlan
+from cordee.planning.mission.plan import Candidate
+from cordee.planning.mission.policy import Policy, Weights
+from cordee.planning.mission.problem import NoPlan
 from tests.planning.problems import plan, problem, robot, site
 
 CANDIDATES = [

@@ -5,9 +5,10 @@ import random
 import pytest
 from msgspec.structs import replace
 
-from cordee.planning.abilities import offers
-from cordee.planning.problem import Body, MustWait, NoPlan, Skill
-from cordee.planning.sitemap import Item
+from cordee.planning.jobs.feasibility import offers
+from cordee.planning.mission.problem import CapabilitySpec, MustWait, NoPlan
+from cordee.planning.site.map import Item
+from cordee.planning.site.position import Position
 from tests.planning.problems import (
     MODEL,
     act_out,
@@ -64,7 +65,9 @@ def test_a_functionality_is_provided_by_a_team_of_three():
 
 
 def test_a_module_drives_to_a_host_that_cannot_and_runs_its_own_capability():
-    walker = robot("walker", "Walker", "c", skills={"film": Skill("ImageProvider", 5)})
+    walker = robot(
+        "walker", "Walker", "c", capabilities={"film": CapabilitySpec("ImageProvider", 5)}
+    )
     goal = {"do": "film", "robot": "mast"}
     chosen = auction(problem(LINE, [robot("mast", "Mast", "a"), walker], goal))
     assert work(chosen, "walker") == ["dock to mast at a", "film at a with mast"]
@@ -172,8 +175,8 @@ def test_a_load_too_heavy_or_long_gets_a_carrier_and_a_leader(beam):
 
 
 def test_a_joint_capability_brings_two_robots_together():
-    skills = {"lift": Skill("Arm", 4, joint=True, locks=["arm"])}
-    robots = [robot(n, "Rover", n, skills=skills, devices={"arm": "Arm"}) for n in "ae"]
+    capabilities = {"lift": CapabilitySpec("Arm", 4, joint=True, locks=["arm"])}
+    robots = [robot(n, "Rover", n, capabilities=capabilities, devices={"arm": "Arm"}) for n in "ae"]
     first, second = auction(problem(LINE, robots, {"do": "lift", "at": "b"})).steps[-2:]
     assert (first.start, second.start, second.partners) == (30, 30, {first.robot: first.id})
     assert second.devices == {f"{second.robot}/arm": "Arm"}
@@ -198,7 +201,7 @@ def test_a_replan_leaves_out_what_is_done_or_deferred_and_avoids_who_failed():
 
 
 def test_a_robot_on_a_blocked_lane_turns_back_and_goes_round():
-    rover = replace(ROVER, body=Body("a", 4, 0, toward="b"))
+    rover = replace(ROVER, position=Position("a", 4, 0, toward="b"))
     stuck = problem(site("a b", "a c b"), [rover], {"image": "b"}, blocked=[("b", "a")])
     assert [step.place for step in auction(stuck).steps] == list("acbb")
 

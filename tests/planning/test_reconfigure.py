@@ -2,7 +2,7 @@
 
 import pytest
 
-from cordee.planning.problem import NoPlan
+from cordee.planning.mission.problem import NoPlan
 from tests.fleets import Folder
 
 MISSION = "missions/reconfigure.toml"

@@ -8,7 +8,7 @@ from pathlib import Path
 import msgspec
 
 from cordee import StepFailed
-from cordee.robots.loop import Control, ControlLoop
+from cordee.robots.loop.parent import Control, ControlLoop
 
 
 class Counter(Control):

@@ -5,10 +5,10 @@ import shutil
 import pytest
 
 from cordee.errors import InputError
-from cordee.planning import protocol
-from cordee.planning.calls import check_calls
-from cordee.planning.problem import NoPlan
-from cordee.robots.simulated import SimulatedDriver
+from cordee.planning.execution import messages
+from cordee.planning.mission.problem import NoPlan
+from cordee.planning.mission.validation import check_calls
+from cordee.robots.drivers.simulated import SimulatedDriver
 from tests.needs import ROOT
 
 
@@ -108,8 +108,8 @@ def test_the_owner_checks_the_token_and_stops_its_device_between_holders(simulat
 
     async def story(fleet):
         async def use(token):
-            request = protocol.Use("rover/camera", token, "capture", {})
-            return await fleet.client._ask("rover", protocol.DEVICES, request, protocol.Used)
+            request = messages.Use("rover/camera", token, "capture", {})
+            return await fleet.client._ask("rover", messages.DEVICES, request, messages.Used)
 
         async with fleet.node.locks.hold("rover/camera") as grant:
             assert not (await use(grant.token)).stale

@@ -5,12 +5,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from cordee.fleet import Fleet
-from cordee.planning.mission import load_mission
-from cordee.planning.owl import load_model
-from cordee.planning.sitemap import load_map
+from cordee.planning.client.mission_file import load_mission
+from cordee.planning.org.owl.reader import load_model
+from cordee.planning.site.map_file import load_map
 from cordee.robots.arm.files import read_arm
+from cordee.robots.config import load_config
 from cordee.robots.nav.map_file import load_occupancy
-from cordee.robots.setup import load_config
 from cordee.transport.keys import read_key_file
 
 MB = 1 << 20

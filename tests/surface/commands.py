@@ -3,8 +3,8 @@
 import click
 
 from cordee.cli._group import _cordee
-from cordee.planning.plan import Candidate, Step
-from cordee.planning.records import Record, Replan, StepStatus, Wait
+from cordee.planning.execution.record import MissionRecord, Replan, StepStatus, Wait
+from cordee.planning.mission.plan import Candidate, Step
 from cordee.testing.__main__ import main as testing
 from tests.surface.internal import MISSION_KEYS
 
@@ -17,7 +17,7 @@ def sections():
 
 def _mission():
     """One that has something in each of its lists."""
-    return Record(
+    return MissionRecord(
         id="m",
         file="m.toml",
         coordinator="rover",

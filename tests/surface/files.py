@@ -7,8 +7,8 @@ import msgspec
 from cordee.console import routes
 from cordee.console.api import ROUTES
 from cordee.fleet import FleetFile
-from cordee.planning.mission import MissionFile
-from cordee.planning.sitemap import MapFile
+from cordee.planning.client.mission_file import MissionFile
+from cordee.planning.site.map_file import MapFile
 from cordee.robot_settings import RobotConfig
 from cordee.robots import experiments
 from cordee.robots.align.task import Task

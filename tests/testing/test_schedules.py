@@ -5,12 +5,12 @@ from collections import Counter
 
 import pytest
 
-from cordee.locking import ledger, roster, warden
+from cordee.locking import fencing_tokens, owner, roster
 from cordee.locking.contender import Contender
+from cordee.locking.messages import Advice
+from cordee.locking.owner import Owner
 from cordee.locking.ricart_agrawala import RicartAgrawala
-from cordee.locking.suzuki_kasami import PrivilegeSteward, SuzukiKasami
-from cordee.locking.warden import Warden
-from cordee.locking.wire import Advice
+from cordee.locking.suzuki_kasami import SuzukiKasami, SuzukiKasamiOwnerRole
 from cordee.testing import Violation, run_schedule
 from cordee.testing.search import FAULTS, search
 from tests.locking.simulated import ALGORITHMS
@@ -35,16 +35,16 @@ def test_with_no_faults_the_owner_never_refuses(algorithm):
 
 
 def test_tokens_rise_when_blocks_run_out_under_faults(monkeypatch):
-    monkeypatch.setattr(ledger, "BLOCK", 2)
+    monkeypatch.setattr(fencing_tokens, "BLOCK", 2)
     assert all(run_schedule(RA, seed).history for seed in range(200))
 
 
-def _without_quarantine(self, out, charter, stored, floor, started, start=Warden.__init__):
+def _without_quarantine(self, out, charter, stored, floor, started, start=Owner.__init__):
     start(self, out, charter, stored, floor, started)
     self._closed_until = started
 
 
-def _forgets_occupancy(self, entry, now, remove=Warden._remove):
+def _forgets_occupancy(self, entry, now, remove=Owner._remove):
     remove(self, entry, now)
     self._ledger.occupancy = None
 
@@ -53,7 +53,7 @@ def _never_stops(self, now):
     self._grant, self._freed = None, now
 
 
-def _forgets_tokens(self, stored, lease, floor, start=ledger.Ledger.__init__):
+def _forgets_tokens(self, stored, lease, floor, start=fencing_tokens.FencingTokens.__init__):
     start(self, stored._replace(ceiling=0), lease, 0)
 
 
@@ -61,7 +61,7 @@ def _counts_from_arrival(self, lease, until, now, take=Contender._on_lease):
     take(self, lease, now + self._term, now)
 
 
-NO_FENCE = (Warden, "accepts", lambda self, token, now: True)
+NO_FENCE = (Owner, "accepts", lambda self, token, now: True)
 NO_DEFERRAL = {
     RA: (RicartAgrawala, "_defers", lambda self, peer, theirs: False),
     SK: (SuzukiKasami, "_defers", lambda self: False),
@@ -73,12 +73,22 @@ BREAKAGES = {
     "no deferral, SK": (SK, False, NO_DEFERRAL[SK], "refusal"),
     "short margin": (RA, True, (roster, "MARGIN", 0.9), "two holders"),
     "late lease": (RA, True, (Contender, "_on_lease", _counts_from_arrival), "two holders|falling"),
-    "no quarantine": (RA, True, (Warden, "__init__", _without_quarantine), "two holders"),
-    "no stop": (RA, True, (Warden, "_end_grant", _never_stops), "no stop"),
-    "zone freed": (RA, True, (Warden, "_remove", _forgets_occupancy), "occupied zone"),
-    "no reserve": (RA, True, (ledger.Ledger, "__init__", _forgets_tokens), "falling token"),
-    "no repeat": (RA, True, (warden, "BEATS_PER_LEASE", 1e-9), "starvation"),
-    "no regeneration": (SK, True, (PrivilegeSteward, "advise", lambda *_: Advice()), "starvation"),
+    "no quarantine": (RA, True, (Owner, "__init__", _without_quarantine), "two holders"),
+    "no stop": (RA, True, (Owner, "_end_grant", _never_stops), "no stop"),
+    "zone freed": (RA, True, (Owner, "_remove", _forgets_occupancy), "occupied zone"),
+    "no reserve": (
+        RA,
+        True,
+        (fencing_tokens.FencingTokens, "__init__", _forgets_tokens),
+        "falling token",
+    ),
+    "no repeat": (RA, True, (owner, "BEATS_PER_LEASE", 1e-9), "starvation"),
+    "no regeneration": (
+        SK,
+        True,
+        (SuzukiKasamiOwnerRole, "advise", lambda *_: Advice()),
+        "starvation",
+    ),
 }
 
 

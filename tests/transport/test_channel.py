@@ -5,7 +5,7 @@ import random
 
 import pytest
 
-from cordee.transport.channel import Channel, Lane, Record
+from cordee.transport.channel import Channel, ChannelRecord, RecordKind
 from cordee.transport.channel.records import URGENT
 
 MTU = 1200
@@ -23,7 +23,7 @@ class Link:
         self._flying, self._order, self._free_at = [], itertools.count(), [0.0, 0.0]
 
     def put(self, data, flow="f", lifetime=math.inf):
-        record = Record(1, flow, data, self.now, self.now + lifetime, self.confirmed.append)
+        record = ChannelRecord(1, flow, data, self.now, self.now + lifetime, self.confirmed.append)
         self.ends[0].flows.add(record)
 
     def run(self, seconds):
@@ -37,7 +37,9 @@ class Link:
             while self._flying and self._flying[0][0] <= self.now:
                 _, _, side, packet = heapq.heappop(self._flying)
                 for lane, data, _ in self.ends[side].receive(packet, self.now + 5000 * side):
-                    (self.ends[side].on_pause if lane == Lane.PAUSE else self.arrived.append)(data)
+                    (self.ends[side].on_pause if lane == RecordKind.PAUSE else self.arrived.append)(
+                        data
+                    )
 
     def _carry(self, side, packet):
         assert len(packet) <= MTU + 300

@@ -5,7 +5,7 @@ import pytest
 
 import cordee
 from cordee.storage import Database
-from cordee.transport.post import ledger
+from cordee.transport.post import durable
 from cordee.transport.post.outbox import MAX_LETTERS
 from tests.helpers import contents, drain, inform, numbers, simulated, start_agent
 
@@ -184,11 +184,11 @@ async def test_what_cannot_be_sent_is_refused_at_once(sim):
 
 
 async def test_the_sender_heard_least_lately_is_forgotten_first(tmp_path, monkeypatch):
-    monkeypatch.setattr(ledger, "_MAX_ORIGINS", 2)
-    letters = [ledger.Durable("x", o, n, 0, 0, b"") for n, o in enumerate("abac", 1)]
+    monkeypatch.setattr(durable, "_MAX_ORIGINS", 2)
+    letters = [durable.Durable("x", o, n, 0, 0, b"") for n, o in enumerate("abac", 1)]
     with contextlib.closing(Database(tmp_path / "n.sqlite")) as database:
-        running = ledger.Ledger(database)
+        running = durable.DurableStore(database)
         for letter in letters:
             await running.mark_read(letter)
-        for each in (running, ledger.Ledger(database)):
+        for each in (running, durable.DurableStore(database)):
             assert list(map(each.was_read, letters)) == [True, False, True, True]

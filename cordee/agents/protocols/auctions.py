@@ -17,7 +17,7 @@ from cordee.agents.conversation import Conversation, Turn, check_seconds
 from cordee.agents.outcomes import Failed, NotUnderstood, Outcome, Refused, Stray
 from cordee.agents.protocols.asking import ASKED
 from cordee.agents.protocols.contract_net import CALLED, VERDICT, time_left
-from cordee.agents.protocols.panel import Panel
+from cordee.agents.protocols.multicast import Multicast
 from cordee.agents.protocols.role import Method, Role, conclude
 from cordee.agents.template import Template
 from cordee.errors import CordeeError, InputError
@@ -70,7 +70,7 @@ async def english_auction(
     """
     prices = _prices(start, step, reserve, 1)
     parameters = {"protocol": "fipa-auction-english", "language": "fipa-sl"} | parameters
-    with Panel(agent, bidders, service, parameters) as panel:
+    with Multicast(agent, bidders, service, parameters) as panel:
         floor = _Floor(panel, item, deadline, timeout)
         await floor.open()
         for price in prices:
@@ -95,7 +95,7 @@ async def dutch_auction(
     """Lower the price, down to `reserve`, until somebody bids."""
     prices = _prices(start, step, reserve, -1)
     parameters = {"protocol": "fipa-auction-dutch", "language": "fipa-sl"} | parameters
-    with Panel(agent, bidders, service, parameters) as panel:
+    with Multicast(agent, bidders, service, parameters) as panel:
         floor = _Floor(panel, item, deadline, timeout)
         await floor.open()
         for price in prices:
@@ -115,7 +115,7 @@ def _prices(start: float, step: float, reserve: float | None, sign: int) -> Iter
 
 
 class _Floor:
-    def __init__(self, panel: Panel, item: Any, deadline: float, timeout: float) -> None:
+    def __init__(self, panel: Multicast, item: Any, deadline: float, timeout: float) -> None:
         check_seconds(deadline)
         check_seconds(timeout)
         self.present = list(panel.members)

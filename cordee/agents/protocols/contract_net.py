@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from cordee.agents.content import number_in
 from cordee.agents.conversation import OVER, Conversation, Turn, check_seconds, wall_date
 from cordee.agents.outcomes import Failed, Outcome, Refused, Stray
-from cordee.agents.protocols.panel import Panel
+from cordee.agents.protocols.multicast import Multicast
 from cordee.agents.protocols.role import Method, Role, conclude
 from cordee.agents.template import Template
 from cordee.errors import CordeeError, InputError
@@ -74,7 +74,7 @@ async def contract_net(
     check_seconds(deadline)
     check_seconds(timeout)
     parameters.setdefault("protocol", f"fipa-{'iterated-' * (rounds > 1)}contract-net")
-    with Panel(agent, bidders, service, parameters) as panel:
+    with Multicast(agent, bidders, service, parameters) as panel:
         award, called = Award(strays=panel.strays), panel.members
         while True:
             bidding = await _call(called, content, deadline, award)

@@ -9,15 +9,15 @@ import msgspec
 from msgspec.structs import replace
 
 from cordee.console.access import Refused
-from cordee.console.desk import Desk
+from cordee.console.context import ConsoleContext
 from cordee.console.routes import route
 from cordee.errors import InputError
 from cordee.planning import arbiter
-from cordee.planning.mission import mission_from
-from cordee.planning.plan import Candidate
-from cordee.planning.policy import Policy
-from cordee.planning.problem import Brief
-from cordee.planning.records import Record
+from cordee.planning.client.mission_file import mission_from
+from cordee.planning.execution.record import MissionRecord
+from cordee.planning.mission.plan import Candidate
+from cordee.planning.mission.policy import Policy
+from cordee.planning.mission.problem import Brief
 from cordee.storage import load_toml, suggest
 from cordee.storage.settings import checked
 
@@ -61,13 +61,13 @@ class Advice(msgspec.Struct):
 
 
 @route("GET", "missions")
-async def missions(desk: Desk) -> list[Document]:
+async def missions(desk: ConsoleContext) -> list[Document]:
     """List the latest 200 missions, the oldest first, as `cordee missions --json` does."""
     return sorted(desk.board.values("missions").values(), key=lambda each: each["created"])
 
 
 @route("GET", "missions/{id}")
-async def mission(desk: Desk, id: str) -> Document:
+async def mission(desk: ConsoleContext, id: str) -> Document:
     """Read one mission."""
     known: dict[str, Document] = desk.board.values("missions")
     if id not in known:
@@ -76,7 +76,7 @@ async def mission(desk: Desk, id: str) -> Document:
 
 
 @route("POST", "missions")
-async def dispatch(desk: Desk, body: Dispatch) -> Document:
+async def dispatch(desk: ConsoleContext, body: Dispatch) -> Document:
     """Start a mission. The robots carry it on without the console."""
     async with desk.acting("dispatch", body.name) as entry:
         record = await desk.live.operator.submit(await _brief(desk, body))
@@ -85,14 +85,14 @@ async def dispatch(desk: Desk, body: Dispatch) -> Document:
 
 
 @route("POST", "preview")
-async def preview(desk: Desk, body: Dispatch) -> Preview:
+async def preview(desk: ConsoleContext, body: Dispatch) -> Preview:
     """Plan a mission without starting it."""
     choice = await desk.live.operator.preview(await _brief(desk, body))
     return Preview(msgspec.to_builtins(choice.candidates), choice.chosen.name, choice.why)
 
 
 @route("POST", "missions/{id}/advice")
-async def advice(desk: Desk, id: str, body: Question) -> Advice:
+async def advice(desk: ConsoleContext, id: str, body: Question) -> Advice:
     """Say which of a waiting mission's candidates a policy would choose. Nothing changes."""
     told = (await mission(desk, id)).get("candidates", [])
     candidates = msgspec.convert(told, list[Candidate], str_keys=True)
@@ -103,36 +103,40 @@ async def advice(desk: Desk, id: str, body: Question) -> Advice:
 
 
 @route("POST", "missions/{id}/approve")
-async def approve(desk: Desk, id: str, body: Approval) -> Document:
+async def approve(desk: ConsoleContext, id: str, body: Approval) -> Document:
     """Run a candidate of a mission that waits for approval."""
     policy = None if body.policy is None else checked(body.policy, Policy, "policy")
 
-    async def run(record: Record) -> Record:
+    async def run(record: MissionRecord) -> MissionRecord:
         return await desk.live.operator.approve(record, body.candidate, policy)
 
     return await _steer(desk, "approve", id, run, body.candidate or "")
 
 
 @route("POST", "missions/{id}/pause")
-async def pause(desk: Desk, id: str) -> Document:
+async def pause(desk: ConsoleContext, id: str) -> Document:
     """Pause a mission."""
     return await _steer(desk, "pause", id, desk.live.operator.pause)
 
 
 @route("POST", "missions/{id}/resume")
-async def resume(desk: Desk, id: str) -> Document:
+async def resume(desk: ConsoleContext, id: str) -> Document:
     """Let a paused mission go on."""
     return await _steer(desk, "resume", id, desk.live.operator.resume)
 
 
 @route("POST", "missions/{id}/cancel")
-async def cancel(desk: Desk, id: str) -> Document:
+async def cancel(desk: ConsoleContext, id: str) -> Document:
     """Stop a mission, and the steps that are running."""
     return await _steer(desk, "cancel", id, desk.live.operator.cancel)
 
 
 async def _steer(
-    desk: Desk, action: str, id: str, do: Callable[[Record], Awaitable[Record]], detail: str = ""
+    desk: ConsoleContext,
+    action: str,
+    id: str,
+    do: Callable[[MissionRecord], Awaitable[MissionRecord]],
+    detail: str = "",
 ) -> Document:
     async with desk.acting(action, id, detail):
         await mission(desk, id)
@@ -140,13 +144,13 @@ async def _steer(
     return _told(desk, record)
 
 
-def _told(desk: Desk, record: Record) -> Document:
+def _told(desk: ConsoleContext, record: MissionRecord) -> Document:
     document: Document = msgspec.to_builtins(record.document())
     desk.live.work.tell_mission(document)
     return document
 
 
-async def _brief(desk: Desk, body: Dispatch) -> Brief:
+async def _brief(desk: ConsoleContext, body: Dispatch) -> Brief:
     work = desk.live.work
     if (body.mission is None) == (body.file is None):
         raise InputError('give one of "mission" and "file".')

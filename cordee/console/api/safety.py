@@ -5,11 +5,11 @@ from typing import Annotated, Any
 
 import msgspec
 
-from cordee.console.desk import Desk
-from cordee.console.logbook import operator_name
+from cordee.console.context import ConsoleContext
 from cordee.console.routes import route
 from cordee.console.watch_locks import look_at
 from cordee.errors import CordeeError, InputError
+from cordee.planning.client.audit_log import operator_name
 from cordee.storage import suggest
 
 _HEAD_START = 0.08
@@ -47,7 +47,7 @@ class Cleared(msgspec.Struct):
 
 
 @route("POST", "halt")
-async def halt(desk: Desk, body: Halting) -> HaltState:
+async def halt(desk: ConsoleContext, body: Halting) -> HaltState:
     """Halt the whole fleet until a release.
 
     This is no certified emergency stop.
@@ -61,7 +61,7 @@ async def halt(desk: Desk, body: Halting) -> HaltState:
 
 
 @route("POST", "halt/release")
-async def release(desk: Desk, body: Release) -> HaltState:
+async def release(desk: ConsoleContext, body: Release) -> HaltState:
     """End the halt."""
     watch = desk.live.watch
     async with desk.acting("release", watch.fleet.name):
@@ -71,14 +71,14 @@ async def release(desk: Desk, body: Release) -> HaltState:
     return _halt_state(desk)
 
 
-def _halt_state(desk: Desk) -> HaltState:
+def _halt_state(desk: ConsoleContext) -> HaltState:
     watch = desk.live.watch
     watch.tell_members()
     return msgspec.convert(watch.told("halt")[""], HaltState)
 
 
 @route("POST", "locks/clear")
-async def clear(desk: Desk, body: Clearing) -> Cleared:
+async def clear(desk: ConsoleContext, body: Clearing) -> Cleared:
     """Free a zone that an operator has seen to be empty."""
     locks = desk.live.watch.node.locks
     async with desk.acting("locks clear", body.zone, "by force" * body.force):

@@ -5,12 +5,12 @@ from typing import Annotated
 import msgspec
 
 from cordee.console.access import Refused, Role
-from cordee.console.board import STANDING, TALK
-from cordee.console.desk import Desk
+from cordee.console.context import ConsoleContext
 from cordee.console.events import as_json
 from cordee.console.player import Playback
 from cordee.console.routes import route
 from cordee.console.table import Row
+from cordee.console.view_model import STANDING, TALK
 from cordee.storage import suggest
 
 
@@ -30,13 +30,13 @@ class Move(msgspec.Struct, forbid_unknown_fields=True):
 
 
 @route("GET", "session")
-async def session(desk: Desk) -> Session:
+async def session(desk: ConsoleContext) -> Session:
     """Say what this token may do."""
     return Session(desk.role, desk.player is not None, desk.board.clock())
 
 
 @route("GET", "state")
-async def state(desk: Desk) -> dict[str, dict[str, Row]]:
+async def state(desk: ConsoleContext) -> dict[str, dict[str, Row]]:
     """Read every standing table.
 
     They are `fleet`, `site`, `nodes`, `robots`, `locks`, `missions`, `halt`, `actions`, `replay`,
@@ -46,7 +46,7 @@ async def state(desk: Desk) -> dict[str, dict[str, Row]]:
 
 
 @route("GET", "state/{name}")
-async def table(desk: Desk, name: str) -> dict[str, Row]:
+async def table(desk: ConsoleContext, name: str) -> dict[str, Row]:
     """Read one table.
 
     Besides the standing ones there are `messages`, `mission-messages`, `lock-messages`, `topics`
@@ -61,7 +61,7 @@ async def table(desk: Desk, name: str) -> dict[str, Row]:
 
 
 @route("POST", "replay")
-async def move(desk: Desk, body: Move) -> Playback:
+async def move(desk: ConsoleContext, body: Move) -> Playback:
     """Play, pause or seek in a recording."""
     if desk.player is None:
         raise Refused(409, "this console is live. To see a recording: cordee replay FILE")

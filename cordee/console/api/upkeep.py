@@ -5,7 +5,7 @@ from typing import Annotated
 
 import msgspec
 
-from cordee.console.desk import Desk
+from cordee.console.context import ConsoleContext
 from cordee.console.routes import route
 from cordee.console.watch import until_set
 from cordee.fipa import Message
@@ -58,7 +58,7 @@ class Noted(msgspec.Struct):
 
 
 @route("POST", "robots/{name}/drain")
-async def drain(desk: Desk, name: str, body: Draining) -> Noted:
+async def drain(desk: ConsoleContext, name: str, body: Draining) -> Noted:
     """Take a robot out of work for maintenance, or put it back."""
     async with desk.acting("drain", name, _undone(body.drained)):
         await desk.live.operator.drain(name, body.drained)
@@ -66,7 +66,7 @@ async def drain(desk: Desk, name: str, body: Draining) -> Noted:
 
 
 @route("POST", "robots/{name}/lost")
-async def lost(desk: Desk, name: str, body: Losing) -> Noted:
+async def lost(desk: ConsoleContext, name: str, body: Losing) -> Noted:
     """Declare a silent robot lost, so that missions stop waiting for it."""
     async with desk.acting("lost", name, "and its zones are clear" * body.clear_zones):
         await desk.live.operator.declare_lost(name, body.clear_zones)
@@ -74,7 +74,7 @@ async def lost(desk: Desk, name: str, body: Losing) -> Noted:
 
 
 @route("POST", "robots/{name}/broken")
-async def broken(desk: Desk, name: str, body: Breakage) -> Noted:
+async def broken(desk: ConsoleContext, name: str, body: Breakage) -> Noted:
     """Report a part as broken, or as mended."""
     async with desk.acting("broken", f"{name} {body.part}", _undone(body.broken)):
         await desk.live.operator.report_broken(name, body.part, desk.live.work.model, body.broken)
@@ -82,7 +82,7 @@ async def broken(desk: Desk, name: str, body: Breakage) -> Noted:
 
 
 @route("POST", "lanes/block")
-async def block(desk: Desk, body: Blockage) -> Noted:
+async def block(desk: ConsoleContext, body: Blockage) -> Noted:
     """Report a lane as blocked, or as open again."""
     async with desk.acting("block", " ".join(body.lane), _undone(body.blocked)):
         await desk.live.operator.block(*body.lane, desk.live.work.site, body.blocked)
@@ -90,7 +90,7 @@ async def block(desk: Desk, body: Blockage) -> Noted:
 
 
 @route("POST", "messages")
-async def send(desk: Desk, body: Letter) -> Sent:
+async def send(desk: ConsoleContext, body: Letter) -> Sent:
     """Send an ACL message.
 
     Replies show in the table `messages`, as does the failure if it is not delivered in 10 s.

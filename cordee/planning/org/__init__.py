@@ -6,13 +6,13 @@ Every question takes the model, from `load_model`, and a team: a sequence of `Me
 from typing import TYPE_CHECKING
 
 from cordee.lazy import on_first_use
-from cordee.planning.model import Model
 from cordee.planning.org.docking import INTERFACE as INTERFACE
 from cordee.planning.org.docking import Link, docking
 from cordee.planning.org.docking import can_dock as can_dock
 from cordee.planning.org.members import Member, members_of
 from cordee.planning.org.members import offer as offer
 from cordee.planning.org.members import parts as parts
+from cordee.planning.org.model import Model
 from cordee.planning.org.safety import redundancy, survival
 from cordee.planning.org.structure import Actors, Loss, actors, loss
 from cordee.planning.org.support import (
@@ -25,7 +25,7 @@ from cordee.planning.org.support import (
 from cordee.planning.org.teams import minimal_teams
 
 if TYPE_CHECKING:
-    from cordee.planning.owl import load_model
+    from cordee.planning.org.owl.reader import load_model
 
 __all__ = [
     "Actors",
@@ -49,4 +49,4 @@ __all__ = [
 ]
 
 if not TYPE_CHECKING:
-    __getattr__, __dir__ = on_first_use(__name__, {"..owl": "load_model"})
+    __getattr__, __dir__ = on_first_use(__name__, {".owl.reader": "load_model"})

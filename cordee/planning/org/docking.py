@@ -9,8 +9,8 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from cordee.errors import CordeeError
-from cordee.planning.model import Model
 from cordee.planning.org.members import Member, parts
+from cordee.planning.org.model import Model
 
 INTERFACE = "ElectroMechanicalInterface"
 

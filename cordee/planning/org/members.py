@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 
 import msgspec
 
-from cordee.planning.model import Model
+from cordee.planning.org.model import Model
 
 
 class Member(msgspec.Struct, frozen=True):

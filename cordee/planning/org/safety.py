@@ -4,8 +4,8 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 
-from cordee.planning.model import Model
 from cordee.planning.org.members import Member, offer, parts
+from cordee.planning.org.model import Model
 
 # So many spares of one part leave no chance of failure that a float can hold.
 _MAX_UNITS = 10_000

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 import msgspec
 from msgspec.structs import replace
 
-from cordee.planning.model import Model
 from cordee.planning.org.members import Member
+from cordee.planning.org.model import Model
 from cordee.planning.org.teams import LARGEST, minimal_teams
 
 

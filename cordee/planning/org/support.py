@@ -6,9 +6,9 @@ from typing import Literal
 
 import msgspec
 
-from cordee.planning.model import Model
 from cordee.planning.org.docking import INTERFACE, can_dock
 from cordee.planning.org.members import Member, offer
+from cordee.planning.org.model import Model
 
 
 class Support(msgspec.Struct, frozen=True):

@@ -4,9 +4,9 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 
 from cordee.errors import CordeeError
-from cordee.planning.model import Model
 from cordee.planning.org.docking import INTERFACE, can_dock
 from cordee.planning.org.members import Member, offer
+from cordee.planning.org.model import Model
 
 LARGEST = 4
 

@@ -7,14 +7,14 @@ from typing import Any
 import msgspec
 
 from cordee.errors import InputError
-from cordee.planning.capability import Capability, StepFailed
+from cordee.planning.mission.capability import Capability, StepFailed
 from cordee.robot_settings import RobotConfig
 from cordee.robots.align.task import Alignment, Task, load_task
 from cordee.robots.arm.capability import ArmCapability
 from cordee.robots.arm.description import Description, Number
 from cordee.robots.arm.jobs import News
 from cordee.robots.arm.steps import ArmStep, arm_of
-from cordee.robots.context import RunningStep
+from cordee.robots.step_context import RunningStep
 
 _OLDEST = 0.5
 

@@ -8,7 +8,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from cordee.planning.capability import StepFailed
+from cordee.planning.mission.capability import StepFailed
 from cordee.robots.align.cell import SimulatedCell
 from cordee.robots.align.solver import Aligner, Command
 from cordee.robots.align.task import Alignment
@@ -19,7 +19,7 @@ from cordee.robots.arm.planner import start_margin
 from cordee.robots.arm.station import Station, first, fresh
 from cordee.robots.control.arrays import Array
 from cordee.robots.hardware import Odometry
-from cordee.robots.loop import Control
+from cordee.robots.loop.parent import Control
 
 _SETTLED_FOR = 0.5
 _WRIST_STALE = 0.2

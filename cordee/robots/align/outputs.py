@@ -7,7 +7,7 @@ then angular.
 
 import numpy as np
 
-from cordee.planning.capability import StepFailed
+from cordee.planning.mission.capability import StepFailed
 from cordee.robots.arm.model import pin
 from cordee.robots.control.arrays import Array
 

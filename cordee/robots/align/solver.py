@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cordee.planning.capability import StepFailed
+from cordee.planning.mission.capability import StepFailed
 from cordee.robots.align.chain import Chain
 from cordee.robots.align.estimator import Estimator
 from cordee.robots.align.priorities import cart_jacobian, prioritised

@@ -8,12 +8,12 @@ from typing import Annotated, Any, ClassVar, Literal
 
 import msgspec
 
-from cordee.planning.capability import Capability, StepFailed
+from cordee.planning.mission.capability import Capability, StepFailed
 from cordee.robot_settings import RobotConfig
 from cordee.robots.arm.description import Description, Number, Target, Vector, chain_to
 from cordee.robots.arm.jobs import Move, News, SeenTarget
 from cordee.robots.arm.steps import ArmStep, arm_of
-from cordee.robots.context import RunningStep
+from cordee.robots.step_context import RunningStep
 
 MOVE_CONTROL = "cordee.robots.arm.control:MoveControl"
 _FOLLOW_EVERY = 0.05

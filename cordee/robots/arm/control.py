@@ -7,7 +7,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from cordee.planning.capability import StepFailed
+from cordee.planning.mission.capability import StepFailed
 from cordee.robots.arm.ik import errors
 from cordee.robots.arm.jobs import PERIOD, STOWED, Move, News, State
 from cordee.robots.arm.mover import Mover
@@ -15,7 +15,7 @@ from cordee.robots.arm.planner import Goal, plan_handling, plan_retreat
 from cordee.robots.arm.simulated import SimulatedArm
 from cordee.robots.arm.station import Station
 from cordee.robots.control.arrays import Array
-from cordee.robots.loop import Control
+from cordee.robots.loop.parent import Control
 
 _ARRIVED = 2e-3
 _SETTLING_TIME = 3.0

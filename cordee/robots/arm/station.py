@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from cordee.planning.capability import StepFailed
+from cordee.planning.mission.capability import StepFailed
 from cordee.robots.arm.description import Obstacle, Pose, Target
 from cordee.robots.arm.jobs import STALE, SeenObstacle, SeenTarget, Setting
 from cordee.robots.arm.model import Arm, placement, target_of

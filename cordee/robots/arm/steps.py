@@ -10,7 +10,7 @@ import msgspec
 
 from cordee.errors import CordeeError, InputError
 from cordee.extras import require
-from cordee.planning.capability import StepFailed
+from cordee.planning.mission.capability import StepFailed
 from cordee.robot_settings import RobotConfig
 from cordee.robots.arm.description import Description
 from cordee.robots.arm.files import read_arm
@@ -24,8 +24,8 @@ from cordee.robots.arm.jobs import (
     Setting,
     State,
 )
-from cordee.robots.context import RunningStep
-from cordee.robots.loop import ControlLoop
+from cordee.robots.loop.parent import ControlLoop
+from cordee.robots.step_context import RunningStep
 
 _LOOK_EVERY = 0.05
 _TELL_EVERY = 0.5
@@ -83,13 +83,13 @@ class ArmStep:
         return state if all(j.lower - 1e-3 <= q <= j.upper + 1e-3 for j, q in pairs) else None
 
     async def setting(self, carrying: bool | None = None) -> Setting:
-        step, left, body = self.step, await self.left(), self.step.driver.body
+        step, left, position = self.step, await self.left(), self.step.driver.position
         if carrying is None:
             carrying = any(
                 step.whereabouts(item).carrier == step.robot for item in step.site.objects
             )
         self._obstacles = await self._look()
-        stance = (body.x, body.y, body.heading)
+        stance = (position.x, position.y, position.heading)
         joints = left.joints if left else None
         return Setting(
             self._description, self._robot.driver, stance, self._obstacles, joints, carrying

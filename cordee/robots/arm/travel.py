@@ -9,14 +9,14 @@ import time
 from collections.abc import AsyncIterator, Collection
 from pathlib import Path
 
-from cordee.planning.capability import Capability, StepFailed
-from cordee.planning.mission import DOCK, UNDOCK
-from cordee.planning.model import Model
+from cordee.planning.mission.capability import Capability, StepFailed
+from cordee.planning.mission.goals import DOCK, UNDOCK
+from cordee.planning.org.model import Model
 from cordee.robot_settings import RobotConfig
 from cordee.robots.arm.capability import MOVE_CONTROL, ArmCapability
 from cordee.robots.arm.jobs import STALE, STOWED, Move
 from cordee.robots.arm.steps import ArmStep, arm_of
-from cordee.robots.context import RunningStep
+from cordee.robots.step_context import RunningStep
 
 _MOVE_TO = "MoveTo"
 _LOOK_EVERY = 0.05

@@ -10,7 +10,7 @@ from msgspec import Meta
 
 from cordee.robots.load.build import Build, Floats
 from cordee.robots.load.controller import Controller
-from cordee.robots.load.plant.model import JOINTS, Scene
+from cordee.robots.load.plant.model import JOINTS, PlantScene
 from cordee.robots.load.plant.partners import Partner, Walker
 from cordee.robots.load.plant.robot import Plant
 from cordee.robots.load.presets import PresetName
@@ -32,7 +32,7 @@ _COLUMNS += " fx fy fz clearance zmp_x zmp_y"
 
 @dataclass(frozen=True)
 class Trace:
-    scene: Scene
+    scene: PlantScene
     rows: Floats
     contacts: int
     fault: str | None
@@ -80,7 +80,7 @@ def readings_of(plant: Plant) -> Readings:
 
 def carry(
     preset: PresetName,
-    scene: Scene,
+    scene: PlantScene,
     partner: Partner,
     seconds: float,
     finished: Callable[[Plant], bool] = lambda plant: False,
@@ -107,7 +107,7 @@ def carry(
 
 
 def walk(
-    preset: PresetName, scene: Scene, walker: Walker, goal: Callable[[complex], bool]
+    preset: PresetName, scene: PlantScene, walker: Walker, goal: Callable[[complex], bool]
 ) -> Trace:
     """Until the base is at a `goal`, or the walk has taken more than twice as long as it should."""
     length = float(np.abs(np.diff([HANDLE, *walker.route])).sum())

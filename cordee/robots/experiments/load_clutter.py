@@ -8,7 +8,7 @@ import msgspec
 from cordee.robots.experiments import Outcome
 from cordee.robots.experiments._load import USUAL_SPEED, Seed, Speed, walk
 from cordee.robots.experiments._load_plot import draw
-from cordee.robots.load.plant.model import Block, Scene
+from cordee.robots.load.plant.model import Block, PlantScene
 from cordee.robots.load.plant.partners import Walker
 from cordee.robots.load.presets import PresetName
 
@@ -28,7 +28,7 @@ def run(settings: Settings) -> Outcome:
     walker = Walker([_GATE + 4], settings.speed or USUAL_SPEED[settings.preset])
     aside, gate = settings.gap + _HALF_BOX, 0.6 + _HALF_BOX
     boxes = Block(3.2, aside), Block(6.4, -aside), Block(_GATE, gate), Block(_GATE, -gate)
-    scene = Scene(boxes, seed=settings.seed)
+    scene = PlantScene(boxes, seed=settings.seed)
     trace = walk(settings.preset, scene, walker, lambda base: base.real > _GATE + 1)
     route = {
         "passed": trace.passed,

@@ -9,7 +9,7 @@ import msgspec
 from cordee.robots.experiments import Outcome
 from cordee.robots.experiments._load import USUAL_SPEED, Seed, Speed, walk
 from cordee.robots.experiments._load_plot import draw
-from cordee.robots.load.plant.model import Scene, wall
+from cordee.robots.load.plant.model import PlantScene, wall
 from cordee.robots.load.plant.partners import Walker
 from cordee.robots.load.presets import PresetName
 
@@ -34,7 +34,7 @@ def run(settings: Settings) -> Outcome:
     out = settings.swing * half
     way = [_BEND + out - 1j * out, _BEND + out + 1j * (half + 1.5), end + 2.5j]
     walker = Walker(way, settings.speed or USUAL_SPEED[settings.preset])
-    scene = Scene(tuple(walls), seed=settings.seed)
+    scene = PlantScene(tuple(walls), seed=settings.seed)
     trace = walk(settings.preset, scene, walker, lambda base: base.imag > end.imag)
     route = {
         "passed": trace.passed,

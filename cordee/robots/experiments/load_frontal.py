@@ -8,7 +8,7 @@ import msgspec
 from cordee.robots.experiments import Outcome
 from cordee.robots.experiments._load import START, Force, Seed, carry
 from cordee.robots.experiments._load_plot import draw
-from cordee.robots.load.plant.model import Block, Scene, wall
+from cordee.robots.load.plant.model import Block, PlantScene, wall
 from cordee.robots.load.plant.partners import Pull
 from cordee.robots.load.presets import PresetName
 
@@ -30,7 +30,7 @@ class Settings(msgspec.Struct, frozen=True):
 
 
 def run(settings: Settings) -> Outcome:
-    scene = Scene((_OBSTACLES[settings.obstacle],), seed=settings.seed)
+    scene = PlantScene((_OBSTACLES[settings.obstacle],), seed=settings.seed)
     trace = carry(
         *(settings.preset, scene, Pull(settings.force, start=START, rise=0.2), settings.duration),
         finished=lambda plant: plant.odometry().x > _FACE + 1,

@@ -10,7 +10,7 @@ import msgspec
 from cordee.robots.experiments import Outcome
 from cordee.robots.experiments._load import USUAL_SPEED, Seed, Speed, walk
 from cordee.robots.experiments._load_plot import draw
-from cordee.robots.load.plant.model import Block, Scene
+from cordee.robots.load.plant.model import Block, PlantScene
 from cordee.robots.load.plant.partners import Walker
 from cordee.robots.load.presets import PresetName
 
@@ -33,7 +33,7 @@ def run(settings: Settings) -> Outcome:
     line, pace = 1j * between(-0.02, 0.02), between(0.75, 1.25) * USUAL_SPEED[settings.preset]
     route = [_ENTRY + line, exit_ + 3.5 + line]
     walker = Walker(route, settings.speed or pace, stiffness=between(200, 600))
-    scene = Scene(sides, start, seed=settings.seed)
+    scene = PlantScene(sides, start, seed=settings.seed)
     trace = walk(settings.preset, scene, walker, lambda base: base.real > exit_ + 0.5)
     through = {"passed": trace.passed, "wobble": trace.wobble(_ENTRY, exit_)}
     title = f"A passage {settings.width:g} m wide, preset {settings.preset}"

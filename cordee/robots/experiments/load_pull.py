@@ -11,7 +11,7 @@ import msgspec
 from cordee.robots.experiments import Outcome
 from cordee.robots.experiments._load import START, Force, Seed, carry
 from cordee.robots.experiments._load_plot import draw
-from cordee.robots.load.plant.model import Block, Scene, wall
+from cordee.robots.load.plant.model import Block, PlantScene, wall
 from cordee.robots.load.plant.partners import Pull
 from cordee.robots.load.presets import PresetName
 
@@ -46,7 +46,7 @@ def run(settings: Settings) -> Outcome:
             blocks.append(box)
     along = between(0, min(1, _TORQUE / (settings.force * 0.9144 or 1)))
     pull = Pull(settings.force * direction, start=START, rise=0.2, along=along)
-    scene = Scene(tuple(blocks), rear_lidar=settings.rear_lidar, seed=settings.seed)
+    scene = PlantScene(tuple(blocks), rear_lidar=settings.rear_lidar, seed=settings.seed)
     trace = carry(settings.preset, scene, pull, _SECONDS)
     title = f"{settings.force:g} N towards {math.degrees(cmath.phase(direction)):.0f}°"
     return Outcome(trace.measurements(), partial(draw, trace, title))

@@ -108,11 +108,11 @@ def _ideal(settings: Settings, force: complex) -> tuple[Floats, str | None]:
 
 def _physical(settings: Settings, force: complex) -> tuple[Floats, str | None]:
     from cordee.robots.experiments._load import carry
-    from cordee.robots.load.plant.model import Scene
+    from cordee.robots.load.plant.model import PlantScene
     from cordee.robots.load.plant.partners import Pull
 
     pull = Pull(force, settings.torque_z, _START, _START + settings.duration)
-    scene = Scene(rear_lidar=True, seed=settings.seed)
+    scene = PlantScene(rear_lidar=True, seed=settings.seed)
     trace = carry(settings.preset, scene, pull, pull.end + _AFTER)
     base, wrist, handle, base_speed, ee_speed = (
         trace[f"{part}x"] + 1j * trace[f"{part}y"]

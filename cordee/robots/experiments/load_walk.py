@@ -10,7 +10,7 @@ import numpy as np
 from cordee.robots.experiments import Outcome
 from cordee.robots.experiments._load import HANDLE, START, Seed, Speed, carry
 from cordee.robots.experiments._load_plot import draw
-from cordee.robots.load.plant.model import Scene
+from cordee.robots.load.plant.model import PlantScene
 from cordee.robots.load.plant.partners import Walker
 from cordee.robots.load.presets import PresetName
 
@@ -39,7 +39,7 @@ def run(settings: Settings) -> Outcome:
         [complex(goal)], settings.speed, settings.stiffness, settings.damping, patience=1e9
     )
     walking = START + settings.distance / settings.speed + settings.speed / walker.acceleration
-    scene = Scene(delay=settings.delay, seed=settings.seed)
+    scene = PlantScene(delay=settings.delay, seed=settings.seed)
     trace = carry(settings.preset, scene, walker, walking + _STANDING)
     last = np.array([trace[axis][-100:] for axis in ("fx", "fy", "fz")])
     ringing = np.linalg.norm(last - last.mean(axis=1, keepdims=True), axis=0).max()

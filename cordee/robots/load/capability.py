@@ -14,13 +14,13 @@ import msgspec
 
 from cordee import extras
 from cordee.errors import CordeeError, InputError
-from cordee.planning.capability import Capability, StepFailed
-from cordee.planning.execution.errors import NeedsOperator
+from cordee.planning.execution.executor.errors import NeedsOperator
+from cordee.planning.mission.capability import Capability, StepFailed
 from cordee.robot_settings import RobotConfig
-from cordee.robots.context import RunningStep
 from cordee.robots.load.job import Heard, Job, State
 from cordee.robots.load.route import Route
-from cordee.robots.loop import ControlLoop
+from cordee.robots.loop.parent import ControlLoop
+from cordee.robots.step_context import RunningStep
 
 _USUAL_LENGTH, _USUAL_MASS = 0.9144, 2.0
 _LONGEST, _HEAVIEST = 3.0, 20.0
@@ -71,8 +71,8 @@ class ShareLoad(Capability):
             Path(job.link).unlink(missing_ok=True)
         await step.driver.place(item)
         step.moved(item, place=step.place)
-        body = step.driver.body
-        step.driver.put(step.place, body.x, body.y, body.heading)
+        position = step.driver.position
+        step.driver.put(step.place, position.x, position.y, position.heading)
         return result
 
     def _job(self, step: RunningStep, name: str) -> Job:

@@ -7,7 +7,7 @@ from typing import Any
 
 import msgspec
 
-from cordee.planning.capability import StepFailed
+from cordee.planning.mission.capability import StepFailed
 from cordee.robots.hardware import Hardware, open_hardware
 from cordee.robots.load.build import REACH, Build
 from cordee.robots.load.controller import Controller
@@ -15,7 +15,7 @@ from cordee.robots.load.guide import Guide
 from cordee.robots.load.job import Heard, Job, State
 from cordee.robots.load.readings import Readings, flaw, read
 from cordee.robots.load.route import Route
-from cordee.robots.loop import Control
+from cordee.robots.loop.parent import Control
 
 _FIRST_READINGS = 10.0
 _LONGEST_WAIT = 30.0

@@ -15,7 +15,7 @@ from collections.abc import Callable, Iterator
 from cordee.robots.hardware import Odometry
 from cordee.robots.load.build import REACH
 from cordee.robots.load.job import Job
-from cordee.robots.load.plant.model import BASE_SIZE, Block, Scene, wall
+from cordee.robots.load.plant.model import BASE_SIZE, Block, PlantScene, wall
 from cordee.robots.load.plant.partners import Partner, Vector, Walker
 from cordee.robots.load.plant.robot import Plant
 from cordee.robots.load.route import Route
@@ -36,7 +36,7 @@ class LivePlant(Plant):
         route, apart = Route(job.route), REACH + job.length / 2
         facing = route.directions[0]
         start = route.points[0] + facing * (apart if job.leads else -apart)
-        scene = Scene(
+        scene = PlantScene(
             blocks=tuple(corridor(route, apart + 1)),
             start=(start.real, start.imag, cmath.phase(facing)),
             load_length=0.0 if job.leads else job.length,

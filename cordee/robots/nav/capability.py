@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from cordee.planning.capability import Capability, StepFailed
+from cordee.planning.mission.capability import Capability, StepFailed
 from cordee.robot_settings import RobotConfig
-from cordee.robots.context import RunningStep
 from cordee.robots.nav.journeys import Journeys
+from cordee.robots.step_context import RunningStep
 
 
 class Explore(Capability):
@@ -17,14 +17,20 @@ class Explore(Capability):
     repeatable = True
 
     async def run(self, step: RunningStep, come_back: bool = True) -> dict[str, list[float]]:
-        driver, body = step.driver, step.driver.body
+        driver, position = step.driver, step.driver.position
         journeys: Journeys | None = getattr(driver, "journeys", None)
         if journeys is None or not journeys.has_ground:
             raise StepFailed("there is no ground to explore: fleet.toml has no [navigation] table.")
         unknown = [name for name, place in step.site.places.items() if place.unknown]
         # Whatever plans next must not take the robot to be still at its place.
-        driver.put(body.place, body.x, body.y, body.heading, journeys.way_out(body.place))
-        await journeys.explore(body, unknown, step.progress)
+        driver.put(
+            position.place,
+            position.x,
+            position.y,
+            position.heading,
+            journeys.way_out(position.place),
+        )
+        await journeys.explore(position, unknown, step.progress)
         if come_back:
             home = step.site.places[step.place]
             await driver.drive(step.place, home.x, home.y, lambda _: None)

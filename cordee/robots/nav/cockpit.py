@@ -10,9 +10,9 @@ from typing import Any
 import msgspec
 from msgspec.structs import replace
 
-from cordee.planning.capability import StepFailed
-from cordee.robots.loop import ControlLoop
-from cordee.robots.nav.orders import News, Order, PilotSettings, Report
+from cordee.planning.mission.capability import StepFailed
+from cordee.robots.loop.parent import ControlLoop
+from cordee.robots.nav.orders import News, PilotCommand, PilotReport, PilotSettings
 
 _log = logging.getLogger(__name__)
 
@@ -23,8 +23,8 @@ _PAUSE, _STARTING, _STOPPING = 1.0, 20.0, 12.0
 
 class Cockpit:
     def __init__(self, settings: PilotSettings) -> None:
-        self.report = Report()
-        self.listeners: list[Callable[[Report], None]] = []
+        self.report = PilotReport()
+        self.listeners: list[Callable[[PilotReport], None]] = []
         self._settings = settings
         self._numbers = itertools.count(1)
         self._number = 0
@@ -42,7 +42,7 @@ class Cockpit:
 
     async def _run_once(self) -> None:
         def take(said: Any) -> None:
-            report = msgspec.convert(said, Report)
+            report = msgspec.convert(said, PilotReport)
             self._loop, self.report = loop, report
             # Until the pilot has heard of a `put`, it would put the robot back.
             if report.order == self._number:
@@ -82,16 +82,16 @@ class Cockpit:
 
     def put(self, x: float, y: float, heading: float) -> None:
         self._settings = replace(self._settings, pose=(x, y, heading))
-        self._send(Order(0, "put", (x, y), heading=heading))
+        self._send(PilotCommand(0, "put", (x, y), heading=heading))
 
-    async def carry_out(self, order: Order, enough: Callable[[Report], bool]) -> None:
+    async def carry_out(self, order: PilotCommand, enough: Callable[[PilotReport], bool]) -> None:
         """Until the pilot has finished or `enough` says so. The base then comes to rest."""
         while not await self._attempt(order, enough):
             _log.warning("The base has stopped, because this daemon stalled. It sets off again.")
             # A halt, a cancel or the loss of a lock that came during the stall takes effect first.
             await asyncio.sleep(_PAUSE)
 
-    async def _attempt(self, order: Order, enough: Callable[[Report], bool]) -> bool:
+    async def _attempt(self, order: PilotCommand, enough: Callable[[PilotReport], bool]) -> bool:
         """False if the pilot has stopped for want of a permit."""
         if not await self.wait_for(lambda: self._loop, _STARTING):
             raise StepFailed(f"{self._down}.")
@@ -103,7 +103,7 @@ class Cockpit:
                 await asyncio.sleep(_PERIOD)
         finally:
             if self._is_busy(loop):
-                self._send(Order(0, "stop"))
+                self._send(PilotCommand(0, "stop"))
                 await self.wait_for(lambda: not self._is_busy(loop), _STOPPING)
         if self._loop is not loop:
             raise StepFailed(f"{self._down}.")
@@ -115,7 +115,7 @@ class Cockpit:
         finished = self.report.order == self._number and self.report.finished
         return self._loop is loop and not finished
 
-    def _send(self, order: Order) -> ControlLoop | None:
+    def _send(self, order: PilotCommand) -> ControlLoop | None:
         if self._loop:
             self._number = next(self._numbers)
             self._loop.tell(replace(order, number=self._number))

@@ -3,12 +3,12 @@
 import math
 from collections.abc import Callable, Collection
 
-from cordee.planning.capability import StepFailed
-from cordee.planning.problem import Body
+from cordee.planning.mission.capability import StepFailed
+from cordee.planning.site.position import Position
+from cordee.robots.config import RobotSetup
 from cordee.robots.nav.cockpit import Cockpit
-from cordee.robots.nav.orders import Order, Point, Report
-from cordee.robots.nav.sharing import Sharing
-from cordee.robots.setup import Setup
+from cordee.robots.nav.orders import PilotCommand, PilotReport, Point
+from cordee.robots.nav.sharing import MapSharing
 
 Progress = Callable[[float], None]
 
@@ -17,43 +17,47 @@ _LAST_WORD, _LONGEST_SEARCH = 1.0, 86400.0
 
 
 class Journeys:
-    def __init__(self, setup: Setup, cockpit: Cockpit, sharing: Sharing) -> None:
+    def __init__(self, setup: RobotSetup, cockpit: Cockpit, sharing: MapSharing) -> None:
         self.cockpit = cockpit
         self.has_ground = setup.fleet.navigation is not None
         self._site, self._sharing = setup.site, sharing
         self._beside = setup.config.base.radius + _ARM_LENGTH
 
-    async def drive(self, body: Body, place: str, point: Point, progress: Progress) -> None:
+    async def drive(self, position: Position, place: str, point: Point, progress: Progress) -> None:
         """An unknown place is first searched for, and then the robot stops beside its object."""
         within, longest = 0.0, 0.0
         if place in self._site.places and self._site.places[place].unknown:
-            await self.explore(body, [place], lambda _: None)
+            await self.explore(position, [place], lambda _: None)
             point, within = self._sharing.found[place], self._beside
 
-        def watch(report: Report) -> bool:
+        def watch(report: PilotReport) -> bool:
             nonlocal longest
             if report.remaining is not None and (longest := max(longest, report.remaining)):
                 progress(min(1.0, 1 - report.remaining / longest))
             return False
 
-        zones = self._zones(body.place, body.toward)
-        await self.cockpit.carry_out(Order(0, "drive", point, within, zones=zones), watch)
+        zones = self._zones(position.place, position.toward)
+        await self.cockpit.carry_out(PilotCommand(0, "drive", point, within, zones=zones), watch)
         progress(1.0)
 
-    async def explore(self, body: Body, places: Collection[str], progress: Progress) -> None:
+    async def explore(
+        self, position: Position, places: Collection[str], progress: Progress
+    ) -> None:
         """Until all `places` are found, by any robot. With none, until nothing is left to see."""
 
         def missing() -> list[str]:
             return [each for each in places if each not in self._sharing.found]
 
-        def watch(report: Report) -> bool:
+        def watch(report: PilotReport) -> bool:
             if report.searched:
                 progress(max(report.searched, 1 - len(missing()) / len(places) if places else 0))
             return bool(places) and not missing()
 
         if places and not missing():
             return
-        await self.cockpit.carry_out(Order(0, "explore", zones=self._zones(body.place)), watch)
+        await self.cockpit.carry_out(
+            PilotCommand(0, "explore", zones=self._zones(position.place)), watch
+        )
         # Another robot may yet get to where this one cannot.
         wait = self.cockpit.wait_for
         await wait(lambda: not (missing() and self._sharing.others_exploring), _LONGEST_SEARCH)

@@ -24,7 +24,7 @@ class PilotSettings(Struct, frozen=True):
     reads_joints: bool = False
 
 
-class Order(Struct, frozen=True, tag=True):
+class PilotCommand(Struct, frozen=True, tag=True):
     """It replaces the one before. A simulated robot can be `put` at `goal`, with `heading`."""
 
     number: int
@@ -53,7 +53,7 @@ class News(Struct, frozen=True, tag=True):
     surveys: list[bytes] | None = None
 
 
-class Report(Struct, frozen=True):
+class PilotReport(Struct, frozen=True):
     order: int = 0
     finished: bool = True
     failure: str | None = None

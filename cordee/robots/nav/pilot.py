@@ -8,12 +8,12 @@ from typing import Any
 import msgspec
 
 from cordee.robots.hardware import Hardware, Odometry, open_hardware
-from cordee.robots.loop import Control
+from cordee.robots.loop.parent import Control
 from cordee.robots.nav.explorer import Explorer
 from cordee.robots.nav.grid import OCCUPIED, OccupancyMap, Pose
 from cordee.robots.nav.ground import known_ground, true_ground
 from cordee.robots.nav.navigator import Navigator
-from cordee.robots.nav.orders import Footprint, News, Order, PilotSettings, Report
+from cordee.robots.nav.orders import Footprint, News, PilotCommand, PilotReport, PilotSettings
 from cordee.robots.nav.plant import SimulatedBase
 from cordee.robots.nav.search import NoPath
 from cordee.robots.nav.survey import Survey
@@ -36,7 +36,7 @@ class Pilot(Control):
         self._hardware = open_hardware(settings.driver, lambda: self._simulated(settings.pose))
         self._navigator = _navigator_for(settings, self._hardware, self._grid)
         self._explorer: Explorer | None = None
-        self._order, self._news = Order(0, "stop"), News([])
+        self._order, self._news = PilotCommand(0, "stop"), News([])
         self._at: Odometry | None = None
         self._finished, self._stop_by = True, math.inf
         self._failure: str | None = None
@@ -51,7 +51,7 @@ class Pilot(Control):
         return SimulatedBase(true_ground(self._grid, world), self._settings.base, pose, objects)
 
     def hear(self, message: Any) -> None:
-        heard: Order | News = msgspec.convert(message, Order | News)
+        heard: PilotCommand | News = msgspec.convert(message, PilotCommand | News)
         if isinstance(heard, News):
             self._news = heard
             if heard.surveys is not None:
@@ -137,7 +137,7 @@ class Pilot(Control):
         if self._explorer is not None:
             self._explorer.claims = [each.target for each, _ in others if each.target]
 
-    def report(self) -> Report:
+    def report(self) -> PilotReport:
         now, survey, at = time.monotonic(), self._navigator.survey, self._at
         target = self._explorer.target if self._explorer and not self._finished else None
         if sharing := self._settings.shares_survey and now - self._shared > _SHARE_EVERY:
@@ -146,7 +146,7 @@ class Pilot(Control):
         radius = self._settings.base.radius
         state = self._hardware.joints() if self._settings.reads_joints else None
         joints = zip(state.names, state.positions, strict=True) if state else ()
-        return Report(
+        return PilotReport(
             order=self._order.number,
             finished=self._finished,
             failure=self._failure,

@@ -12,9 +12,9 @@ from typing import Any, Literal, TypeVar
 import msgspec
 
 from cordee.node import Node
-from cordee.planning.sitemap import SiteMap
+from cordee.planning.site.map import SiteMap
 from cordee.robots.nav.cockpit import Cockpit
-from cordee.robots.nav.orders import Footprint, News, Point, Report
+from cordee.robots.nav.orders import Footprint, News, PilotReport, Point
 
 T = TypeVar("T")
 
@@ -39,7 +39,7 @@ class _Survey(msgspec.Struct, frozen=True):
     version: Literal[1] = 1
 
 
-class Sharing:
+class MapSharing:
     def __init__(self, node: Node, site: SiteMap, cockpit: Cockpit) -> None:
         self.found: dict[str, Point] = {}
         self.others_exploring = False
@@ -50,7 +50,7 @@ class Sharing:
         self._unreadable: set[tuple[str, str]] = set()
         cockpit.listeners.append(self._note)
 
-    def _note(self, report: Report) -> None:
+    def _note(self, report: PilotReport) -> None:
         self._survey = report.survey or self._survey
         self._seen |= report.objects
 

@@ -7,7 +7,8 @@ from msgspec.structs import replace
 
 from cordee.errors import InputError
 from cordee.fleet import Fleet, NavigationSettings
-from cordee.planning.sitemap import Place, SiteMap, load_map
+from cordee.planning.site.map import Place, SiteMap
+from cordee.planning.site.map_file import load_map
 
 if TYPE_CHECKING:
     from cordee.robots.nav.grid import OccupancyMap

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from cordee.errors import InputError
 from cordee.fleet import check_name
-from cordee.planning.sitemap import look_up
+from cordee.planning.names import look_up
 from cordee.robot_settings import PartSettings
 from cordee.storage import suggest
 

@@ -5,7 +5,7 @@ import collections
 import re
 from collections.abc import Callable
 
-from cordee.planning.capability import StepFailed
+from cordee.planning.mission.capability import StepFailed
 from cordee.robot_settings import Ros2Settings
 from cordee.robots.ros2.link import Link
 from cordee.robots.ros2.messages import TriggerRequest, TriggerResponse, decode

@@ -3,7 +3,7 @@
 from cordee.transport.channel.channel import Channel as Channel
 from cordee.transport.channel.records import MAX_RECORD as MAX_RECORD
 from cordee.transport.channel.records import Arrival as Arrival
-from cordee.transport.channel.records import Lane as Lane
-from cordee.transport.channel.records import Record as Record
+from cordee.transport.channel.records import ChannelRecord as ChannelRecord
+from cordee.transport.channel.records import RecordKind as RecordKind
 
 __all__: list[str] = []

@@ -12,7 +12,7 @@ import msgspec
 
 from cordee.transport.channel.intake import SPAN, Intake, Piece
 from cordee.transport.channel.pace import ACK_DELAY, Pace
-from cordee.transport.channel.records import URGENT, Arrival, Cut, Flows, Lane, Record
+from cordee.transport.channel.records import URGENT, Arrival, ChannelRecord, Cut, Flows, RecordKind
 
 # stamp, echo, next packet expected, packets ahead of it, number, pieces
 _Packet = tuple[float, float, int, bytes, int, list[Piece]]
@@ -40,7 +40,7 @@ class Channel:
         self._under_way: OrderedDict[int, tuple[float, int, list[Cut]]] = OrderedDict()
         self._load = 0
         self._lost: deque[tuple[int, int, list[Cut]]] = deque()
-        self._unconfirmed: deque[tuple[int, Record]] = deque()
+        self._unconfirmed: deque[tuple[int, ChannelRecord]] = deque()
         self._probe_at = self._ack_at = math.inf
 
     @property
@@ -56,7 +56,9 @@ class Channel:
         """Ask the other side to hold back a flow, or to go on."""
         if paused != (flow in self._paused_here):
             self._paused_here ^= {flow}
-            self.flows.add(Record(Lane.PAUSE, URGENT, _encode((flow, paused)), 0.0, math.inf))
+            self.flows.add(
+                ChannelRecord(RecordKind.PAUSE, URGENT, _encode((flow, paused)), 0.0, math.inf)
+            )
 
     def set_path(self, mtu: int, now: float) -> None:
         """The other side is in reach again, perhaps another way: probe at once."""
@@ -67,7 +69,7 @@ class Channel:
 
     def withdraw_all(self) -> None:
         for record in (*self.flows.records(), *(record for _, record in self._unconfirmed)):
-            if record.lane != Lane.PAUSE:
+            if record.lane != RecordKind.PAUSE:
                 record.withdraw()
 
     def datagram(self, lane: int, data: bytes, now: float) -> bytes:

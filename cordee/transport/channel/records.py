@@ -8,7 +8,7 @@ MAX_RECORD = 34 << 20
 PIECE_OVERHEAD = 36
 
 
-class Lane(IntEnum):
+class RecordKind(IntEnum):
     """Which part of the receiving node a record is for."""
 
     PAUSE = 0
@@ -25,7 +25,7 @@ Arrival = tuple[int, bytes, float]
 """A record that has come whole: its lane, its data, and when it was made, on our clock."""
 
 
-class Record:
+class ChannelRecord:
     """Bytes to deliver before `deadline`. Records of one `flow` stay in order.
 
     `on_confirmed` is called if the other side takes it in time. Its owner watches the deadline.
@@ -40,7 +40,7 @@ class Record:
         data: bytes,
         born: float,
         deadline: float,
-        on_confirmed: Callable[["Record"], None] | None = None,
+        on_confirmed: Callable[["ChannelRecord"], None] | None = None,
     ) -> None:
         self.lane = lane
         self.flow = flow
@@ -58,7 +58,7 @@ class Record:
         self.on_confirmed = None
 
 
-Cut = tuple[Record, int, int, bool]
+Cut = tuple[ChannelRecord, int, int, bool]
 """A record, where a piece of it starts and ends, and whether that is its last."""
 
 URGENT = ""
@@ -69,10 +69,10 @@ class Flows:
     """Records that wait to leave. Flows take turns, so a large record delays no other flow."""
 
     def __init__(self) -> None:
-        self.queues: dict[str, deque[Record]] = {}
+        self.queues: dict[str, deque[ChannelRecord]] = {}
         self._numbered = 0
 
-    def add(self, record: Record) -> None:
+    def add(self, record: ChannelRecord) -> None:
         self._numbered = record.number = self._numbered + 1
         queue = self.queues.get(record.flow)
         if queue is None:
@@ -88,7 +88,7 @@ class Flows:
             self.queues.pop(flow, None)
         return len(kept)
 
-    def records(self) -> Iterator[Record]:
+    def records(self) -> Iterator[ChannelRecord]:
         for queue in self.queues.values():
             yield from queue
 

@@ -5,9 +5,9 @@ from collections.abc import Callable
 import msgspec
 
 from cordee.transport import codec
-from cordee.transport.channel import Lane, Record
+from cordee.transport.channel import ChannelRecord, RecordKind
 from cordee.transport.mesh import Link, Mesh
-from cordee.transport.post.ledger import Durable, Ledger
+from cordee.transport.post.durable import Durable, DurableStore
 from cordee.transport.post.letters import TURNED_BACK, Courier, Undelivered, decode_batch
 from cordee.transport.post.mailbox import Mailbox
 
@@ -32,7 +32,7 @@ Answer = Callable[[Receipt], None]
 
 
 class Arrivals:
-    def __init__(self, mesh: Mesh, ledger: Ledger, clock: Callable[[], float]) -> None:
+    def __init__(self, mesh: Mesh, ledger: DurableStore, clock: Callable[[], float]) -> None:
         self.mailboxes: dict[str, Mailbox] = {}
         self.courier: Courier | None = None
         """Set while this node is a gateway."""
@@ -42,8 +42,8 @@ class Arrivals:
         self._paused: dict[str, dict[Link, None]] = {}
         self._in_mailboxes: dict[tuple[str, int], tuple[Durable, Answer]] = {}
         self._turned_back: dict[tuple[str, str], int] = {}
-        mesh.handlers[Lane.LETTERS] = self._on_letters
-        mesh.handlers[Lane.DURABLE_LETTER] = self._on_durable
+        mesh.handlers[RecordKind.LETTERS] = self._on_letters
+        mesh.handlers[RecordKind.DURABLE_LETTER] = self._on_durable
 
     def _on_letters(self, link: Link, data: bytes, born: float) -> None:
         agent, packed = decode_batch(data)
@@ -131,7 +131,9 @@ class Arrivals:
     def _answer(self, link: Link, receipt: Receipt) -> None:
         if not link.ended:
             data = msgspec.msgpack.encode(receipt)
-            record = Record(Lane.RECEIPT, _RECEIPT_FLOW, data, self._clock(), float("inf"))
+            record = ChannelRecord(
+                RecordKind.RECEIPT, _RECEIPT_FLOW, data, self._clock(), float("inf")
+            )
             self._mesh.put(link, record)
 
     def _pause(self, link: Link, agent: str) -> None:

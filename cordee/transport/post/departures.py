@@ -11,10 +11,10 @@ from cordee.errors import InputError
 from cordee.fipa import AgentId, Message, Performative
 from cordee.transport import codec
 from cordee.transport.alarm import Alarm
-from cordee.transport.channel import Lane, Record
+from cordee.transport.channel import ChannelRecord, RecordKind
 from cordee.transport.mesh import Link, Mesh
 from cordee.transport.post.arrivals import Arrivals, Receipt
-from cordee.transport.post.ledger import Ledger
+from cordee.transport.post.durable import DurableStore
 from cordee.transport.post.letters import Exits, Letter, Routes, Undelivered, failure
 from cordee.transport.post.mailbox import Mailbox
 from cordee.transport.post.outbox import MAX_LETTERS, Outbox
@@ -36,7 +36,7 @@ class Departures:
         fleet: str,
         mesh: Mesh,
         arrivals: Arrivals,
-        ledger: Ledger,
+        ledger: DurableStore,
         routes: Routes,
         exits: Exits,
         patience: float,
@@ -55,7 +55,7 @@ class Departures:
         self._due: dict[Outbox, None] = {}
         self._sent_at = 0.0
         self._sweeper = Alarm(self._sweep)
-        mesh.handlers[Lane.RECEIPT] = self._on_receipt
+        mesh.handlers[RecordKind.RECEIPT] = self._on_receipt
         mesh.observers.append(self._on_link)
 
     def add(self, agent: str, letter: Letter, now: float) -> None:
@@ -130,7 +130,7 @@ class Departures:
             if letter.deadline <= now:
                 self._give_up(outbox, [(letter, False)], "mailbox-full" if mailbox else "expired")
             elif letter.serial or mailbox is None:
-                record = Record(0, "", b"", now, letter.deadline)
+                record = ChannelRecord(0, "", b"", now, letter.deadline)
                 # Once our own gateway has it, it may have left.
                 record.offset = int(outbox.abroad)
                 outbox.unread[letter.serial] = (letter, record)
@@ -140,7 +140,7 @@ class Departures:
                 mailbox.put(codec.unpack(letter.data))
                 outbox.settle([letter])
 
-    def _on_confirmed(self, record: Record) -> None:
+    def _on_confirmed(self, record: ChannelRecord) -> None:
         outbox = self.outboxes[record.flow]
         outbox.moved_at = self._loop.time()
         outbox.confirm(record)

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 
 import msgspec
 
-from cordee.transport.channel import Lane, Record
+from cordee.transport.channel import ChannelRecord, RecordKind
 from cordee.transport.mesh import Link
 from cordee.transport.post.letters import Letter, decode_batch
 from cordee.transport.wakeup import Wakeup
@@ -26,9 +26,9 @@ class Outbox:
         self.agent = agent
         self.abroad = "@" in agent
         self.waiting: deque[Letter] = deque()
-        self.handed: dict[Record, tuple[int, int]] = {}
+        self.handed: dict[ChannelRecord, tuple[int, int]] = {}
         """Records that the channel has, with the count and size of the letters in each."""
-        self.unread: dict[int, tuple[Letter, Record]] = {}
+        self.unread: dict[int, tuple[Letter, ChannelRecord]] = {}
         """Letters with a serial that have left. Only a receipt settles them."""
         self.link: Link | None = None
         self.count = self.size = self.attempt = 0
@@ -55,7 +55,7 @@ class Outbox:
             self.size -= len(letter.data)
         self.room.fire()
 
-    def confirm(self, record: Record) -> None:
+    def confirm(self, record: ChannelRecord) -> None:
         count, size = self.handed.pop(record)
         self.count -= count
         self.size -= size
@@ -64,23 +64,25 @@ class Outbox:
     def records(
         self,
         now: float,
-        on_confirmed: Callable[[Record], None],
+        on_confirmed: Callable[[ChannelRecord], None],
         wrap_durable: Callable[[str, int, Letter, float], bytes],
-    ) -> Iterator[Record]:
+    ) -> Iterator[ChannelRecord]:
         """Turn all waiting letters into records, many to a record where they expire together."""
         while self.waiting:
             first = self.waiting.popleft()
             deadline, serial = first.deadline, first.serial
             if serial:
                 data = wrap_durable(self.agent, self.attempt, first, now)
-                record = Record(Lane.DURABLE_LETTER, self.agent, data, now, deadline)
+                record = ChannelRecord(RecordKind.DURABLE_LETTER, self.agent, data, now, deadline)
                 self.unread[serial] = (first, record)
             else:
                 batch = self._batch_from(first)
                 # This is MessagePack for (agent, [message, ...]), without encoding them again.
                 head = self._heading + _ARRAY.pack(0xDD, len(batch))
                 data = b"".join([head, *batch])
-                record = Record(Lane.LETTERS, self.agent, data, now, deadline, on_confirmed)
+                record = ChannelRecord(
+                    RecordKind.LETTERS, self.agent, data, now, deadline, on_confirmed
+                )
                 self.handed[record] = (len(batch), len(data) - len(head))
             yield record
 

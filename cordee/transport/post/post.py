@@ -12,7 +12,7 @@ from cordee.transport import codec
 from cordee.transport.mesh import Mesh
 from cordee.transport.post.arrivals import Arrivals
 from cordee.transport.post.departures import Departures
-from cordee.transport.post.ledger import Ledger
+from cordee.transport.post.durable import DurableStore
 from cordee.transport.post.letters import Courier, Exits, Letter, Routes
 from cordee.transport.post.mailbox import Mailbox
 
@@ -32,7 +32,7 @@ class Post:
         self._suffix = f"@{fleet}"
         self._loop = asyncio.get_running_loop()
         self._stuck_after = 1 + 2 * round_trip
-        self._ledger = Ledger(database)
+        self._ledger = DurableStore(database)
         self._arrivals = Arrivals(mesh, self._ledger, self._loop.time)
         self.patience = 10 + 4 * round_trip
         """How long a message waits for an agent that no node has announced."""

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import msgspec
 
-from cordee.transport.channel import Lane, Record
+from cordee.transport.channel import ChannelRecord, RecordKind
 from cordee.transport.mesh import Link, Mesh
 from cordee.transport.topics.history import Published
 from cordee.transport.topics.sample import Delivery, Item, matcher
@@ -38,7 +38,7 @@ class Feed:
         self._queue: deque[Published] = deque()
         self._queued = self._under_way = self._missed = self._allowance = 0
         self._caught_up = self._flush_due = self._closed = False
-        self._lossy: Record | None = None
+        self._lossy: ChannelRecord | None = None
 
     @property
     def crowded(self) -> bool:
@@ -75,12 +75,17 @@ class Feed:
         delivery = Delivery(self._number, [self._as_item(sample, now)], lossy=True)
         data = msgspec.msgpack.encode(delivery)
         if len(data) + 100 <= self.link.channel.mtu:
-            self._mesh.send_once(self.link, Lane.SAMPLES, data)
+            self._mesh.send_once(self.link, RecordKind.SAMPLES, data)
         elif self.link.alive and (self._lossy is None or self._lossy.deadline <= now):
             # One of many packets is too easily lost, so a large sample is resent for a moment.
             self.link.channel.flows.drop_expired(self._flow, now)
-            self._lossy = Record(
-                Lane.SAMPLES, self._flow, data, now, now + _LOSSY_LIFETIME, Record.withdraw
+            self._lossy = ChannelRecord(
+                RecordKind.SAMPLES,
+                self._flow,
+                data,
+                now,
+                now + _LOSSY_LIFETIME,
+                ChannelRecord.withdraw,
             )
             self._mesh.put(self.link, self._lossy)
 
@@ -99,14 +104,16 @@ class Feed:
             data = msgspec.msgpack.encode(delivery)
             self._missed = 0
             self._under_way += len(data)
-            record = Record(Lane.SAMPLES, self._flow, data, now, math.inf, self._on_confirmed)
+            record = ChannelRecord(
+                RecordKind.SAMPLES, self._flow, data, now, math.inf, self._on_confirmed
+            )
             self._mesh.put(self.link, record)
         self.room.fire()
 
     def _may_send(self) -> bool:
         return self.link.alive and self._under_way < _UNDER_WAY and not self._closed
 
-    def _on_confirmed(self, record: Record) -> None:
+    def _on_confirmed(self, record: ChannelRecord) -> None:
         self._under_way -= len(record.data)
         self.moved_at = self._loop.time()
         self.flush()

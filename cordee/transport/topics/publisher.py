@@ -7,7 +7,7 @@ import msgspec
 
 from cordee.errors import InputError
 from cordee.storage import Database
-from cordee.transport.channel import Lane
+from cordee.transport.channel import RecordKind
 from cordee.transport.mesh import Link, Mesh
 from cordee.transport.topics.feed import Feed
 from cordee.transport.topics.history import History, Published
@@ -39,7 +39,7 @@ class Publisher:
         self._on_sample = on_sample
         self._feeds: dict[tuple[Link, int], Feed] = {}
         self._turn = 0
-        mesh.handlers[Lane.SUBSCRIPTION] = self._on_wish
+        mesh.handlers[RecordKind.SUBSCRIPTION] = self._on_wish
         mesh.observers.append(self._on_link)
 
     async def publish(self, sample: Published) -> None:

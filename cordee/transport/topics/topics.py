@@ -10,7 +10,7 @@ import msgspec
 
 from cordee.errors import CordeeError, InputError
 from cordee.storage import Database
-from cordee.transport.channel import Lane, Record
+from cordee.transport.channel import ChannelRecord, RecordKind
 from cordee.transport.mesh import Link, Mesh
 from cordee.transport.topics.history import Published
 from cordee.transport.topics.publisher import Publisher
@@ -71,7 +71,7 @@ class Topics:
         self._numbers = itertools.count(1)
         self._progress = Wakeup()
         self._closed = False
-        mesh.handlers[Lane.SAMPLES] = self._on_delivery
+        mesh.handlers[RecordKind.SAMPLES] = self._on_delivery
         mesh.observers.append(self._on_link)
 
     async def publish(
@@ -132,7 +132,9 @@ class Topics:
 
     def _wish(self, link: Link, number: int, pattern: str | None) -> None:
         data = msgspec.msgpack.encode((number, pattern))
-        self._mesh.put(link, Record(Lane.SUBSCRIPTION, _WISH_FLOW, data, 0.0, math.inf))
+        self._mesh.put(
+            link, ChannelRecord(RecordKind.SUBSCRIPTION, _WISH_FLOW, data, 0.0, math.inf)
+        )
 
     def _on_link(self, link: Link) -> None:
         for interest in self._interests.values():

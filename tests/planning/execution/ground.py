@@ -5,10 +5,10 @@ import math
 from dataclasses import dataclass
 from unittest import mock
 
-from cordee.planning.capability import StepFailed
-from cordee.planning.journal import RobotJournal
-from cordee.robots.actions import Actions
-from cordee.robots.simulated import SimulatedDriver
+from cordee.planning.execution.journal import RobotJournal
+from cordee.planning.mission.capability import StepFailed
+from cordee.robots.action_layer import RobotActionLayer
+from cordee.robots.drivers.simulated import SimulatedDriver
 
 
 @dataclass
@@ -39,7 +39,7 @@ class Ground:
             (SimulatedDriver, "_update", self._on_move),
             (SimulatedDriver, "pick", self._on_pick),
             (SimulatedDriver, "place", self._on_place),
-            (Actions, "run", self._on_run),
+            (RobotActionLayer, "run", self._on_run),
             (RobotJournal, "save_step", self._on_write),
         ]
         with contextlib.ExitStack() as stack:
@@ -69,8 +69,8 @@ class Ground:
             # A module is where its host is.
             if self._fleet._setups[name].config.type == "Eye":
                 return
-            body = self.bodies[name] = driver._body
-            zones = {place for place in (body.place, body.toward) if self._site.zone(place)}
+            position = self.bodies[name] = driver._position
+            zones = {place for place in (position.place, position.toward) if self._site.zone(place)}
             for other, there in self.bodies.items():
                 if other != name and (shared := zones & {there.place, there.toward}):
                     self._offend(f"{name} and {other} are both in {min(shared)}")
@@ -79,7 +79,7 @@ class Ground:
 
     def _on_pick(self, real):
         async def spy(driver, item):
-            if self.objects[item] != driver.body.place:
+            if self.objects[item] != driver.position.place:
                 if self.objects[item] not in self._fleet.gone:
                     self._offend(f"{self._name(driver)} picks {item}, which is not there")
                 raise StepFailed(f"{item} is not there.")
@@ -93,7 +93,7 @@ class Ground:
             if self.objects[item] != self._name(driver):
                 self._offend(f"{self._name(driver)} places {item}, which it does not hold")
             await real(driver, item)
-            self.objects[item] = driver.body.place
+            self.objects[item] = driver.position.place
 
         return spy
 

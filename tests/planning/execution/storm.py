@@ -15,9 +15,9 @@ from pathlib import Path
 
 from cordee.directory import Timing
 from cordee.errors import CordeeError
-from cordee.planning.mission import mission_from
-from cordee.planning.problem import Brief
-from cordee.planning.records import ENDED
+from cordee.planning.client.mission_file import mission_from
+from cordee.planning.execution.record import ENDED
+from cordee.planning.mission.problem import Brief
 from cordee.testing import Simulation
 from tests.fleets import Folder, SimulatedFleet
 from tests.planning.execution.ground import Ground

@@ -4,7 +4,7 @@ import asyncio
 
 import pytest
 
-from cordee.robots.simulated import SimulatedDriver
+from cordee.robots.drivers.simulated import SimulatedDriver
 from tests.planning.execution.stories import doers, reasons
 
 DOCK = 'dock = "eye"; to = "scout"'
@@ -70,7 +70,7 @@ def test_a_robot_whose_partner_dies_while_docking_backs_out_in_time(lab, play, b
         assert (await fleet.follow(record)).state == "done"
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("cordee.robots.simulated.DOCKING_TIME", 5)
+        patch.setattr("cordee.robots.drivers.simulated.DOCKING_TIME", 5)
         play(story)
 
 

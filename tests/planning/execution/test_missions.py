@@ -5,8 +5,8 @@ import asyncio
 import pytest
 
 from cordee.directory import Timing
-from cordee.planning import protocol
-from cordee.planning.candidates import KINDS
+from cordee.planning.candidates.generate import KINDS
+from cordee.planning.execution import messages
 from tests.fleets import labels
 from tests.planning.execution.stories import FETCH, doers, equip, paused, reasons, states
 
@@ -36,7 +36,7 @@ def test_robots_would_collide_if_they_ignored_the_zone(play, monkeypatch):
     async def barge_in(self, places, part, show):
         return {}
 
-    monkeypatch.setattr("cordee.planning.execution.holdings.Holdings.occupy", barge_in)
+    monkeypatch.setattr("cordee.planning.execution.executor.locks.StepLocks.occupy", barge_in)
     play(lambda fleet: fleet.dispatch(), offences=True)
 
 
@@ -107,7 +107,7 @@ def test_two_missions_never_move_one_object_at_once(lab, play, coordinators):
         brief, robots = lab.brief(), fleet.client.robots_online()
         submitted = await asyncio.gather(
             *(
-                fleet.client._ask_for_record(robot, protocol.Submit(f"m{number}", brief, robots))
+                fleet.client._ask_for_record(robot, messages.Submit(f"m{number}", brief, robots))
                 for number, robot in enumerate(coordinators)
             )
         )
@@ -197,8 +197,8 @@ ASKING = '[policy]\napprove = true\n[[goal]]\nimage = "ridge"\n'
 
 def test_a_message_of_another_version_is_refused(play):
     async def story(fleet):
-        newer = protocol.Describe(version=protocol.VERSION + 1)
+        newer = messages.Describe(version=messages.VERSION + 1)
         with pytest.raises(Exception, match="version 3.*Upgrade Cordee"):
-            await fleet.client._ask("scout", protocol.TASKS, newer, protocol.Standing)
+            await fleet.client._ask("scout", messages.TASKS, newer, messages.RobotStatus)
 
     play(story)

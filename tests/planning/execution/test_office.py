@@ -76,7 +76,7 @@ def test_they_would_meet_in_the_corridor_without_its_locks(lab, play, monkeypatc
         return {}
 
     furnish(lab, CORRIDOR)
-    monkeypatch.setattr("cordee.planning.execution.holdings.Holdings.occupy", barge_in)
+    monkeypatch.setattr("cordee.planning.execution.executor.locks.StepLocks.occupy", barge_in)
 
     async def story(fleet):
         await close_other_ways(fleet)

@@ -5,8 +5,8 @@ import asyncio
 import pytest
 
 from cordee.errors import CordeeError
-from cordee.planning.execution.desk import TIME_TO_STOP
-from cordee.planning.protocol import lease_for
+from cordee.planning.execution.messages import lease_for
+from cordee.planning.execution.step_rules import TIME_TO_STOP
 from tests.fleets import labels
 from tests.planning.execution.stories import (
     FETCH,

@@ -6,8 +6,8 @@ import contextlib
 import pytest
 
 from cordee.errors import CordeeError, InputError
-from cordee.planning.candidates import KINDS
-from cordee.planning.halt import Halt
+from cordee.planning.candidates.generate import KINDS
+from cordee.planning.execution.halt import Halt
 from tests.fleets import labels
 from tests.planning.execution.stories import (
     SCOUT_TO_RIDGE,

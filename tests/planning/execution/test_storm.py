@@ -5,8 +5,9 @@ import os
 
 import pytest
 
-from cordee.planning.execution import coordinator, ledger, outlook, supervision, task_layer
-from cordee.planning.journal import MissionJournal, RobotJournal
+from cordee.planning.execution.coordinator import agent, deferral, history, plan_monitor
+from cordee.planning.execution.executor.agent import Executor
+from cordee.planning.execution.journal import MissionJournal, RobotJournal
 from tests.planning.execution import storm
 from tests.planning.execution.storm import Arena, Fault
 
@@ -35,23 +36,23 @@ def test_a_thousand_missions_do():
 
 
 def ignore_the_lease(patch):
-    patch.setattr(task_layer.TaskLayer, "lease_left", lambda self: math.inf)
+    patch.setattr(Executor, "lease_left", lambda self: math.inf)
 
 
 def reassign_at_once(patch):
-    patch.setattr(supervision.Supervision, "_has_lapsed", lambda *_: True)
+    patch.setattr(plan_monitor.PlanMonitor, "_has_lapsed", lambda *_: True)
 
 
 def have_no_doubts(patch):
-    patch.setattr(ledger, "doubts", lambda *_: {})
+    patch.setattr(history, "doubts", lambda *_: {})
 
 
 def never_take_over(patch):
-    real = coordinator.campaign
+    real = agent.run_election
     patch.setattr(
-        coordinator,
-        "campaign",
-        lambda office, record: real(office, record) if not record.epoch else _nothing(),
+        agent,
+        "run_election",
+        lambda context, record: real(context, record) if not record.epoch else _nothing(),
     )
 
 
@@ -60,11 +61,11 @@ async def _nothing():
 
 
 def give_up_early(patch):
-    patch.setattr(outlook.Outlook, "_hopes", lambda self: [])
+    patch.setattr(deferral.Deferral, "_hopes", lambda self: [])
 
 
 def forget_missions(patch):
-    patch.setattr("cordee.planning.journal._records", lambda query: [])
+    patch.setattr("cordee.planning.execution.journal._records", lambda query: [])
     patch.setattr(MissionJournal, "promised", lambda *_: 0)
     patch.setattr(storm, "_LONGEST", 10)
 

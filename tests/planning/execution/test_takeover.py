@@ -7,8 +7,8 @@ import sqlite3
 import msgspec
 import pytest
 
-from cordee.planning import journal, protocol
-from cordee.planning.protocol import Engage, Order, Report
+from cordee.planning.execution import journal, messages
+from cordee.planning.execution.messages import Engage, Lease, StepReport
 from cordee.storage import Database
 from tests.planning.execution.stories import FETCH, SCOUT_TO_RIDGE, doers, equip, says
 
@@ -29,7 +29,7 @@ def test_another_keeper_takes_over_and_the_plan_goes_on(lab, play):
         await fleet.start("base")
         await asyncio.sleep(3)
         (own,) = (
-            await fleet.client._ask("base", "missions", protocol.Catalogue({}), protocol.Records)
+            await fleet.client._ask("base", "missions", messages.ListRecords({}), messages.Records)
         ).records
         assert own == record
 
@@ -50,12 +50,12 @@ def test_a_minority_starts_nothing_after_its_lease_and_the_majority_goes_on(lab,
         cut_at = fleet.sim.now
         await asyncio.sleep(15)
         alone = await fleet.client._ask_for_record(
-            "lander", protocol.Follow(record.id, (0, False, 0))
+            "lander", messages.Follow(record.id, (0, False, 0))
         )
         assert (alone.state, alone.epoch, "too few" in alone.reason) == ("paused", 1, True)
         await asyncio.sleep(40)
         starts = [run.began for run in fleet.ground.runs if run.robot == "scout"]
-        assert 2 < max(starts) - cut_at <= protocol.lease_for(fleet.node.timing)
+        assert 2 < max(starts) - cut_at <= messages.lease_for(fleet.node.timing)
         record = await fleet.latest(record)
         assert (record.state, record.coordinator, record.epoch) == ("done", "rover", 2)
         fleet.sim.links.heal()
@@ -138,16 +138,16 @@ def test_the_last_robot_alive_goes_on_only_by_the_operators_word(lab, play, way_
 def test_robots_refuse_an_older_epoch_and_a_mission_that_was_overtaken(play):
     async def story(fleet):
         async def refusal(content):
-            return (await fleet.client._ask("scout", protocol.TASKS, content, Report)).refusal
+            return (await fleet.client._ask("scout", messages.TASKS, content, StepReport)).refusal
 
         assert not await refusal(Engage("a", epoch=2, round=1, acts=0, lease=1))
-        assert "epoch 1" in await refusal(Order("a", 1, 1))
+        assert "epoch 1" in await refusal(Lease("a", 1, 1))
         assert "epoch 1" in await refusal(Engage("a", 1, 2, 0, 1))
         assert "works on mission a" in await refusal(Engage("b", 1, 1, 0, 1))
         await asyncio.sleep(2)
         assert "has acted since" in await refusal(Engage("b", 1, 1, 7, 1))
         assert not await refusal(Engage("b", 1, 1, 0, 1))
-        assert "mission b" in await refusal(Order("a", 3, 1))
+        assert "mission b" in await refusal(Lease("a", 3, 1))
 
     play(story)
 
@@ -169,7 +169,7 @@ def test_robots_wait_for_each_other_without_any_coordinator(lab, play):
 
 
 def test_a_journal_of_version_1_is_read(lab, tmp_path):
-    submit = msgspec.json.encode(protocol.Submit("m", lab.brief(), [], version=1)).decode()
+    submit = msgspec.json.encode(messages.Submit("m", lab.brief(), [], version=1)).decode()
     step = '{"id": 1, "robot": "scout", "action": "drive", "place": "dock", "label": "drive"}'
     record = (
         '{"id": "m", "file": "m.toml", "coordinator": "lander", "created": 1, "epoch": 2, '

@@ -15,7 +15,7 @@ from pytest import approx
 
 import cordee
 from cordee import InputError, StepFailed
-from cordee.planning.problem import Body
+from cordee.planning.site.position import Position
 from cordee.robot_settings import DriverConfig, RobotConfig
 from cordee.robots.align import capability as align
 from cordee.robots.arm import Arm, NoMotion, SimulatedArm, capability
@@ -201,7 +201,7 @@ class Step:
     def __init__(self, node):
         self.node, self.done, self.carrier = node, 0.0, None
         self.site = SimpleNamespace(objects=["rock"])
-        self.driver = SimpleNamespace(body=Body("here", 0, 0))
+        self.driver = SimpleNamespace(position=Position("here", 0, 0))
 
     def progress(self, fraction):
         self.done = fraction

@@ -89,7 +89,7 @@ async def test_a_real_arm_is_read_before_a_drive_and_stops_it_by_coming_out(
             record = await rover.submit()
             record = await rover.follow(record, lambda status: status.progress > 0)
             assert record.state == "running", record.reason
-            await until(lambda: other.joints() and rover.actions.body.x > 0.01, 60)
+            await until(lambda: other.joints() and rover.actions.position.x > 0.01, 60)
             assert shoulder(other) == approx(0, abs=0.02)
             await until(lambda: other.move_joints(["shoulder"], [1.0]) or shoulder(other) == 1)
             record = await rover.follow(record)

@@ -12,8 +12,8 @@ from pytest import approx
 from cordee import StepFailed
 from cordee.agents import Agent
 from cordee.daemon import attach_robot
-from cordee.planning.client import Client
-from cordee.planning.halt import Halt
+from cordee.planning.client.missions import MissionClient
+from cordee.planning.execution.halt import Halt
 from cordee.robot_settings import DriverConfig
 from cordee.robots.arm import Arm, Obstacle, Target, solve_ik
 from cordee.robots.arm.control import MoveControl
@@ -63,7 +63,7 @@ class Rover:
             fleet.node("rover", state_dir=fleet.state_dir) as self.node,
             attach_robot(self.node, setup, planner) as self.actions,
         ):
-            self.client = Client(self.node, await self.node.spawn(Agent("operator")))
+            self.client = MissionClient(self.node, await self.node.spawn(Agent("operator")))
             await until(self.client.robots_online)
             yield self
 
@@ -94,8 +94,8 @@ async def test_an_arm_that_a_cancel_left_out_is_stowed_before_a_drive_or_nothing
     async with Rover(yard).up() as rover, yard.fleet.node("visitor") as visitor:
 
         async def nothing_has_moved():
-            body = rover.actions.body
-            return (body.x, body.toward, await rover.joints()) == (0, None, out)
+            position = rover.actions.position
+            return (position.x, position.toward, await rover.joints()) == (0, None, out)
 
         crate = {"xyz": [0.42, -0.35, 0], "sphere": 0.07}
         await rover.node.world.put("obstacle", "crate", crate)
@@ -121,7 +121,7 @@ async def test_an_arm_that_a_cancel_left_out_is_stowed_before_a_drive_or_nothing
             assert await nothing_has_moved()
             assert (await visitor.locks.status("rover/arm")).holder is None
             halt.release()
-            await until(lambda: rover.actions.body.toward or rover.actions.body.x, 60)
+            await until(lambda: rover.actions.position.toward or rover.actions.position.x, 60)
         assert await rover.joints() == HOME
         assert (await rover.follow(record)).state == "done"
 
@@ -141,10 +141,10 @@ def test_a_host_does_not_drive_while_its_modules_arm_is_out(lab, simulate):
 
     async def story(fleet):
         await fleet.dispatch(lab.mission(DOCK))
-        docked_at, world = fleet.actions["scout"].body.x, fleet.nodes["eye"].world
+        docked_at, world = fleet.actions["scout"].position.x, fleet.nodes["eye"].world
         await fleet.sim.run_on("eye", world.put("arm", "eye", {"stowed": False}))
         assert "the arm of its module eye is out" in (await fleet.dispatch(send)).reason
-        assert fleet.actions["scout"].body.x == docked_at
+        assert fleet.actions["scout"].position.x == docked_at
         await fleet.sim.run_on("eye", world.put("arm", "eye", {"stowed": True}))
         assert (await fleet.dispatch(send)).state == "done"
 

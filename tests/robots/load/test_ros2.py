@@ -7,7 +7,7 @@ import time
 from cordee.robot_settings import DriverConfig
 from cordee.robots.load.carrying import Carrying
 from cordee.robots.load.job import Job
-from cordee.robots.load.plant.model import LIDAR_AHEAD, Scene, wall
+from cordee.robots.load.plant.model import LIDAR_AHEAD, PlantScene, wall
 from cordee.robots.load.plant.partners import Pull
 from cordee.robots.load.plant.robot import Plant
 from cordee.robots.ros2 import Ros2Hardware, Ros2Settings
@@ -67,7 +67,7 @@ class Bridge(Peer):
 def test_a_robot_behind_ros_2_yields_to_a_pull_and_stops_short_of_a_wall(fleet):
     settings = Ros2Settings(domain=91, namespace=fleet, map_frame="odom")
     job = Job([(0, 0), (9, 0)], 0.9144, 2, driver=DriverConfig("ros2", settings))
-    plant = Plant(Scene((wall(2.9 + 9j, 2.9 - 9j),)), Pull(50, start=0.5))
+    plant = Plant(PlantScene((wall(2.9 + 9j, 2.9 - 9j),)), Pull(50, start=0.5))
     bridge, hardware = Bridge(settings, plant), Ros2Hardware(settings)
     with contextlib.closing(bridge), contextlib.closing(hardware):
         eventually(

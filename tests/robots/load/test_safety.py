@@ -10,7 +10,7 @@ import pytest
 from cordee.robots.experiments._load import carry, readings_of
 from cordee.robots.load.build import STRETCH, Build
 from cordee.robots.load.controller import Controller
-from cordee.robots.load.plant.model import JOINTS, Block, Scene, wall
+from cordee.robots.load.plant.model import JOINTS, Block, PlantScene, wall
 from cordee.robots.load.plant.partners import Pull
 from cordee.robots.load.plant.robot import Plant
 from tests.needs import ROOT
@@ -29,7 +29,7 @@ def drive(plant, controller, seconds, spoil=lambda readings: None):
 
 
 def rolling():
-    plant = Plant(Scene(), Pull(30, start=0.35))
+    plant = Plant(PlantScene(), Pull(30, start=0.35))
     controller = Controller("default", Build(), readings_of(plant))
     drive(plant, controller, 1.3)
     assert plant.odometry().vx > 0.3
@@ -82,7 +82,7 @@ def test_a_held_robot_stands_still_and_goes_on_when_let_go():
 
 
 def test_an_arm_outside_the_carrying_pose_is_not_moved():
-    plant = Plant(Scene(), Pull(0))
+    plant = Plant(PlantScene(), Pull(0))
     readings = readings_of(plant)
     readings.joints = [0.0, -1.5, 1.0, 0.0, 1.0, 0.0]
     controller = Controller("default", Build(), readings)
@@ -91,7 +91,7 @@ def test_an_arm_outside_the_carrying_pose_is_not_moved():
 
 
 def test_a_load_that_would_tip_the_robot_stops_it():
-    plant = Plant(Scene(), Pull(0))
+    plant = Plant(PlantScene(), Pull(0))
     controller = Controller("default", Build(tool_mass=50), readings_of(plant))
     drive(plant, controller, 0.05)
     assert "tipping" in controller.fault
@@ -99,7 +99,7 @@ def test_a_load_that_would_tip_the_robot_stops_it():
 
 def test_the_stretch_is_bounded_when_the_base_is_blocked():
     """The spring alone would give way by 0.22 m."""
-    scene = Scene((wall(-2 + 0.6j, 0.4 + 0.6j),), rear_lidar=True)
+    scene = PlantScene((wall(-2 + 0.6j, 0.4 + 0.6j),), rear_lidar=True)
     plant = Plant(scene, Pull(200j, start=0.5, rise=1))
     controller = Controller("default", Build(max_force=280), readings_of(plant))
     drive(plant, controller, 0.5)
@@ -114,7 +114,7 @@ def test_the_stretch_is_bounded_when_the_base_is_blocked():
 
 @pytest.mark.parametrize(("preset", "touches"), [("default", False), ("thesis", True)])
 def test_only_the_thesis_backs_into_what_no_lidar_has_seen(preset, touches):
-    trace = carry(preset, Scene((Block(-1.0, 0),)), Pull(-10, start=0.5), 3)
+    trace = carry(preset, PlantScene((Block(-1.0, 0),)), Pull(-10, start=0.5), 3)
     assert bool(trace.contacts) == touches
 
 
@@ -123,13 +123,16 @@ def test_it_backs_further_than_the_room_left_at_the_start_only_with_a_rear_lidar
     rear_lidar, least, most
 ):
     trace = carry(
-        "default", Scene((wall(-2 - 2j, -2 + 2j),), rear_lidar=rear_lidar), Pull(-40, start=0.5), 4
+        "default",
+        PlantScene((wall(-2 - 2j, -2 + 2j),), rear_lidar=rear_lidar),
+        Pull(-40, start=0.5),
+        4,
     )
     assert least < -trace["x"].min() < most
 
 
 def test_it_backs_along_the_way_it_came_and_remembers_what_it_passed():
-    plant = Plant(Scene((Block(1.2, 0.9),)), pull := Pull(40, start=0.5, end=3.6))
+    plant = Plant(PlantScene((Block(1.2, 0.9),)), pull := Pull(40, start=0.5, end=3.6))
     controller = Controller("default", Build(), readings_of(plant))
     drive(plant, controller, 3.6)
     furthest = plant.odometry().x

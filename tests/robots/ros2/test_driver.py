@@ -12,7 +12,7 @@ from cordee import StepFailed
 from cordee.robots.ros2 import Ros2Hardware, Ros2Settings
 from tests.fleets import MISSION, eventually
 from tests.helpers import until
-from tests.robots.nav.test_driver import FAST, running
+from tests.robots.drivers.test_piloted import FAST, running
 from tests.robots.ros2.conftest import RclpyRobot
 from tests.robots.ros2.mock import Nav2Robot
 
@@ -68,9 +68,9 @@ async def test_a_robot_whose_odometry_stops_fails_its_drive_and_is_withdrawn_mea
     )
     async with running(lab) as actions:
         assert actions.withdrawn == {}
-        await until(lambda: actions.body.battery == 0.875)
+        await until(lambda: actions.position.battery == 0.875)
         drive = asyncio.create_task(actions.driver.drive("ridge", 10, -1, lambda _: None))
-        await until(lambda: actions.body.x > 0.3)
+        await until(lambda: actions.position.x > 0.3)
         os.kill(robot.process.pid, signal.SIGSTOP)
         with pytest.raises(StepFailed, match=r"no odometry comes on /\w+/odom"):
             await drive
@@ -89,10 +89,10 @@ async def test_nav2_drives_reports_its_progress_is_cancelled_and_gives_its_error
             goal = nav2.goals[0]["pose"]
             assert goal["header"]["frame_id"] == "map"
             assert goal["pose"]["orientation"]["z"] == pytest.approx(math.sqrt(0.5))
-            await until(lambda: actions.body.y == 3)
+            await until(lambda: actions.position.y == 3)
 
             far = asyncio.create_task(drive("ridge", 500, 3, lambda _: None))
-            await until(lambda: actions.body.x > 0.2)
+            await until(lambda: actions.position.x > 0.2)
             far.cancel()
             await asyncio.wait([far])
             assert list(nav2.statuses.values()) == [4, 5]

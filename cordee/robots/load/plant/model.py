@@ -48,7 +48,7 @@ def wall(start: complex, end: complex) -> Block:
 
 
 @dataclass(frozen=True)
-class Scene:
+class PlantScene:
     blocks: tuple[Block, ...] = ()
     start: tuple[float, float, float] = (0.0, 0.0, 0.0)
     load_length: float = 0.9144
@@ -62,7 +62,7 @@ class Scene:
     seed: int = 0
 
 
-def model_xml(scene: Scene, partner: str) -> str:
+def model_xml(scene: PlantScene, partner: str) -> str:
     """`partner` holds the shapes that the lidar sees of the partner."""
     length, width, height = BASE_SIZE
     blocks = "".join(
@@ -110,7 +110,7 @@ def model_xml(scene: Scene, partner: str) -> str:
 </mujoco>"""
 
 
-def _arm(scene: Scene, index: int, place: str) -> str:
+def _arm(scene: PlantScene, index: int, place: str) -> str:
     if index == len(_LINKS):
         return _tool(scene, place)
     d, a, alpha, mass, radius, _ = _LINKS[index]
@@ -122,7 +122,7 @@ def _arm(scene: Scene, index: int, place: str) -> str:
 </body>"""
 
 
-def _tool(scene: Scene, place: str) -> str:
+def _tool(scene: PlantScene, place: str) -> str:
     """In the carrying pose the flange's y axis points away from the base, and its z axis up."""
     half = scene.load_length / 2
     shape = f'pos="0 {half} {GRIP_HEIGHT}" size="0.2 {half} 0.02"'

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from cordee import extras
 from cordee.robots.hardware import Hardware, JointMode, JointStates, Odometry, Scan, Wrench
 from cordee.robots.load.plant import model
-from cordee.robots.load.plant.model import TIME_STEP, Scene
+from cordee.robots.load.plant.model import TIME_STEP, PlantScene
 from cordee.robots.load.plant.partners import Partner
 
 extras.require("mujoco")
@@ -40,7 +40,7 @@ class Plant(Hardware):
     _names: tuple[str, ...] = model.JOINTS
 
     def __init__(
-        self, scene: Scene, partner: Partner, clock: Callable[[], float] | None = None
+        self, scene: PlantScene, partner: Partner, clock: Callable[[], float] | None = None
     ) -> None:
         self.partner = partner
         self.time = 0.0

@@ -1,0 +1,193 @@
+"""An agent's open conversations, and which of them a message belongs to."""
+
+import asyncio
+import itertools
+import logging
+from typing import TYPE_CHECKING, Any
+
+from cordee.agents.conversation import BREAKS, Conversation
+from cordee.agents.outcomes import Stray, is_undelivered, outcome_of
+from cordee.errors import CordeeError, InputError
+from cordee.fipa import AgentId, Message
+from cordee.fipa.identifier import as_id
+from cordee.transport.post import Mailbox
+
+if TYPE_CHECKING:
+    from cordee.agents.agent import Agent
+    from cordee.agents.host import Host
+
+log = logging.getLogger("cordee")
+
+_ANSWERS = frozenset(("inform", "agree", "refuse", "failure", "not-understood"))
+_MAY_BE_LATE = _ANSWERS.union(
+    ("propose", "accept-proposal", "reject-proposal", "confirm", "disconfirm", "cancel")
+)
+_NO_PARAMETERS: dict[str, Any] = {}
+_IF_LATE: dict[str, tuple[str, str]] = {
+    "propose": ("reject-proposal", "the proposal came too late"),
+    "accept-proposal": ("failure", "the proposal is no longer open"),
+    "cancel": ("failure", "it was too late to cancel"),
+}
+_NO_BIDS = ("fipa-propose", "fipa-request")
+_MAX_STRAYS = 100
+
+
+class Conversations:
+    """Every id and token that we make starts with `prefix`, so late answers need no memory."""
+
+    def __init__(self, agent: "Agent", host: "Host", mailbox: Mailbox) -> None:
+        self.agent = agent
+        self.host = host
+        self.mailbox = mailbox
+        self.loop = asyncio.get_running_loop()
+        self.prefix = host.conversation_prefix(agent.name)
+        self.suffix = f"@{host.fleet}"
+        self.open: dict[str | None, list[Conversation]] = {}
+        self.serves = False
+        """Whether the agent takes part in conversations that others begin."""
+        self.numbers = itertools.count(1)
+
+    def new_id(self) -> str:
+        return f"{self.prefix}{next(self.numbers)}"
+
+    def token_for(self, conversation: Conversation) -> str | None:
+        """The ``reply-with`` of our next message. A request has its id, and its answer none."""
+        if not conversation.exclusive:
+            return conversation.id if conversation.opening is None else None
+        if conversation.opening is None:
+            return f"{conversation.id}.{next(self.numbers)}"
+        return f"{self.prefix}r{next(self.numbers)}"
+
+    def full_name(self, name: str) -> AgentId:
+        if not isinstance(name, str) or not name:
+            raise InputError(f"expected an agent's name, not {name!r:.80}.")
+        has_all = "@" in name or (type(name) is AgentId and name.addresses)
+        return as_id(name if has_all else name + self.suffix)
+
+    def begin(
+        self, partner: str, parameters: dict[str, Any], id: str | None = None
+    ) -> Conversation:
+        """Open a conversation as its initiator. Those with several partners share an `id`."""
+        name = id or f"{self.prefix}{next(self.numbers)}"
+        conversation = Conversation(self, self.full_name(partner), name, parameters)
+        conversation.task = asyncio.current_task(self.loop)
+        self.open.setdefault(name, []).append(conversation)
+        if self not in self.host.watch.boards:
+            self.host.watch.add(self)
+        return conversation
+
+    def join(self, opening: Message, exclusive: bool) -> Conversation | None:
+        """Open a conversation as a participant, unless its first message has come before."""
+        sender, name = opening._sender or self.agent.id, opening._details.conversation_id
+        # What `request` sends within the fleet comes once.
+        comes_once = name == opening._details.reply_with and sender.endswith(self.suffix)
+        if not comes_once and self.host.openings.is_repeated(self.prefix, opening):
+            self.report(Stray("duplicate", opening))
+            return None
+        name = name or (self.new_id() if exclusive else None)
+        conversation = Conversation(self, sender, name, _NO_PARAMETERS, opening)
+        conversation.exclusive = exclusive
+        if name is not None:
+            self.open.setdefault(name, []).append(conversation)
+            if exclusive:
+                self.host.watch.add(self)
+        return conversation
+
+    def conversations(self) -> list[Conversation]:
+        return [each for sharing in self.open.values() for each in sharing]
+
+    def claims(self, message: Message) -> bool:
+        """Take the message if it belongs to a conversation of ours, open or over."""
+        performative: str = message._performative
+        sharing = self.open.get(message._details.conversation_id)
+        conversation = sharing and self._find(message, sharing)
+        if not conversation:
+            return performative in _MAY_BE_LATE and self._claims_late(message)
+        if conversation.opening is not None:
+            if performative == "cancel" or (conversation.exclusive and performative in BREAKS):
+                conversation.end(outcome_of(conversation.partner, message))
+                self.mailbox.taken(message)
+                return True
+            if not conversation.exclusive:
+                return False
+        elif not conversation.exclusive and performative not in _ANSWERS:
+            return False
+        if kind := conversation.offer(message):
+            self._set_aside(Stray(kind, message), conversation)
+        return True
+
+    def _find(self, message: Message, sharing: list[Conversation]) -> Conversation | None:
+        sender = message._sender or ""
+        if message._performative == "cancel":
+            sharing = [each for each in sharing if each.opening is not None]
+        elif sender == self.agent.id:
+            # An agent that talks to itself has both sides here.
+            from_initiator = (message.reply_with or "").startswith(message.conversation_id or "")
+            sharing = [each for each in sharing if (each.opening is not None) == from_initiator]
+        elif len(sharing) == 1 and sharing[0].partner == sender:
+            return sharing[0]
+        notice, answers, found = is_undelivered(message), message.in_reply_to, None
+        for each in sharing:
+            fits = each.anyone or each.partner == sender or self._is_alias(each.partner, sender)
+            if (fits or notice) and answers is not None and each.token == answers:
+                return each
+            if found is None and (fits or (notice and _concerns(message, each.partner))):
+                found = each
+        return found
+
+    def _is_alias(self, partner: str, sender: str) -> bool:
+        """JADE ignores the letter case of names."""
+        return not partner.endswith(self.suffix) and partner.lower() == sender.lower()
+
+    def _claims_late(self, message: Message) -> bool:
+        performative: str = message.performative
+        name, protocol = message.conversation_id or "", message.protocol
+        began_here = name.startswith(self.prefix)
+        answers_us = (message.in_reply_to or "").startswith(self.prefix)
+        if performative == "cancel":
+            by_our_call = protocol == "fipa-request" and (message.reply_with or "").startswith(name)
+            ours = (self.serves and by_our_call) or self.host.openings.knows(self.prefix, message)
+        elif message.sender == self.agent.id and message.in_reply_to is None:
+            ours = False
+        elif performative == "propose":
+            ours = (began_here or answers_us) and protocol not in _NO_BIDS
+        else:
+            is_step = protocol != "fipa-request" or performative in _ANSWERS
+            ours = (began_here or answers_us) and is_step
+        if ours:
+            from_outsider = began_here and name in self.open and not answers_us
+            self._set_aside(Stray("out-of-turn" if from_outsider else "late", message), None)
+        return ours
+
+    def _set_aside(self, stray: Stray, conversation: Conversation | None) -> None:
+        message = stray.message
+        self.mailbox.taken(message)
+        strays = conversation.strays if conversation else None
+        if strays is not None and len(strays) < _MAX_STRAYS:
+            strays.append(stray)
+        answer = _IF_LATE.get(message.performative) if stray.kind == "late" else None
+        if answer and message.sender and (message.reply_with or message.performative != "cancel"):
+            self.send_soon(message.reply(*answer))
+        self.report(stray)
+
+    def report(self, stray: Stray) -> None:
+        try:
+            self.agent.on_stray(stray)
+        except Exception:
+            log.exception("on_stray of %s failed", self.agent.name)
+
+    def send_soon(self, message: Message) -> None:
+        """Send without waiting, even if the agent is stopping."""
+        self.host.send_soon(message, self.agent.id)
+
+    def close(self) -> None:
+        for conversation in self.conversations():
+            conversation.close(CordeeError(f"{self.agent.name} has stopped."))
+
+
+def _concerns(notice: Message, partner: AgentId) -> bool:
+    """Whether the message that did not get through was for this partner."""
+    receiver = notice.user_params.get("receiver")
+    if receiver is not None:
+        return receiver == partner
+    return partner in str(notice.content).partition("MTS-error")[2].replace('"', " ").split()

@@ -1,0 +1,104 @@
+"""The mishaps that an example's ``demo.toml`` stages while its mission runs."""
+
+import asyncio
+import functools
+from collections.abc import Callable
+
+from cordee.cli._examples import Event
+from cordee.cli._processes import DaemonProcesses
+from cordee.fleet import Fleet
+from cordee.node import Node, Surroundings
+from cordee.planning.client.missions import MissionClient
+from cordee.planning.execution.record import MissionRecord
+from cordee.planning.mission.problem import Brief
+from cordee.transport.dds.wire import DdsWire
+
+
+class FarWire(DdsWire):
+    """Holds each frame back by `delay` seconds, in both directions, and drops all while `down`."""
+
+    delay = 0.0
+    down = False
+    _closed = False
+
+    def open(self, on_frame: Callable[[bytes], None]) -> None:
+        super().open(lambda frame: self._later(functools.partial(on_frame, frame)))
+
+    def broadcast(self, frame: bytes) -> None:
+        self._later(functools.partial(super().broadcast, frame))
+
+    def send(self, node: str, frame: bytes) -> None:
+        self._later(functools.partial(super().send, node, frame))
+
+    def close(self) -> None:
+        self._closed = True
+        super().close()
+
+    def _later(self, deliver: Callable[[], None]) -> None:
+        if not self.down:
+            asyncio.get_running_loop().call_later(self.delay, self._arrive, deliver)
+
+    def _arrive(self, deliver: Callable[[], None]) -> None:
+        if not self._closed:
+            deliver()
+
+
+class FarNode(Node):
+    """An operator at the end of a long link."""
+
+    delay = 0.0
+    wire: FarWire
+
+    @classmethod
+    def of(cls, fleet: Fleet, name: str, role: str, delay: float) -> "FarNode":
+        node = cls(
+            name,
+            fleet.name,
+            key_file=fleet.key_file,
+            network=fleet.network,
+            timing=fleet.timing,
+            info={"role": role},
+        )
+        node.delay = delay
+        return node
+
+    def _surroundings(self) -> Surroundings:
+        around = super()._surroundings()
+        around.wire = self.wire = FarWire(self.fleet, self.name, self.network)
+        self.wire.delay = self.delay
+        return around
+
+
+class FaultInjector:
+    def __init__(
+        self, crew: DaemonProcesses, client: MissionClient, brief: Brief, say: Callable[[str], None]
+    ) -> None:
+        self._crew = crew
+        self._client = client
+        self._brief = brief
+        self._say = say
+
+    async def play(self, event: Event, submitted: MissionRecord) -> None:
+        if event.when is not None and not await self._comes_to(event, submitted):
+            return
+        await asyncio.sleep(event.at)
+        if event.say:
+            self._say(event.say)
+        if event.kill:
+            self._crew.kill(event.kill)
+        if event.broken:
+            await self._client.report_broken(*event.broken, self._brief.model)
+        if event.block:
+            await self._client.block(*event.block, self._brief.site)
+        if event.drop_out and isinstance(node := self._client.node, FarNode):
+            node.wire.down = True
+            await asyncio.sleep(event.drop_out)
+            node.wire.down = False
+
+    async def _comes_to(self, event: Event, submitted: MissionRecord) -> bool:
+        cue = event.when and (event.when.robot, event.when.action)
+        async for record in self._client.follow(submitted):
+            steps = (step for step in record.steps if (step.robot, step.action) == cue)
+            if any(record.status(step).state in ("running", "done") for step in steps):
+                return True
+        return False

@@ -1,0 +1,293 @@
+"""An operator's side of missions: submit, follow and steer them, and tell the fleet the news."""
+
+import asyncio
+import functools
+import os
+import re
+from collections.abc import AsyncIterator, Iterable, Sequence
+from pathlib import PurePath
+from typing import Any
+
+from msgspec.structs import replace
+
+from cordee.agents import Agent
+from cordee.agents.outcomes import PartnerLost
+from cordee.errors import CordeeError
+from cordee.node import Node
+from cordee.planning import process
+from cordee.planning.client import lookup
+from cordee.planning.execution import bidding, messages
+from cordee.planning.execution.messages import (
+    MISSIONS,
+    TASKS,
+    MissionMessage,
+    NoticeExchange,
+    Peer,
+    Records,
+)
+from cordee.planning.execution.notices import Notice, Notices
+from cordee.planning.execution.record import ENDED, MissionRecord
+from cordee.planning.execution.snapshot import Snapshot
+from cordee.planning.execution.waiting import those_that_answer
+from cordee.planning.mission.plan import Choice
+from cordee.planning.mission.policy import Policy
+from cordee.planning.mission.problem import Brief, Problem, Robot
+from cordee.planning.org.model import Model
+from cordee.planning.site.map import SiteMap
+from cordee.transport.clock import wall_time
+
+_BREATH = 0.05
+_RETRY = 0.2
+_TRIED_ROBOTS = 3
+_NO_ROBOT = (
+    "no robot of this fleet is running. Start them with: cordee up\n"
+    "If they run on other machines, find out why they are not heard with: cordee doctor"
+)
+
+
+class MissionClient:
+    def __init__(self, node: Node, agent: Agent, planner_command: Sequence[str] = ()) -> None:
+        self.node = node
+        self._planner = functools.partial(process.plan, command=planner_command)
+        self._agent = agent
+
+    def robots_online(self) -> list[str]:
+        return messages.robots_online(self.node)
+
+    async def observe(self) -> list[Robot]:
+        """How the running robots stand. This engages none of them."""
+        return (await Snapshot.take(self._agent, [])).robots()
+
+    async def recall(self) -> dict[str, Peer]:
+        """What the running robots last heard of each robot, running or not."""
+        answers = await self._ask_all(messages.ListPeers(), messages.KnownPeers)
+        return {name: peer for answer in answers for name, peer in answer.peers.items()}
+
+    async def problem(self, brief: Brief) -> Problem | None:
+        """What a mission would be planned from now, unless no robot answers."""
+        survey = await Snapshot.take(self._agent, await self.missions())
+        await survey.look_at_zones(self.node, brief.site)
+        return survey.problem(self.node, brief) if survey.standings else None
+
+    async def preview(self, brief: Brief) -> Choice:
+        """The candidates for a mission. Nothing moves. Raises `NoPlan`."""
+        if (problem := await self.problem(brief)) is None:
+            raise CordeeError(_NO_ROBOT)
+        return await self.choose(problem)
+
+    async def choose(self, problem: Problem) -> Choice:
+        """Plan here, on the bids of the running robots."""
+        return await bidding.plan(self._agent, problem, self._planner)
+
+    async def submit(self, brief: Brief) -> MissionRecord:
+        """Returns once a majority of the mission's keepers have it on disk."""
+        robots = self._require_robots()
+        stem = re.sub(r"[^\w.]+", "-", PurePath(brief.mission.file).stem).strip("-")[:40]
+        submit = messages.Submit(f"{stem or 'mission'}-{os.urandom(3).hex()}", brief, robots)
+        for robot in robots[:_TRIED_ROBOTS]:
+            try:
+                return await self._ask_for_record(robot, submit)
+            except _Unanswered:
+                continue
+        raise CordeeError(
+            f"no robot confirmed mission {submit.mission}. It may run all the same: see "
+            "cordee missions"
+        )
+
+    async def follow(self, record: MissionRecord) -> AsyncIterator[MissionRecord]:
+        """The record as it changes, and about once a second, until the mission has ended."""
+        yield record
+        while record.state not in ENDED:
+            await asyncio.sleep(_BREATH)
+            if (later := await self._later(record)) is None:
+                await asyncio.sleep(_RETRY)
+                yield orphaned(record)
+            else:
+                record = later
+                yield self._as_seen(record)
+
+    async def missions(self, saved: Iterable[MissionRecord] = ()) -> list[MissionRecord]:
+        """The latest record of each mission, from `saved` and the robots, the oldest first."""
+        records: dict[str, MissionRecord] = {}
+        _keep_latest(records, saved)
+        for record in list(records.values()):
+            if record.state not in ENDED:
+                records[record.id] = orphaned(record)
+        # Most robots have the same, so the first is asked alone.
+        online = self.robots_online()
+        for robots in (online[:1], online[1:]):
+            await those_that_answer(self._catalogue(name, records) for name in robots)
+        return [self._as_seen(each) for each in sorted(records.values(), key=lambda r: r.created)]
+
+    async def find(self, mission: str, saved: Iterable[MissionRecord] = ()) -> MissionRecord:
+        records = {record.id: record for record in await self.missions(saved)}
+        return records[lookup.named(mission, records, "mission")]
+
+    async def approve(
+        self, record: MissionRecord, candidate: str | None = None, policy: Policy | None = None
+    ) -> MissionRecord:
+        """Run a candidate of a mission that waits for approval; by default, the arbiter's.
+
+        `policy` replaces the mission's own for later plans.
+        """
+        _require_unfinished(record)
+        if candidate is not None and record.candidates:
+            candidate = lookup.named(candidate, [c.name for c in record.candidates], "candidate")
+        return await self._ask_for_record(
+            record.coordinator, messages.Approve(record.id, candidate, policy)
+        )
+
+    async def pause(self, record: MissionRecord) -> MissionRecord:
+        """Start no more steps, and stop those that can be taken up again."""
+        _require_unfinished(record)
+        await self._post(Notice("paused", (record.id,)))
+        return await self._later(record) or orphaned(record)
+
+    async def resume(self, record: MissionRecord) -> MissionRecord:
+        """End an operator's pause. If there is none, let half-done steps be planned again."""
+        _require_unfinished(record)
+        if (await self._board()).says("paused", record.id):
+            await self._post(Notice("paused", (record.id,), active=False))
+        elif unsure := [step.id for step in record.unsure()]:
+            await self._ask_for_record(record.coordinator, messages.Retry(record.id, unsure))
+        elif record.state == "paused":
+            raise CordeeError(f"mission {record.id} cannot be resumed: {record.reason}")
+        return await self._later(record) or orphaned(record)
+
+    async def cancel(self, record: MissionRecord) -> MissionRecord:
+        """Stop a mission and its running steps. Follow the record to see it end."""
+        if record.state in ENDED:
+            return record
+        await self._post(Notice("cancelled", (record.id,)))
+        return await self._later(record) or orphaned(record)
+
+    async def drain(self, robot: str, drained: bool = True) -> Notice:
+        """Let a robot finish its step, and give it no other."""
+        robot = lookup.named(robot, await self._known_robots(), "robot")
+        return await self._post(Notice("drained", (robot,), drained))
+
+    async def declare_lost(self, robot: str, clear_zones: bool = False) -> Notice:
+        """Say that a silent robot has stopped for good, and did nothing that it did not report."""
+        robot = lookup.named(robot, await self._known_robots(), "robot")
+        if robot in self.robots_online():
+            raise CordeeError(f"{robot} is running. To take it out of work: cordee drain {robot}")
+        if clear_zones:
+            locks = self.node.locks
+            for lock in await those_that_answer(map(locks.status, locks.resources())):
+                if (lock.kind, lock.holder) == ("zone", robot):
+                    await locks.clear(lock.resource)
+        return await self._post(Notice("lost", (robot,)))
+
+    async def report_broken(
+        self, robot: str, part: str, model: Model, broken: bool = True
+    ) -> Notice:
+        """`part` is one of the robot's devices, or a class of the model."""
+        self._require_robots()
+        robots = {each.name: each for each in await self.observe()}
+        found = robots[lookup.named(robot, robots, "running robot")]
+        return await self._post(lookup.broken_part(found, part, model, broken))
+
+    async def block(self, start: str, end: str, site: SiteMap, blocked: bool = True) -> Notice:
+        """Close the lane between two places, in both directions."""
+        return await self._post(Notice("blocked", lookup.lane(start, end, site), blocked))
+
+    async def notices(self) -> list[Notice]:
+        """The drained and lost robots, broken parts and blocked lanes."""
+        return (await self._board()).on_the_fleet()
+
+    def _require_robots(self) -> list[str]:
+        if robots := self.robots_online():
+            return robots
+        raise CordeeError(_NO_ROBOT)
+
+    async def _known_robots(self) -> set[str]:
+        names = {*self._require_robots(), *await self.recall()}
+        names.update(name for record in await self.missions() for name in record.known)
+        return names | (await self._board()).robots("drained")
+
+    async def _board(self) -> Notices:
+        board = Notices()
+        for answer in await self._ask_all(NoticeExchange(), NoticeExchange):
+            board.merge(answer.notices)
+        return board
+
+    async def _post(self, notice: Notice) -> Notice:
+        self._require_robots()
+        notice = (await self._board()).stamped(notice, wall_time())
+        if not await self._ask_all(NoticeExchange([notice]), NoticeExchange):
+            raise CordeeError("no robot confirmed that. Try again.")
+        return notice
+
+    async def _later(self, record: MissionRecord) -> MissionRecord | None:
+        """From the coordinator, or else from whoever may know its successor."""
+        online = self.robots_online()
+        preferred = [name for name in (record.coordinator, *record.acceptors) if name in online]
+        best = None
+        for robot in list(dict.fromkeys([*preferred, *online]))[:_TRIED_ROBOTS]:
+            try:
+                follow = messages.Follow(record.id, record.edition)
+                told = await self._ask_for_record(robot, follow, record)
+            except CordeeError:
+                continue
+            if told.edition >= record.edition:
+                best = told
+                if told.edition > record.edition or robot == told.coordinator:
+                    break
+            elif told.state == "paused" and record.coordinator not in online:
+                # It has missed the coordinator's last words, but knows why there is no other.
+                best = best or replace(record, state="paused", reason=told.reason)
+        return best
+
+    def _as_seen(self, record: MissionRecord) -> MissionRecord:
+        if record.state in (*ENDED, "paused") or messages.is_alive(self.node, record.coordinator):
+            return record
+        return orphaned(record)
+
+    async def _catalogue(self, robot: str, records: dict[str, MissionRecord]) -> None:
+        # Only a running robot can say whether an unfinished mission is held up.
+        known = {name: each.edition for name, each in records.items() if each.state in ENDED}
+        while page := (
+            await self._ask(robot, MISSIONS, messages.ListRecords(known), Records)
+        ).records:
+            known |= {record.id: record.edition for record in page}
+            _keep_latest(records, page)
+
+    async def _ask_all(self, content: MissionMessage, shape: Any) -> list[Any]:
+        robots = self.robots_online()
+        return await those_that_answer(self._ask(name, TASKS, content, shape) for name in robots)
+
+    async def _ask_for_record(
+        self, robot: str, content: MissionMessage, base: MissionRecord | None = None
+    ) -> MissionRecord:
+        answer: Records = await self._ask(robot, MISSIONS, content, Records)
+        if answer.progress and (record := answer.progress.onto(base)):
+            return record
+        if not answer.records:
+            raise _Unanswered(f"{robot} could not reach the other robots.")
+        return answer.records[0]
+
+    async def _ask(self, robot: str, role: str, content: MissionMessage, shape: Any) -> Any:
+        try:
+            return await messages.ask_robot(self._agent, robot, role, content, shape)
+        except (TimeoutError, PartnerLost):
+            raise _Unanswered(f"{robot} did not answer.") from None
+
+
+class _Unanswered(CordeeError):
+    pass
+
+
+def orphaned(record: MissionRecord) -> MissionRecord:
+    reason = f"its coordinator, {record.coordinator}, is not answering."
+    return replace(record, state="paused", reason=reason)
+
+
+def _require_unfinished(record: MissionRecord) -> None:
+    if record.state in ENDED:
+        raise CordeeError(f"mission {record.id} has ended: it is {record.state}.")
+
+
+def _keep_latest(records: dict[str, MissionRecord], found: Iterable[MissionRecord]) -> None:
+    for record in found:
+        if record.id not in records or record.edition >= records[record.id].edition:
+            records[record.id] = record

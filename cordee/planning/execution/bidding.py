@@ -1,0 +1,177 @@
+"""The contract net by which running robots bid for a mission's goals.
+
+The call lists the goals. Each robot answers with its own price for each that it will do: the way
+there from where it is, and the work as its capability estimates it. The planner decides on these
+bids, and each robot hears whether it has won, and what. Orders to start come from the coordinator.
+"""
+
+import logging
+import math
+from collections.abc import Awaitable, Callable, Iterator, Mapping
+from typing import Any
+
+import msgspec
+
+from cordee.agents import Agent, Outcome, Refused, Tender, serve
+from cordee.planning.execution import messages
+from cordee.planning.mission.capability import Capability
+from cordee.planning.mission.goals import PICK, PLACE, PROVIDE
+from cordee.planning.mission.plan import Choice
+from cordee.planning.mission.problem import Price, Problem, Robot
+from cordee.planning.names import fold
+from cordee.planning.site.map import SiteMap
+from cordee.planning.site.routing import Router
+
+ROLE = "bids"
+
+_TIME_TO_BID = 3.0
+_TIME_TO_HEAR = 30.0
+
+_log = logging.getLogger(__name__)
+
+
+class Offer(msgspec.Struct, frozen=True):
+    """One goal of a call: the capabilities that it takes, and where it starts and ends."""
+
+    goal: int
+    actions: list[str]
+    start: str | None
+    end: str | None
+    arguments: dict[str, Any]
+
+
+class CallForBids(messages.MissionMessage, frozen=True, tag="call"):
+    """Bid for these. The answer comes within `patience` seconds."""
+
+    offers: list[Offer]
+    site: SiteMap
+    closed: list[str]
+    blocked: list[tuple[str, str]]
+    patience: float
+
+
+class Bid(messages.MissionMessage, frozen=True, tag="bid"):
+    prices: dict[int, Price]
+
+
+class Won(messages.MissionMessage, frozen=True, tag="won"):
+    goals: list[int]
+
+
+class Bidder(Agent):
+    """A robot's side of auctions. `describe` says how the robot stands now."""
+
+    def __init__(
+        self, robot: str, describe: Callable[[], Robot], capabilities: Mapping[str, Capability]
+    ) -> None:
+        super().__init__(messages.agent_of(robot, ROLE), services=[messages.service(ROLE)])
+        self._describe, self._capabilities = describe, capabilities
+
+    @serve("contract-net", ontology=messages.ONTOLOGY)
+    async def _bid(self, tender: Tender) -> str:
+        call = messages.decode(tender.message, CallForBids)
+        prices = prices_for(call, self._describe(), self._capabilities)
+        if prices is None:
+            raise Refused("it has none of these capabilities.")
+        await tender.propose(messages.encode(Bid(prices)), timeout=call.patience)
+        return "ready"
+
+
+async def plan(
+    agent: Agent, problem: Problem, planner: Callable[[Problem], Awaitable[Choice]]
+) -> Choice:
+    """Call for bids, have `planner` plan on them, and tell the robots who has won."""
+    call, choices = call_for(problem), []
+    free = [robot.name for robot in problem.robots if not robot.busy and not robot.drained]
+    robots = {messages.agent_of(name, ROLE): name for name in free}
+
+    async def award(proposals: list[Outcome]) -> dict[str, str]:
+        bids = dict(_bids(proposals, robots))
+        choices.append(await planner(msgspec.structs.replace(problem, bids=bids)))
+        won: dict[str, list[int]] = {}
+        for step in choices[0].chosen.steps:
+            if step.goal in bids.get(step.robot, ()) and step.goal is not None:
+                won.setdefault(messages.agent_of(step.robot, ROLE), []).append(step.goal)
+        return {name: messages.encode(Won(goals)) for name, goals in won.items()}
+
+    if call.offers and robots:
+        trip = 3 * agent.node.timing.round_trip
+        await agent.contract_net(
+            list(robots),
+            messages.encode(call),
+            choose=award,
+            deadline=_TIME_TO_BID + trip,
+            timeout=1 + trip,
+            ontology=messages.ONTOLOGY,
+            language=messages.LANGUAGE,
+        )
+    return choices[0] if choices else await planner(problem)
+
+
+def with_local_bids(
+    problem: Problem, capabilities: Mapping[str, Mapping[str, Capability]]
+) -> Problem:
+    """With the bids that the robots would make if they ran, from each one's capabilities."""
+    call = call_for(problem)
+    bids = {r.name: prices_for(call, r, capabilities[r.name]) for r in problem.robots}
+    made = {name: prices for name, prices in bids.items() if prices is not None}
+    return msgspec.structs.replace(problem, bids=made or None)
+
+
+def call_for(problem: Problem) -> CallForBids:
+    site, objects, offers = problem.brief.site, problem.objects(), []
+    for goal in problem.brief.mission.goals:
+        if goal.kind == "deliver":
+            source, item = objects[goal.subject].place, {"item": goal.subject}
+            offers.append(Offer(goal.number, [PICK, PLACE], source or goal.place, goal.place, item))
+        elif goal.kind in ("do", "provide"):
+            action = goal.subject if goal.kind == "do" else PROVIDE
+            offers.append(Offer(goal.number, [action], goal.place, goal.place, goal.arguments))
+    closed = [name for name, place in site.places.items() if place.owner in problem.absent]
+    patience = problem.brief.settings.time_limit + _TIME_TO_HEAR
+    return CallForBids(offers, site, closed + problem.occupied, problem.blocked, patience)
+
+
+def prices_for(
+    call: CallForBids, robot: Robot, capabilities: Mapping[str, Capability]
+) -> dict[int, Price] | None:
+    """A robot's bid. It leaves out what it declines. None if the call has nothing for it."""
+    roads = Router(call.site, dict.fromkeys(call.closed, ""), call.blocked)
+    known = {fold(name): each for name, each in capabilities.items()}
+    offers = [offer for offer in call.offers if all(fold(a) in known for a in offer.actions)]
+    here, prices = roads.start(robot.position), {}
+    for offer in offers:
+        places = (offer.start, offer.end)
+        seconds = [
+            _estimate(known[fold(action)], place, offer.arguments)
+            for action, place in zip(offer.actions, places, strict=False)
+        ]
+        metres = roads.distance(here, offer.start or here)
+        if None not in seconds:
+            # Whether it can get there is for the planner to say, which knows of docking.
+            approach = metres / robot.speed if metres < math.inf else 0.0
+            prices[offer.goal] = Price(approach, sum(filter(None, seconds)))
+    return prices if offers else None
+
+
+def _estimate(capability: Capability, place: str | None, arguments: dict[str, Any]) -> float | None:
+    try:
+        seconds = capability.estimate(place, arguments)
+        if seconds is None or 0 <= seconds < math.inf:
+            return seconds and float(seconds)
+        raise ValueError(f"it returned {seconds!r}, which is no number of seconds")
+    except Exception:
+        _log.exception("the estimate of %s failed, so it bids its duration", capability.name)
+        return float(capability.duration)
+
+
+def _bids(
+    proposals: list[Outcome], robots: Mapping[str, str]
+) -> Iterator[tuple[str, dict[int, Price]]]:
+    for each in proposals:
+        name = robots.get(str(each.partner).rpartition("@")[0])
+        try:
+            if name and each.message:
+                yield name, messages.decode(each.message, Bid).prices
+        except Refused as error:
+            _log.warning("the bid of %s is left out: %s", name, error)

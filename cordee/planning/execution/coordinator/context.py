@@ -1,0 +1,43 @@
+"""What a mission needs of the coordinator that conducts it."""
+
+from collections.abc import Awaitable, Callable
+from contextlib import AbstractAsyncContextManager
+from typing import Any, Protocol
+
+from cordee.node import Node
+from cordee.planning.execution.halt import Halt
+from cordee.planning.execution.journal import MissionJournal
+from cordee.planning.execution.messages import MissionMessage
+from cordee.planning.execution.notices import Notices
+from cordee.planning.execution.record import MissionRecord
+from cordee.planning.execution.snapshot import Snapshot
+from cordee.planning.mission.plan import Choice
+from cordee.planning.mission.problem import Problem
+from cordee.transport.wakeup import Wakeup
+
+Planner = Callable[[Problem], Awaitable[Choice]]
+
+
+class CoordinatorContext(Protocol):
+    host: Node
+    lease: float
+    journal: MissionJournal
+    notices: Notices
+    halt: Halt
+    online: set[str]
+    news: Wakeup
+    """Tells of a change in the robots online, the notices, the halt or a mission's state."""
+
+    def lost(self) -> set[str]: ...
+
+    def turn(self, record: MissionRecord) -> AbstractAsyncContextManager[None]:
+        """Missions are planned one at a time, the most urgent first."""
+
+    def changed(self, record: MissionRecord, shared: bool) -> None:
+        """Show a new edition to followers and, if `shared`, to every robot."""
+
+    async def plan(self, problem: Problem) -> Choice: ...
+
+    async def survey(self, mission: str) -> Snapshot: ...
+
+    async def ask(self, robot: str, role: str, content: MissionMessage, shape: Any) -> Any: ...

@@ -1,0 +1,178 @@
+"""One look at the fleet on behalf of one mission: what can be planned, and what must wait."""
+
+from collections.abc import Iterable
+
+from msgspec.structs import replace
+
+from cordee.node import Node
+from cordee.planning.execution.coordinator import history
+from cordee.planning.execution.record import ENDED, MissionRecord, State
+from cordee.planning.execution.snapshot import Snapshot
+from cordee.planning.mission.problem import Brief, MustWait, NoPlan, Problem
+from cordee.planning.names import listing
+from cordee.transport.clock import wall_time
+
+
+class Hold(Exception):
+    """Nothing can be planned now. The mission is in `state`, and waits for the `wanted` robots."""
+
+    def __init__(self, state: State, reason: str, wanted: Iterable[str] = ()) -> None:
+        super().__init__(reason)
+        self.state: State = state
+        self.wanted = sorted(wanted)
+
+
+class Deferral:
+    """`held` are the goals that are set aside, and why. Raises `Hold`."""
+
+    def __init__(self, node: Node, record: MissionRecord, brief: Brief, survey: Snapshot) -> None:
+        self.survey = survey
+        self.held: dict[int, str] = {}
+        self._record = record
+        self._rivals = {
+            r.id: r for r in survey.records if r.state not in ENDED and r.id != record.id
+        }
+        self._impossible: dict[int, str] = {}
+        self._queued: MustWait | None = None
+        if not survey.standings:
+            raise Hold("paused", "no robot is answering.")
+        self._check_items()
+        if record.policy is not None:
+            brief = replace(brief, mission=replace(brief.mission, policy=record.policy))
+        problem = survey.problem(node, brief)
+        self._lost = problem.brief.lost
+        owners = filter(None, map(node.directory.node, problem.absent))
+        self._silent_owners = {owner.name for owner in owners if owner.state == "silent"}
+        self._hold_doubts(problem)
+        self._problem = replace(
+            self._without_wanted(problem),
+            doubts={},
+            done=history.done(record),
+            failed=history.faults(record),
+            elapsed=max(0.0, wall_time() - record.created),
+        )
+
+    @property
+    def problem(self) -> Problem:
+        return replace(self._problem, deferred=sorted(self.held))
+
+    def set_aside(self, failure: NoPlan) -> None:
+        """Leave out the goals at fault, so that the others go on. Raises `Hold` if none can."""
+        goals = [goal for goal in failure.goals if goal not in self.held]
+        if isinstance(failure, MustWait):
+            # A mission that has not begun waits for all that it needs, and so splits no other.
+            if not goals or not self._record.planned:
+                raise self._queue(failure)
+            self._queued = failure
+        elif laden := self._laden():
+            raise laden
+        elif not goals or not (self._record.planned or self._hopes()):
+            raise self.verdict(str(failure))
+        else:
+            self._impossible |= dict.fromkeys(goals, str(failure))
+        self.held |= dict.fromkeys(goals, str(failure))
+
+    def standstill(self) -> Hold:
+        """What becomes of the mission when only held goals are left."""
+        if self._queued is not None:
+            return self._queue(self._queued)
+        for goal, why in self.held.items():
+            if goal not in self._impossible:
+                return Hold("paused", f"goal {goal} waits: {why}")
+        return self.verdict(next(iter(self._impossible.values())))
+
+    def verdict(self, reason: str) -> Hold:
+        """For a mission that cannot go on as things are."""
+        if hopes := self._hopes():
+            return Hold("paused", f"{' '.join(hopes)} Until that changes: {reason}")
+        return Hold("failed", reason)
+
+    def _hopes(self) -> list[str]:
+        """What may yet change by itself, or by an operator's word, and make a plan possible."""
+        survey, record = self.survey, self._record
+        away = self._silent_owners.union(record.known).difference(survey.standings, self._lost)
+        hopes = [f"{name} is not answering." for name in sorted(away)]
+        for name, standing in survey.standings.items():
+            hopes += [f"{name} cannot write its journal: {standing.trouble}"] * bool(
+                standing.trouble
+            )
+        for place, holder in survey.occupants.items():
+            if holder not in self._lost:
+                hopes.append(f"{holder} occupies {place}.")
+        if not record.planned:
+            return hopes
+        hopes += map(str, survey.notices.in_force("drained", "blocked"))
+        for name, standing in survey.standings.items():
+            hopes += (f"{name}'s {part} is down." for part in standing.withdrawn)
+        return hopes
+
+    def _queue(self, failure: MustWait) -> Hold:
+        robots = [r for r in self._problem.robots if r.busy]
+        robots = [r for r in robots if r.name in failure.robots] or robots
+        names = [robot.name for robot in robots]
+        standings = self.survey.standings
+        if runaway := next(filter(None, (standings[name].runaway for name in names)), ""):
+            return Hold("paused", runaway)
+        missions = sorted({robot.busy for robot in robots})
+        if missions == [self._record.id]:
+            return Hold("pending", f"it waits for {listing(names)} to finish a step")
+        verb = "works" if len(names) == 1 else "work"
+        return self._behind(missions, f"{listing(names)} {verb} on mission", names)
+
+    def _behind(self, missions: list[str], words: str, wanted: Iterable[str] = ()) -> Hold:
+        rivals = [self._rivals.get(mission) for mission in missions]
+        if missions and all(rival and rival.state == "paused" for rival in rivals):
+            advice = f"which is paused. Mend that, or run: cordee cancel {missions[0]}"
+            return Hold("paused", f"{words} {missions[0]}, {advice}", wanted)
+        return Hold("pending", f"{words} {listing(missions)}", wanted)
+
+    def _laden(self) -> Hold | None:
+        """A robot that carries for another mission may be able to do more once it has delivered."""
+        for rival in self._rivals.values():
+            # Of two missions that are both held up, only one may wait for the other.
+            goes_first = (
+                not self._record.planned or not rival.spent or rival.rank < self._record.rank
+            )
+            for item in rival.items if rival.planned and goes_first else ():
+                seen = self.survey.sightings.get(item)
+                if seen and seen.carrier in self.survey.standings:
+                    return self._behind([rival.id], f"{seen.carrier} carries {item} for mission")
+        return None
+
+    def _check_items(self) -> None:
+        record = self._record
+        for rival in () if record.planned else self._rivals.values():
+            shared = sorted(set(rival.items).intersection(record.items))
+            if shared and (rival.planned or rival.rank < record.rank):
+                raise self._behind([rival.id], f"{shared[0]} is first moved by mission")
+
+    def _hold_doubts(self, problem: Problem) -> None:
+        mission = problem.brief.mission
+        for goal in mission.goals:
+            if goal.kind == "deliver" and (robot := problem.doubts.get(goal.subject)):
+                self.held[goal.number] = (
+                    f"{goal.subject} may be on {robot}, which was told to pick it up and is not "
+                    f"answering. Wait for it, or run: cordee lost {robot}"
+                )
+        for number, why in history.doubts(self._record, mission, self._lost).items():
+            if number is None:
+                raise Hold("paused", why)
+            self.held[number] = why
+
+    def _without_wanted(self, problem: Problem) -> Problem:
+        """Robots that a more urgent mission waits for count as busy with it."""
+        record, online = self._record, self.survey.standings
+        wanted = {
+            robot: rival.id
+            for rival in self._rivals.values()
+            if rival.rank < record.rank and rival.coordinator in online
+            for robot in rival.wanted
+        }
+        unsure = {step.robot for step in record.unsure()}
+        robots = [
+            replace(robot, busy="", drained=True)
+            if robot.name in unsure
+            else replace(robot, busy=robot.busy or wanted.get(robot.name, ""))
+            for robot in problem.robots
+        ]
+        return replace(problem, robots=robots)

@@ -1,0 +1,246 @@
+"""Sees one mission through, plan after plan, for as long as this node has its mandate."""
+
+import asyncio
+import contextlib
+import logging
+
+from msgspec.structs import replace
+
+from cordee.planning.execution import messages
+from cordee.planning.execution.coordinator import history, triggers
+from cordee.planning.execution.coordinator.context import CoordinatorContext
+from cordee.planning.execution.coordinator.plan_monitor import PlanMonitor
+from cordee.planning.execution.coordinator.proposer import Deposed, Proposer
+from cordee.planning.execution.coordinator.replanning import Replanner, standstill
+from cordee.planning.execution.messages import TASKS, Lease, Release, StepReport
+from cordee.planning.execution.record import (
+    CANCELLED,
+    UNHEARD,
+    MissionRecord,
+    Replan,
+    State,
+    at_the_end,
+    outcome,
+)
+from cordee.planning.execution.waiting import those_that_answer
+from cordee.transport.clock import wall_time
+from cordee.transport.wakeup import Wakeup
+
+Ending = tuple[State, str]
+
+_RETRY = 0.3
+_LOOK = 1.0
+_BREATH = 0.05
+_RENEWALS = 5
+
+_log = logging.getLogger(__name__)
+
+
+class MissionLoop:
+    def __init__(self, office: CoordinatorContext, mandate: Proposer) -> None:
+        self.mandate = mandate
+        self.preparation = Replanner(office, mandate)
+        self._office = office
+        self._brief = mandate.submit.brief
+        self._loop = asyncio.get_running_loop()
+        self._supervision: PlanMonitor | None = None
+        self._news, self._phase_changed = Wakeup(), Wakeup()
+        self._heard = asyncio.Event()
+
+    @property
+    def record(self) -> MissionRecord:
+        return self.mandate.record
+
+    def on_report(self, report: StepReport) -> None:
+        if self._supervision is not None:
+            self._supervision.on_report(report, self._loop.time())
+            self._heard.set()
+
+    def on_news(self) -> None:
+        self._news.fire()
+        self._heard.set()
+
+    async def run(self) -> None:
+        try:
+            async with asyncio.TaskGroup() as group:
+                renewing = group.create_task(self.mandate.keep_up())
+                await self._end(await self._see_through())
+                renewing.cancel()
+        except* Deposed:
+            _log.info("mission %s has another coordinator now", self.record.id)
+
+    async def _see_through(self) -> Ending:
+        try:
+            while not (ending := self.record.ending):
+                if self.record.planned and not self.record.spent:
+                    ending = await self._supervise()
+                else:
+                    ending = await self._unless_cancelled(asyncio.create_task(self._prepare()))
+                if ending:
+                    break
+        except Exception as error:
+            _log.exception("mission %s broke off", self.record.id)
+            return "failed", f"its coordinator failed: {error!r}"
+        return ending
+
+    async def _prepare(self) -> Ending | None:
+        # No successor may take the last plan up again once another is being made.
+        await self.mandate.commit()
+        if len(self.record.replans) > triggers.MAX_REPLANS:
+            last = self.record.replans[-1].reason
+            return "failed", f"it has had {triggers.MAX_REPLANS} new plans, and again {last}"
+        return await self.preparation.run()
+
+    def _is_cancelled(self) -> bool:
+        return self._office.notices.says("cancelled", self.record.id)
+
+    async def _unless_cancelled(self, task: "asyncio.Task[Ending | None]") -> Ending | None:
+        task.add_done_callback(self._news.fire)
+        try:
+            while not task.done() and not self._is_cancelled():
+                await self._news.wait_for(self._office.lease)
+            return task.result() if task.done() else ("cancelled", CANCELLED)
+        finally:
+            if task.cancel():
+                await asyncio.wait([task])
+
+    async def _end(self, ending: Ending) -> None:
+        """A cancelled mission ends even without a majority: no successor would go on with it."""
+        record, office = self.record, self._office
+        statuses = at_the_end(record.steps, record.statuses, ())
+        self.mandate.update(ending=ending, statuses=statuses, wanted=[], candidates=[])
+        await self._unless_cancelled(asyncio.create_task(self.mandate.commit()))
+        # A robot that had no step must know where things are too, in case the others are away.
+        release = Release(record.id, record.epoch, record.round + 1, True, record.sightings)
+        await those_that_answer(
+            office.ask(r, TASKS, release, StepReport) for r in sorted(office.online)
+        )
+        self.mandate.update(state=ending[0], reason=ending[1])
+        _log.info("it has ended: %s %s", *ending)
+        await self.mandate.close()
+
+    async def _supervise(self) -> Ending | None:
+        # No order goes out for a plan that a successor might not know.
+        await self._unless_cancelled(asyncio.create_task(self.mandate.commit()))
+        plan = PlanMonitor(self.record, self._brief.site, self._office.lease, self._loop.time())
+        self._supervision = plan
+        unanswered: set[str] = set()
+        last = _phases(plan)
+        async with asyncio.TaskGroup() as group:
+            orders = [group.create_task(self._command(r, plan, unanswered)) for r in plan.robots]
+            while True:
+                silent = set(plan.robots) - self._office.online | unanswered
+                self._look(plan, silent)
+                self._heard.clear()
+                if (phases := _phases(plan)) != last:
+                    last = phases
+                    self._phase_changed.fire()
+                if plan.is_over(self._loop.time()):
+                    break
+                # A large fleet reports far more often than a look at the whole plan is worth.
+                await asyncio.sleep(_BREATH)
+                with contextlib.suppress(TimeoutError):
+                    async with asyncio.timeout(_LOOK):
+                        await self._heard.wait()
+            for task in orders:
+                task.cancel()
+        self._supervision = None
+        return self._wind_up(plan)
+
+    def _look(self, plan: PlanMonitor, silent: set[str]) -> None:
+        hold = standstill(self._office, self.record)
+        if self._is_cancelled():
+            plan.give_up(CANCELLED, abort=True)
+        elif plan.why is None and not hold and (why := self._outside_reason(plan)):
+            plan.give_up(why)
+        plan.on_silence(silent, self._loop.time())
+        state: State = "running"
+        if plan.abort:
+            reason = f"stopping, because {CANCELLED}"
+        elif plan.why is not None and not hold:
+            now = replace(self.record, statuses=plan.statuses)
+            aim = "" if history.exhaustion(now, self._brief.settings.retries) else " for a new plan"
+            reason = plan.why and f"stopping{aim}, because {plan.why}"
+        elif reason := hold or plan.pause():
+            state = "paused"
+        self.mandate.update(
+            state=state,
+            reason=reason,
+            statuses=dict(plan.statuses),
+            sightings=dict(plan.sightings),
+            wanted=self.record.crew if plan.why and not plan.abort else [],
+        )
+
+    def _outside_reason(self, plan: PlanMonitor) -> str:
+        office, record, left = self._office, self.record, plan.unfinished()
+        rivals = (r for r in office.journal.unfinished.values() if r.coordinator in office.online)
+        new = office.online.difference(record.accounted)
+        idle = [
+            name
+            for name in new
+            if messages.summary_of(office.host, name).mission in ("", record.id)
+        ]
+        return (
+            triggers.from_notices(record, left, office.notices.on_the_fleet())
+            or triggers.from_rivals(record, left, rivals)
+            or triggers.from_newcomers(record, ((s, record.status(s)) for s in left), idle)
+        )
+
+    def _wind_up(self, plan: PlanMonitor) -> Ending | None:
+        record = replace(
+            self.record, statuses=plan.final_statuses(), sightings=plan.sightings, spent=True
+        )
+        ending: Ending | None = None
+        if not plan.why and not record.held:
+            ending = "done", ""
+        elif plan.abort:
+            ending = outcome("cancelled", CANCELLED, plan.runaways())
+        elif any(plan.runaways()):
+            ending = outcome("failed", plan.why or "", plan.runaways())
+        elif why := history.exhaustion(record, self._brief.settings.retries):
+            ending = "failed", why
+        elif plan.why:
+            left = [
+                step.id
+                for step in plan.unfinished()
+                for status in [record.status(step)]
+                if status.started or status.state == "failed" or status.reason == UNHEARD
+            ]
+            replans = [*record.replans, Replan(wall_time(), plan.why, left)]
+            reason = f"planning again, because {plan.why}"
+            _log.info("%s", reason)
+            record = replace(record, replans=replans, state="running", reason=reason)
+        self.mandate.publish(replace(record, ending=ending))
+        return ending
+
+    async def _command(self, robot: str, plan: PlanMonitor, unanswered: set[str]) -> None:
+        """Keep one robot's order fresh, and in the end release it."""
+        while not plan.is_settled(robot):
+            phase, wait = (plan.is_dismissed(robot), plan.abort), _RETRY
+            if robot in self._office.online:
+                request = plan.request_for(robot, self.mandate.ends)
+                try:
+                    report = await self._office.ask(robot, TASKS, request, StepReport)
+                except messages.FAILURES:
+                    unanswered.add(robot)
+                else:
+                    unanswered.discard(robot)
+                    plan.on_answer(request, report, self._loop.time())
+                    wait = self._rest(request, report)
+                self._heard.set()
+            deadline = self._loop.time() + wait
+            while (plan.is_dismissed(robot), plan.abort) == phase and self._loop.time() < deadline:
+                await self._phase_changed.wait_for(deadline - self._loop.time())
+
+    def _rest(self, request: Lease | Release, report: StepReport) -> float:
+        """An order that was made from old news of the robot gave it little or no lease."""
+        usual = self._office.lease / _RENEWALS
+        if isinstance(request, Release) or report.refusal:
+            return usual
+        if request.incarnation != report.incarnation:
+            return 0.0
+        return usual if request.until - report.clock > 2 * usual else _RETRY
+
+
+def _phases(plan: PlanMonitor) -> object:
+    return plan.abort, [plan.is_dismissed(robot) for robot in plan.robots]

@@ -1,0 +1,77 @@
+"""What the parts of a task layer need of each other, and of the action layer."""
+
+from collections.abc import Awaitable, Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from cordee.locking import Grant
+from cordee.planning.execution.halt import Halt
+from cordee.planning.execution.journal import RobotJournal
+from cordee.planning.execution.record import StepStatus
+from cordee.planning.mission.capability import Capability
+from cordee.planning.mission.plan import Step
+from cordee.planning.mission.problem import Robot
+from cordee.planning.site.map import SiteMap
+from cordee.planning.site.position import Position
+from cordee.transport.wakeup import Wakeup
+
+Show = Callable[[StepStatus], None]
+
+
+@dataclass
+class StepCall:
+    """One attempt at a step. The partners of a joint step have the same `key`.
+
+    `agree(decides)` makes a joint step count for all or for none. For the one robot that decides,
+    it returns once the others have called it too. For those, once that robot is done.
+    """
+
+    step: Step
+    site: SiteMap
+    key: str
+    grants: list[Grant]
+    progress: Callable[[float], None]
+    agree: Callable[[bool], Awaitable[None]]
+
+
+class ActionLayer(Protocol):
+    """A robot's capabilities and driver, as its task layer sees them."""
+
+    listeners: list[Callable[[], None]]
+    """Called when `withdrawn` changes."""
+
+    @property
+    def position(self) -> Position: ...
+
+    @property
+    def capabilities(self) -> Mapping[str, Capability]: ...
+
+    @property
+    def withdrawn(self) -> Mapping[str, str]:
+        """The capabilities and classes of part that are down, and why."""
+
+    def describe(self) -> Robot: ...
+
+    def knows_outcome(self, step: Step) -> bool:
+        """Whether the robot can tell how things stand after this step was cut short."""
+
+    async def run(self, call: StepCall) -> Any: ...
+
+    async def back_out(self, call: StepCall) -> None: ...
+
+
+class ExecutorContext(Protocol):
+    """What an assignment needs of its task layer."""
+
+    journal: RobotJournal
+    actions: ActionLayer
+    halt: Halt
+    news: Wakeup
+    suspect_after: float
+
+    def lease_left(self) -> float: ...
+
+    def announce(self, urgent: bool) -> None: ...
+
+    async def enquire(self, robot: str, mission: str) -> bool:
+        """Ask a robot how its steps stand, and say whether it answered."""

@@ -1,0 +1,147 @@
+"""A robot's part of one plan. It runs the steps in order, and waits for other robots directly."""
+
+import asyncio
+import logging
+
+from msgspec.structs import replace
+
+from cordee import logs
+from cordee.errors import CordeeError
+from cordee.planning.execution.executor.errors import Obstacle
+from cordee.planning.execution.executor.interfaces import ExecutorContext
+from cordee.planning.execution.executor.locks import StepLocks
+from cordee.planning.execution.executor.peers import Peers
+from cordee.planning.execution.executor.step_runner import StepRunner
+from cordee.planning.execution.messages import PlanPart
+from cordee.planning.execution.record import BACKING_OUT, ENDED, State, StepStatus
+from cordee.planning.execution.step_rules import TIME_TO_STOP, moves
+from cordee.planning.mission.plan import Step
+
+_ASK_EVERY = 1.0
+
+_log = logging.getLogger(__name__)
+
+
+class PlanRunner:
+    """`runaway` tells of a capability that goes on although it was cancelled, while it does."""
+
+    def __init__(
+        self, desk: ExecutorContext, holdings: StepLocks, mission: str, part: PlanPart
+    ) -> None:
+        self.desk = desk
+        self.holdings = holdings
+        self.mission = mission
+        self.part = part
+        self.statuses = dict(desk.journal.steps.get(mission, {}))
+        self.peers = Peers(part, desk.suspect_after)
+        self.runaway = ""
+        self.released = False
+        self._aborted = False
+        self._current: StepRunner | None = None
+
+    @property
+    def acting(self) -> bool:
+        """Whether a capability is running, so that the robot may be moving."""
+        return self._current is not None and self._current.acting
+
+    @property
+    def aborted(self) -> bool:
+        return self._aborted or self.desk.journal.memory.notices.says("cancelled", self.mission)
+
+    @property
+    def paused(self) -> bool:
+        return self.desk.journal.memory.notices.says("paused", self.mission)
+
+    async def run(self) -> None:
+        logs.mission.set(self.mission)
+        for step in self.part.steps:
+            state = self.statuses.get(step.id, StepStatus()).state
+            if state not in ENDED and not self.released:
+                state = await self._perform(step)
+                await self.holdings.vacate(self.desk.actions.position, step.keeps)
+            if state != "done":
+                break
+        await self.holdings.vacate(self.desk.actions.position)
+
+    def release(self, abort: bool) -> None:
+        """Start nothing more. A step that is only waiting is cancelled; with `abort`, any."""
+        self.released = True
+        self._aborted |= abort
+        self.desk.news.fire()
+
+    def hold(self) -> str:
+        """Why no step may start now, if so."""
+        if self.desk.halt.engaged:
+            return "the fleet is halted."
+        if self.paused:
+            return "the operator paused it."
+        return "" if self.desk.lease_left() > 0 else "it has lost touch with its coordinator."
+
+    async def permission(self, step: Step) -> bool:
+        """Wait until the step may start. False if it never will."""
+        loop, in_touch = asyncio.get_running_loop(), True
+        next_enquiry = loop.time() + _ASK_EVERY
+        while not (self.released or self.aborted):
+            hold, awaited = self.hold(), self.peers.awaited(step)
+            if not hold and not awaited:
+                self.show(step, StepStatus())
+                return True
+            if hold:
+                self.show(step, StepStatus("paused", hold))
+            elif in_touch:
+                self.show(step, StepStatus("pending", f"waits for {awaited[0]}", waits_for=awaited))
+            else:
+                reason = f"{awaited[0]} is not answering."
+                self.show(step, StepStatus("paused", reason, waits_for=awaited))
+            await self.desk.news.wait_for(_ASK_EVERY)
+            # What a robot said while this one was restarting or out of reach is lost.
+            if loop.time() >= next_enquiry and (awaited := self.peers.awaited(step)):
+                in_touch = await self.desk.enquire(awaited[0], self.mission)
+                next_enquiry = loop.time() + _ASK_EVERY
+        return False
+
+    def show(self, step: Step, status: StepStatus) -> None:
+        last = self.statuses.get(step.id, StepStatus())
+        if status != last:
+            self.statuses[step.id] = status
+            self.desk.announce(urgent=_gist(status) != _gist(last))
+
+    async def write(self, step: Step, status: StepStatus) -> None:
+        position, memory = self.desk.actions.position, self.desk.journal.memory
+        if status.state == "running" and moves(step) and not position.toward:
+            # After a crash the robot may be on the lane, and must not give up the zone ahead.
+            ahead = next((p for p in (*step.route, step.place) if p != position.place), None)
+            position = replace(position, toward=ahead)
+        memory.position = position
+        memory.worked += status.state == "done"
+        try:
+            await self.desk.journal.save_step(self.mission, step.id, status)
+        except CordeeError as error:
+            # How a step has ended is true whether or not the disk takes it.
+            if status.state == "running":
+                raise Obstacle(f"its journal cannot be written: {error}") from None
+        _log.info("step %d, %s: %s %s", step.id, step.label, status.state, status.reason)
+        self.show(step, status)
+
+    async def _perform(self, step: Step) -> State:
+        # If the daemon stops meanwhile, the journal is left to say that the step was interrupted.
+        performance = self._current = StepRunner(step, self)
+        status = await performance.run()
+        if performance.acting:
+            self.runaway = (
+                f'the capability "{step.action}" still runs on {step.robot}, '
+                f"{TIME_TO_STOP:g} s after it was told to stop. Make {step.robot} safe, and "
+                "restart its daemon."
+            )
+            _log.error("%s A capability must let CancelledError through.", self.runaway)
+            status = replace(status, state="failed", reason=status.reason or "it did not stop.")
+        await self.write(step, status)
+        await performance.stopped()
+        self.runaway, self._current = "", None
+        self.desk.news.fire()
+        return status.state
+
+
+def _gist(status: StepStatus) -> object:
+    """What other robots must hear of at once."""
+    return status.state, status.ready, status.reason == BACKING_OUT

@@ -1,0 +1,102 @@
+"""The observed state that planning starts from."""
+
+from collections.abc import Iterable, Mapping
+
+from msgspec.structs import replace
+
+from cordee.agents import Agent
+from cordee.node import Node
+from cordee.planning.execution import messages
+from cordee.planning.execution.journal import hosts, module_key
+from cordee.planning.execution.messages import TASKS, Describe, RobotStatus
+from cordee.planning.execution.notices import Notices
+from cordee.planning.execution.record import ENDED, MissionRecord
+from cordee.planning.execution.unconfirmed import with_doubts
+from cordee.planning.execution.waiting import those_that_answer
+from cordee.planning.mission.problem import Brief, Problem, Robot, Sighting, later_sightings
+from cordee.planning.site.map import SiteMap
+
+
+class Snapshot:
+    """What the running robots say of themselves, and the missions' `records` of the rest."""
+
+    def __init__(self, standings: Iterable[RobotStatus], records: Iterable[MissionRecord]) -> None:
+        self.standings = {each.robot.name: each for each in standings}
+        self.records = list(records)
+        self.notices = Notices()
+        self.sightings: dict[str, Sighting] = {}
+        self.occupants: dict[str, str] = {}
+        """The absent holder of each zone that has one, by place."""
+        for standing in self.standings.values():
+            self.notices.merge(standing.notices)
+            self.sightings |= later_sightings(self.sightings, standing.robot.objects)
+        for record in self.records:
+            self.sightings |= later_sightings(self.sightings, record.sightings)
+
+    @classmethod
+    async def take(
+        cls, agent: Agent, records: Iterable[MissionRecord], mission: str = ""
+    ) -> "Snapshot":
+        """This engages no robot. One that only `mission` has does not count as busy."""
+        asked = (
+            messages.ask_robot(agent, name, TASKS, Describe(mission), RobotStatus)
+            for name in messages.robots_online(agent.node)
+        )
+        return cls(await those_that_answer(asked), records)
+
+    async def look_at_zones(self, node: Node, site: SiteMap) -> None:
+        places = {site.zone(place): place for place in site.places}
+        zones = (zone for zone in node.locks.resources() if zone in places)
+        asked = (node.locks.status(z) for z in zones if messages.is_alive(node, z.split("/")[0]))
+        for lock in await those_that_answer(asked):
+            if lock.holder and not messages.is_alive(node, lock.holder):
+                self.occupants[places[lock.resource]] = lock.holder
+
+    def robots(self, site: SiteMap | None = None) -> list[Robot]:
+        """Each robot, with what others know better: its notices, and what it is docked to."""
+        docked = hosts(self.sightings)
+        unfinished = (each for each in self.records if each.state not in ENDED)
+        unchecked = {robot: each.id for each in unfinished for robot in each.detained()}
+        return [
+            replace(
+                self._placed(standing.robot, docked, site),
+                objects=self.sightings,
+                modules=[module for module, host in docked.items() if host == name],
+                host=docked.get(name),
+                drained=self.notices.says("drained", name) or bool(standing.trouble),
+                busy=standing.robot.busy or unchecked.get(name, ""),
+            )
+            for name, standing in self.standings.items()
+        ]
+
+    def problem(self, node: Node, brief: Brief) -> Problem:
+        lost = sorted(self.notices.robots("lost").union(brief.lost).difference(self.standings))
+        problem = Problem(
+            replace(brief, lost=lost),
+            self.robots(brief.site),
+            absent=sorted(n for n in brief.site.owners() if not messages.is_alive(node, n)),
+            blocked=self.notices.lanes(),
+            occupied=sorted(self.occupants),
+            unavailable=self._unavailable(),
+        )
+        return with_doubts(problem, self.records)
+
+    def _unavailable(self) -> list[str]:
+        return [
+            f"{name}/{device}"
+            for name, standing in self.standings.items()
+            for device, part in standing.robot.devices.items()
+            if self.notices.says("drained", name)
+            or self.notices.says("broken", name, device)
+            or part in standing.withdrawn
+        ]
+
+    def _placed(self, robot: Robot, docked: Mapping[str, str], site: SiteMap | None) -> Robot:
+        """A module may have missed the news of where its host has taken it."""
+        key, position = module_key(robot.name), robot.position
+        if host := self.standings.get(docked.get(robot.name, "")):
+            return replace(robot, position=replace(host.robot.position, battery=position.battery))
+        news = later_sightings(robot.objects, self.sightings).get(key)
+        if site and news and news.place and (spot := site.places.get(news.place)):
+            position = replace(position, place=news.place, x=spot.x, y=spot.y, toward=None)
+        return replace(robot, position=position)

@@ -1,0 +1,149 @@
+"""The goals that remain of a mission, with the names in them resolved."""
+
+import graphlib
+
+from msgspec.structs import replace
+
+from cordee.planning.jobs.initial_state import InitialState
+from cordee.planning.mission.conditions import LIES, Condition
+from cordee.planning.mission.goals import PERSON, Goal, earlier_goals
+from cordee.planning.mission.problem import NoPlan
+from cordee.planning.names import UnknownName, fold, resolve
+
+STATES = ("send", "dock", "undock", "achieve")
+
+
+class OpenGoals:
+    """`goals` are in a possible order. Those in `final` name a state that must hold at the end.
+
+    A delivery that a capability's precondition implies is a goal with a number below zero. A goal
+    takes on the priority of those that wait for it.
+    """
+
+    def __init__(self, scene: InitialState) -> None:
+        self._scene = scene
+        self._implied_by: dict[int, int] = {}
+        written = {goal.number: goal for goal in scene.mission.goals}
+        earlier = earlier_goals(scene.mission.goals)
+        self.final = _final([written[number] for number in earlier], earlier)
+        put_off = set(scene.problem.deferred)
+        due = [written[n] for n, before in earlier.items() if put_off.isdisjoint({n, *before})]
+        reached = {step.goal for step in scene.problem.done if step.goal and step.goal in earlier}
+        reached |= {before for number in reached for before in earlier[number]}
+        goals = self._remaining(due, reached - self.final)
+        self.goals = _inheriting(self._with_deliveries([self._resolved(g) for g in goals]))
+        self.awaited = {number for goal in self.goals for number in goal.after}
+
+    def written(self, goal: Goal) -> int:
+        """The number of the mission's goal that `goal` is, or serves."""
+        return self._implied_by.get(goal.number, goal.number)
+
+    def refusal(self, goal: Goal, cause: str) -> NoPlan:
+        number = self.written(goal)
+        return NoPlan(f"{self._scene.mission.file}, goal {number}: {cause}", [number])
+
+    def conditions(self, goal: Goal) -> tuple[list[Condition], list[Condition]]:
+        """What a goal requires and brings about, as the first robot that has its skill says."""
+        if goal.kind == "achieve":
+            return [Condition.parse(goal.subject)], []
+        robots = self._scene.robots
+        asked = [robots[goal.robot], *robots.values()] if goal.robot else robots.values()
+        spec = next(
+            (r.capabilities[goal.subject] for r in asked if goal.subject in r.capabilities), None
+        )
+        if goal.kind != "do" or spec is None:
+            return [], []
+        known = {"place": goal.place, "robot": goal.robot}
+        values = goal.arguments | {name: value for name, value in known.items() if value}
+        return (
+            [Condition.parse(text).bound(values) for text in spec.requires],
+            [Condition.parse(text).bound(values) for text in spec.effects],
+        )
+
+    def _remaining(self, goals: list[Goal], reached: set[int]) -> list[Goal]:
+        """A goal that is reached hands on what it came after."""
+        stands_for: dict[int, set[int]] = {}
+        remaining = []
+        for goal in goals:
+            after = {number for each in goal.after for number in stands_for[each]}
+            seen = self._scene.objects[goal.subject] if goal.kind == "deliver" else None
+            if goal.number in reached or (seen and seen.place == goal.place):
+                stands_for[goal.number] = after
+            else:
+                stands_for[goal.number] = {goal.number}
+                remaining.append(replace(goal, after=sorted(after)))
+        return remaining
+
+    def _resolved(self, goal: Goal) -> Goal:
+        robots, subject, partner = self._scene.robots, goal.subject, goal.partner
+        try:
+            robot = goal.robot and resolve(goal.robot, robots, "running robot")
+            if goal.kind in ("send", "dock", "undock"):
+                subject = resolve(subject, robots, "running robot")
+            elif goal.kind == "do":
+                capabilities = {name for each in robots.values() for name in each.capabilities}
+                subject = resolve(subject, capabilities, "robot with the capability")
+            elif goal.kind == "deliver" and (kind := self._scene.site.objects[subject].type):
+                resolve(kind, self._scene.model.classes, "type of object")
+            elif goal.kind == "provide":
+                subject = resolve(subject, self._scene.model.classes, "functionality")
+            if partner is not None:
+                partner = resolve(partner, [*robots, PERSON], "running robot")
+        except UnknownName as error:
+            raise self.refusal(goal, str(error)) from None
+        return replace(goal, robot=robot, subject=subject, partner=partner)
+
+    def _with_deliveries(self, goals: list[Goal]) -> list[Goal]:
+        delivered = {goal.subject for goal in goals if goal.kind == "deliver"}
+        implied: dict[str, Goal] = {}
+        for goal in goals:
+            for item, place in self._placings(goal):
+                if item not in delivered and self._scene.objects[item].place != place:
+                    number = -1 - len(self._implied_by)
+                    self._implied_by[number] = goal.number
+                    implied[item] = Goal(
+                        number, "deliver", item, place, after=goal.after, priority=goal.priority
+                    )
+                    delivered.add(item)
+        return [
+            *implied.values(),
+            *(replace(goal, after=self._awaiting(goal, implied)) for goal in goals),
+        ]
+
+    def _awaiting(self, goal: Goal, implied: dict[str, Goal]) -> list[int]:
+        own = (each.number for each in implied.values() if self.written(each) == goal.number)
+        return [*goal.after, *own]
+
+    def _placings(self, goal: Goal) -> list[tuple[str, str]]:
+        """The objects that a goal requires at places."""
+        site = self._scene.site
+        wanted = [c for c in self.conditions(goal)[0] if c.predicate == LIES and not c.variables]
+        try:
+            return [
+                (resolve(item, site.objects, "object"), resolve(place, site.places, "place"))
+                for item, place in (each.terms for each in wanted)
+            ]
+        except UnknownName as error:
+            raise self.refusal(goal, f"{goal.subject} has a precondition, but {error}") from None
+
+
+def _final(goals: list[Goal], earlier: dict[int, set[int]]) -> set[int]:
+    """A state must last to the end unless a later goal gives its robot something else to do."""
+    states = {goal.number: goal for goal in goals if goal.kind in STATES}
+    final = set(states)
+    for later in goals:
+        moved = later.subject if later.kind in STATES else later.robot or ""
+        for goal in (states[number] for number in earlier[later.number] & final):
+            if goal.kind == "achieve" or fold(goal.subject) == fold(moved):
+                final.remove(goal.number)
+    return final
+
+
+def _inheriting(goals: list[Goal]) -> list[Goal]:
+    by_number = {goal.number: goal for goal in goals}
+    order = [*graphlib.TopologicalSorter({g.number: g.after for g in goals}).static_order()]
+    for number in reversed(order):
+        later = by_number[number]
+        for goal in (by_number[each] for each in later.after):
+            by_number[goal.number] = replace(goal, priority=max(goal.priority, later.priority))
+    return [by_number[number] for number in order]

@@ -1,0 +1,77 @@
+"""A mission: an operator's goals, from a file or as plain data."""
+
+import graphlib
+from typing import Any, Literal
+
+import msgspec
+
+from cordee.planning.mission.policy import Policy
+
+MAX_GOALS = 1000
+
+DRIVE, PICK, PLACE, TAKE_IMAGE = "drive", "pick", "place", "take-image"
+DOCK, UNDOCK, CHARGE, PROVIDE, SHARE_LOAD = "dock", "undock", "charge", "provide", "share-load"
+PERSON = "person"
+
+
+class Goal(msgspec.Struct, frozen=True, omit_defaults=True):
+    """`subject` is the object, robot, capability, functionality, module or fact, by `kind`.
+
+    A module docks to `robot`. The goals in `after` are reached before work on this one starts.
+    `deadline` is in seconds from the mission's start.
+    """
+
+    number: int
+    kind: Literal["deliver", "send", "do", "provide", "dock", "undock", "achieve"]
+    subject: str
+    place: str | None
+    robot: str | None = None
+    arguments: dict[str, Any] = {}
+    partner: str | None = None
+    after: list[int] = []
+    priority: int = 0
+    deadline: float | None = None
+
+
+class Binding(msgspec.Struct, frozen=True):
+    """The step for an action of a user's domain. A value such as ``?x`` is its parameter."""
+
+    do: str
+    robot: str
+    at: str | None = None
+    arguments: dict[str, Any] = msgspec.field(default={}, name="with")
+
+
+class CustomPddl(msgspec.Struct, frozen=True):
+    """A user's domain and problem. `names` has the fleet's name for an object, where it differs.
+
+    A mission file gives paths, and `load_mission` puts the texts in their place.
+    """
+
+    domain: str
+    problem: str
+    actions: dict[str, Binding]
+    names: dict[str, str] = {}
+
+
+class Mission(msgspec.Struct, frozen=True, omit_defaults=True):
+    """`facts` hold at its start. It has either goals or `pddl`."""
+
+    file: str
+    goals: list[Goal]
+    policy: Policy = Policy()
+    facts: list[str] = []
+    pddl: CustomPddl | None = None
+
+    @property
+    def priority(self) -> int:
+        return max((goal.priority for goal in self.goals), default=0)
+
+
+def earlier_goals(goals: list[Goal]) -> dict[int, set[int]]:
+    """All that each goal comes after, directly or not. The keys are in a possible order."""
+    after = {goal.number: goal.after for goal in goals}
+    earlier: dict[int, set[int]] = {}
+    for number in graphlib.TopologicalSorter(after).static_order():
+        earlier[number] = set(after[number]).union(*(earlier[each] for each in after[number]))
+    return earlier

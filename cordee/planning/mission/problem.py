@@ -1,0 +1,170 @@
+"""All that planning starts from, as plain data that can cross the network or a pipe."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
+
+import msgspec
+
+from cordee.errors import CordeeError
+from cordee.fleet import PlanningSettings
+from cordee.planning.mission.goals import Mission
+from cordee.planning.mission.plan import Step
+from cordee.planning.org.model import Model
+from cordee.planning.site.map import SiteMap
+from cordee.planning.site.position import Position
+
+
+class NoPlan(CordeeError):
+    """The goals cannot be reached, or the planner gave up. The message says why.
+
+    `goals` are the numbers of those at fault, where that is known.
+    """
+
+    def __init__(self, message: str = "", goals: Sequence[int] = ()) -> None:
+        super().__init__(message)
+        self.goals = list(goals)
+
+
+class MustWait(NoPlan):
+    """The goals need one of `robots`, which are working on other missions."""
+
+    def __init__(self, message: str, goals: Sequence[int] = (), robots: Sequence[str] = ()) -> None:
+        super().__init__(message, goals)
+        self.robots = list(robots)
+
+
+class Parameter(msgspec.Struct, frozen=True):
+    type: Literal["str", "int", "float", "bool", "any"]
+    required: bool
+    choices: list[Any] = []
+
+
+class CapabilitySpec(msgspec.Struct, frozen=True, omit_defaults=True):
+    """What the planner knows of a capability."""
+
+    needs: str | None
+    duration: float
+    parameters: dict[str, Parameter] = {}
+    requires: list[str] = []
+    effects: list[str] = []
+    locks: list[str] = []
+    joint: bool = False
+
+
+class Sighting(msgspec.Struct, frozen=True):
+    """Where an object was put, or who picked it up. Of two, that with more `moves` is the later.
+
+    `origin` is where the map had it then. If the map now says otherwise, a person has moved it.
+    """
+
+    origin: str
+    place: str | None = None
+    carrier: str | None = None
+    moves: int = 0
+
+
+class Robot(msgspec.Struct, frozen=True):
+    """A robot as it is now. `worked` counts the steps that it has ever finished.
+
+    `modules` are docked to it, or it is docked to a `host`. `broken` counts parts by class. If it
+    is `drained`, or `busy` with the mission of that id, it gets no step. `charge_time` is the
+    seconds from empty to full.
+    """
+
+    name: str
+    type: str
+    speed: float
+    range: float
+    devices: dict[str, str]
+    borrows: list[str]
+    capabilities: dict[str, CapabilitySpec] = msgspec.field(name="skills")
+    position: Position = msgspec.field(name="body")
+    objects: dict[str, Sighting] = {}
+    worked: int = 0
+    modules: list[str] = []
+    host: str | None = None
+    broken: dict[str, int] = {}
+    drained: bool = False
+    busy: str = ""
+    charge_time: float = 600.0
+
+
+class Price(msgspec.Struct, frozen=True, array_like=True):
+    """A robot's bid for one goal: the seconds to get to where it starts, and to do the work."""
+
+    approach: float
+    work: float
+
+
+class Brief(msgspec.Struct, frozen=True):
+    """The operator's side of a problem. It is read from the files anew for each mission.
+
+    `lost` are absent robots that, by the operator's word, took no object without saying so.
+    """
+
+    mission: Mission
+    model: Model
+    site: SiteMap
+    settings: PlanningSettings
+    lost: list[str] = []
+
+
+class Problem(msgspec.Struct, frozen=True):
+    """`absent` are the owners of zones that are not running. Nobody can enter those.
+
+    `doubts` has, by object, the absent robot that may have picked it up. `done` and `failed` are
+    this mission's steps so far, over all its plans and in the order of their ends, and it has run
+    for `elapsed` seconds. Lanes may be `blocked`, zones `occupied` by a silent robot, and devices
+    `unavailable`. `deferred` goals are left out, with all that come after them. `bids` has each
+    robot's answer to an auction, by goal number, if one was held.
+    """
+
+    brief: Brief
+    robots: list[Robot]
+    absent: list[str] = []
+    doubts: dict[str, str] = {}
+    done: list[Step] = []
+    failed: list[Step] = []
+    elapsed: float = 0.0
+    blocked: list[tuple[str, str]] = []
+    occupied: list[str] = []
+    unavailable: list[str] = []
+    deferred: list[int] = []
+    bids: dict[str, dict[int, Price]] | None = None
+
+    def objects(self) -> dict[str, Sighting]:
+        """Where each object of the map is, by the latest word of any robot."""
+        seen: dict[str, Sighting] = {}
+        for robot in self.robots:
+            seen |= later_sightings(seen, robot.objects)
+        items = self.brief.site.objects.items()
+        return {name: whereabouts(item.at, seen.get(name)) for name, item in items}
+
+
+def own_state(position: Position, cargo: list[str]) -> dict[str, dict[str, Any]]:
+    """A robot as the world model has it, by kind."""
+    x, y = round(position.x, 3), round(position.y, 3)
+    return {
+        "pose": {"x": x, "y": y, "place": position.place, "toward": position.toward},
+        "health": {"battery": round(position.battery, 2), "cargo": cargo},
+    }
+
+
+def whereabouts(mapped: str, last: Sighting | None) -> Sighting:
+    """Where an object is that the map has at `mapped`, given the last sighting of it."""
+    if last is None:
+        return Sighting(mapped, mapped)
+    if last.origin != mapped:
+        return Sighting(mapped, mapped, moves=last.moves + 1)
+    return last
+
+
+def later_sightings(
+    known: Mapping[str, Sighting], heard: Mapping[str, Sighting]
+) -> dict[str, Sighting]:
+    """Those of `heard` that are news."""
+    return {
+        name: sighting
+        for name, sighting in heard.items()
+        if name not in known or sighting.moves > known[name].moves
+    }

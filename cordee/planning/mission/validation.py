@@ -1,0 +1,68 @@
+"""Whether a goal calls a capability that exists, with parameters that it takes."""
+
+from collections.abc import Collection
+from typing import Any
+
+import msgspec
+
+from cordee.errors import InputError
+from cordee.planning.mission.goals import Goal, Mission
+from cordee.planning.mission.problem import CapabilitySpec, NoPlan, Parameter, Robot
+from cordee.planning.names import UnknownName, listing, resolve
+from cordee.storage import suggest
+
+_TYPES: dict[str, Any] = {"str": str, "int": int, "float": float, "bool": bool, "any": Any}
+_TYPE_WORDS = {"str": "text", "int": "a whole number", "float": "a number", "bool": "true or false"}
+
+
+def check_calls(mission: Mission, robots: list[Robot], missing: Collection[str] = ()) -> None:
+    """Raise `InputError` for a call that none of `robots` accepts.
+
+    A name that is like none of theirs may be that of a `missing` robot's capability: `NoPlan`.
+    """
+    names = {name for robot in robots for name in robot.capabilities}
+
+    def capability(word: str, place: str) -> str:
+        try:
+            return resolve(word, names, "robot with the capability")
+        except UnknownName as error:
+            if missing and not suggest(word, names):
+                cause = f"{error} Not running: {listing(missing)}."
+                raise NoPlan(f"{mission.file}, {place}: {cause}") from None
+            raise InputError(str(error), mission.file, f"{place}, do") from None
+
+    for action, binding in mission.pddl.actions.items() if mission.pddl else ():
+        capability(binding.do, f"pddl, actions, {action}")
+    for goal in (each for each in mission.goals if each.kind == "do"):
+        place = f"goal {goal.number}"
+        name = capability(goal.subject, place)
+        having = [robot for robot in robots if name in robot.capabilities]
+        asked = [robot for robot in having if robot.name == goal.robot] or having
+        objections = [objection(goal, robot.capabilities[name]) for robot in asked]
+        if all(objections):
+            raise InputError(f"{asked[0].name} {objections[0]}.", mission.file, f"{place}, with")
+
+
+def objection(goal: Goal, spec: CapabilitySpec) -> str:
+    """What is wrong with the goal's parameters, if anything. It goes on from a robot's name."""
+    for name, value in goal.arguments.items():
+        if name not in spec.parameters:
+            takes = listing(spec.parameters) or "none"
+            return f'has no parameter "{name}" for {goal.subject}; it takes {takes}'
+        if wanted := _wanted_instead(value, spec.parameters[name]):
+            return f'needs {wanted} for "{name}", not {value!r}'
+    for name, parameter in spec.parameters.items():
+        if parameter.required and name not in goal.arguments:
+            return f'needs "{name}" for {goal.subject}: add with = {{ {name} = ... }}'
+    return ""
+
+
+def _wanted_instead(value: Any, parameter: Parameter) -> str:
+    choices = parameter.choices
+    if choices and not any(type(each) is type(value) and each == value for each in choices):
+        return f"one of {listing(map(repr, choices))}"
+    try:
+        msgspec.convert(value, _TYPES[parameter.type])
+    except msgspec.ValidationError:
+        return _TYPE_WORDS[parameter.type]
+    return ""

@@ -1,0 +1,201 @@
+"""Runs a PDDL planner. This blocks, and belongs in the worker, whose process group it shares."""
+
+import contextlib
+import importlib.util
+import math
+import os
+import re
+import resource
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+from subprocess import PIPE
+
+from cordee.planning.mission.problem import NoPlan
+from cordee.planning.pddl.strips import Action, Task
+
+# One search with LAMA's heuristics. `lama-first` ignores costs, and `lama` stops on a time limit,
+# so its answer would depend on the machine's load.
+_SEARCH = (
+    "let(hlm, eval_modify_costs(landmark_sum(lm_reasonable_orders_hps(lm_rhw()), pref=false),"
+    " cost_type=plusone), let(hff, eval_modify_costs(ff(), cost_type=plusone), {}))"
+)
+_CAREFUL = "lazy_wastar([hff, hlm], preferred=[hff, hlm], w=3)"
+_GREEDY = "lazy_greedy([hff, hlm], preferred=[hff, hlm])"
+_NO_INVARIANTS = ("--invariant-generation-max-candidates", "0")
+_MAX_CAREFUL_GOALS = 10
+_UNSOLVABLE = (10, 11, 12)
+_MODULES = {"fast-downward": "up_fast_downward", "pyperplan": "pyperplan"}
+_FILES = ("domain.pddl", "problem.pddl")
+# Some planners cannot be told where to write, and choose this name.
+_SOLUTION = "problem.pddl.soln"
+_MAX_PLAN = 4 << 20
+
+
+class Unsolvable(NoPlan):
+    """The planner searched, and there is no plan."""
+
+
+class Solver:
+    """`name` is the setting ``planner``. Its files go under `scratch`.
+
+    `command` must come from this machine's own files, and never from a mission's brief.
+    """
+
+    def __init__(self, name: str, scratch: Path, command: Sequence[str] = ()) -> None:
+        self._scratch = scratch
+        self._command = command if name == "auto" else ()
+        if self._command:
+            name = f"the planner {Path(command[0]).name}"
+        self.name = name if name != "auto" else "fast-downward" if _driver() else "pyperplan"
+
+    def solve(self, task: Task, seconds: float, guided: bool = False) -> list[Action]:
+        """Find a plan with at most about `seconds` of processor time.
+
+        A `guided` task leaves little to choose, so that analysing it would take the longest.
+        """
+        if task.goal <= task.initial:
+            return []
+        costs = self.name == "fast-downward"
+        texts = task.domain_text(costs), task.problem_text(costs, complete=False)
+        plan = self.search(*texts, len(task.goal - task.initial), seconds, guided)
+        try:
+            actions = task.actions(plan)
+        except ValueError as error:
+            raise NoPlan(f"{self.name} gave a plan in which {error}.") from None
+        if not task.is_solved_by(actions):
+            raise NoPlan(f"{self.name} gave a plan that does not reach the goals.")
+        return actions
+
+    def search(
+        self, domain: str, problem: str, goals: int, seconds: float, guided: bool = False
+    ) -> str:
+        """The plan as the planner writes it."""
+        folder = Path(tempfile.mkdtemp(dir=self._scratch))
+        (folder / "domain.pddl").write_text(domain)
+        (folder / "problem.pddl").write_text(problem)
+        if self._command:
+            return _by_command(self.name, self._command, folder, seconds)
+        if missing := lack(self.name, ()):
+            raise NoPlan("{} Run: {}".format(*missing))
+        if self.name == "pyperplan":
+            return _pyperplan(folder, seconds)
+        search = _SEARCH.format(_CAREFUL if goals <= _MAX_CAREFUL_GOALS else _GREEDY)
+        return _fast_downward(folder, search, seconds, guided)
+
+
+def lack(name: str, command: Sequence[str]) -> tuple[str, str] | None:
+    """What keeps the settings ``planner`` and ``command`` from working here, and the remedy."""
+    if command and name == "auto":
+        remedy = "Install it, or mend command under [planning] in fleet.toml."
+        return None if shutil.which(command[0]) else (f"There is no planner {command[0]}.", remedy)
+    modules = [module for each, module in _MODULES.items() if name in (each, "auto")]
+    if any(map(importlib.util.find_spec, modules)):
+        return None
+    remedy = f"pip install {modules[-1].replace('_', '-')}"
+    return f'No planner is installed for planner = "{name}".', remedy
+
+
+def _driver() -> Path | None:
+    # Importing the package would load unified-planning, which takes seconds.
+    found = importlib.util.find_spec("up_fast_downward")
+    if found is None or found.origin is None:
+        return None
+    return Path(found.origin).parent / "downward" / "fast-downward.py"
+
+
+def _fast_downward(folder: Path, search: str, seconds: float, guided: bool) -> str:
+    """Its two stages are run directly, since its driver takes as long as both on a small task."""
+    driver = _driver()
+    assert driver is not None
+    programs = driver.parent / "builds" / "release" / "bin"
+    translate = [sys.executable, "-S", "-m", "fast_downward.translate", *_FILES]
+    translate += _NO_INVARIANTS if guided else ()
+    ended = _run(folder, translate, seconds, PYTHONPATH=str(programs))
+    if ended.returncode == 0:
+        command = [str(programs / "downward"), "--search", search, "--internal-plan-file", "plan"]
+        ended = _run(folder, command, seconds, folder / "output.sas")
+    if ended.returncode in _UNSOLVABLE:
+        raise Unsolvable
+    if ended.returncode != 0:
+        raise _crash("Fast Downward", ended)
+    return (folder / "plan").read_text()
+
+
+def _pyperplan(folder: Path, seconds: float) -> str:
+    search = ("-m", "pyperplan", "-H", "hff", "-s", "gbf")
+    ended = _run(folder, [sys.executable, *search, *_FILES], seconds)
+    solution = folder / _SOLUTION
+    if solution.exists():
+        return solution.read_text()
+    raise _crash("pyperplan", ended) if ended.returncode else Unsolvable()
+
+
+def _by_command(name: str, command: Sequence[str], folder: Path, seconds: float) -> str:
+    """Of each line of the plan only the action is kept, since planners add times and costs."""
+    files = dict(zip(("{domain}", "{problem}", "{plan}"), (*_FILES, _SOLUTION), strict=True))
+    pattern = "|".join(map(re.escape, files))
+    words = [re.sub(pattern, lambda m: str(folder / files[m[0]]), word) for word in command]
+    try:
+        ended = _run(folder, words, seconds, may_idle=True)
+    except OSError as error:
+        raise NoPlan(f"{command[0]} cannot be run as the planner: {error.strerror}.") from None
+    solution = folder / _SOLUTION
+    if not solution.is_file():
+        raise _crash(name, ended) if ended.returncode else Unsolvable()
+    if solution.stat().st_size > _MAX_PLAN:
+        raise NoPlan(f"{name} gave a plan of more than {_MAX_PLAN >> 20} MB.")
+    lines = solution.read_text("utf-8", errors="replace").splitlines()
+    return "\n".join(re.findall(r"\([^()]*\)", "\n".join(line.split(";")[0] for line in lines)))
+
+
+def _run(
+    folder: Path,
+    command: list[str],
+    seconds: float,
+    source: Path | None = None,
+    may_idle: bool = False,
+    **variables: str,
+) -> subprocess.CompletedProcess[str]:
+    """On Linux the limit is on processor time, so that the machine's load changes no answer.
+
+    A program that `may_idle`, while it waits for a child or a server, is held to the clock too.
+    """
+    # The planners break ties in the order of their sets.
+    environment = os.environ | {"PYTHONHASHSEED": "0"} | variables
+    limit = math.ceil(seconds) + 1
+    timeout = limit if may_idle else None
+    with (
+        open(source or os.devnull, "rb") as given,
+        subprocess.Popen(
+            command, cwd=folder, env=environment, stdin=given, stdout=PIPE, stderr=PIPE
+        ) as process,
+    ):
+        try:
+            if hasattr(resource, "prlimit"):
+                # It may have ended already, or have inherited a lower limit.
+                with contextlib.suppress(ProcessLookupError, PermissionError):
+                    resource.prlimit(process.pid, resource.RLIMIT_CPU, (limit, limit))
+            else:
+                timeout = limit
+            said = [each.decode(errors="replace") for each in process.communicate(timeout=timeout)]
+        except subprocess.TimeoutExpired:
+            raise _too_slow(seconds) from None
+        finally:
+            process.kill()
+    if process.returncode == -signal.SIGKILL:
+        raise _too_slow(seconds)
+    return subprocess.CompletedProcess(command, process.returncode, *said)
+
+
+def _too_slow(seconds: float) -> NoPlan:
+    return NoPlan(f"the planner found no plan in {seconds:g} s.")
+
+
+def _crash(planner: str, ended: subprocess.CompletedProcess[str]) -> NoPlan:
+    last = (ended.stderr.strip() or ended.stdout.strip()).splitlines()[-1:]
+    return NoPlan(f"{planner} failed with exit code {ended.returncode}. {''.join(last)}")

@@ -1,0 +1,75 @@
+"""Plans in a child process, so that no event loop waits for it and nothing outlives the caller."""
+
+import asyncio
+import contextlib
+import os
+import signal
+import sys
+from asyncio.subprocess import PIPE, Process
+from collections.abc import Sequence
+
+import msgspec
+
+from cordee.planning.mission.plan import Choice
+from cordee.planning.mission.problem import MustWait, NoPlan, Problem
+
+_CLEAN_UP = 1.0
+
+
+class Answer(msgspec.Struct):
+    choice: Choice | None = None
+    error: str = ""
+    goals: list[int] = []
+    awaited: list[str] | None = None
+
+
+async def plan(problem: Problem, command: Sequence[str] = ()) -> Choice:
+    """Raises `NoPlan`. Cancelling this ends the planner. `command` is `Fleet.planner_command`."""
+    limit = problem.brief.settings.time_limit
+    worker = await asyncio.create_subprocess_exec(
+        *(sys.executable, "-P", "-m", "cordee.planning.worker", *command),
+        stdin=PIPE,
+        stdout=PIPE,
+        stderr=PIPE,
+        start_new_session=True,
+        # The planners break ties in the order of their sets.
+        env=os.environ | {"PYTHONHASHSEED": "0"},
+    )
+    try:
+        async with asyncio.timeout(limit):
+            answer = await _ask(worker, problem)
+    except TimeoutError:
+        raise NoPlan(
+            f"{problem.brief.mission.file}: the planner found no plan in {limit:g} s. Split the "
+            "mission, or raise time_limit under [planning] in fleet.toml."
+        ) from None
+    finally:
+        await _end(worker)
+    if answer.awaited is not None:
+        raise MustWait(answer.error, answer.goals, answer.awaited)
+    if answer.choice is None:
+        raise NoPlan(answer.error, answer.goals)
+    return answer.choice
+
+
+async def _ask(worker: Process, problem: Problem) -> Answer:
+    assert worker.stdin and worker.stdout and worker.stderr
+    worker.stdin.write(msgspec.json.encode(problem) + b"\n")
+    output, errors = await asyncio.gather(worker.stdout.read(), worker.stderr.read())
+    try:
+        return msgspec.json.decode(output, type=Answer)
+    except msgspec.DecodeError:
+        last = errors.decode(errors="replace").strip().splitlines()[-1:]
+        return Answer(error=f"the planning process ended without an answer. {''.join(last)}")
+
+
+async def _end(worker: Process) -> None:
+    assert worker.stdin
+    worker.stdin.close()
+    try:
+        with contextlib.suppress(TimeoutError):
+            await asyncio.wait_for(worker.wait(), _CLEAN_UP)
+    finally:
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(worker.pid, signal.SIGKILL)
+    await worker.wait()

@@ -1,0 +1,89 @@
+"""A robot's action layer: its capabilities, on its driver and devices."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from msgspec.structs import replace
+
+from cordee.node import Node
+from cordee.planning.execution.executor.interfaces import StepCall
+from cordee.planning.execution.journal import RobotJournal
+from cordee.planning.mission.capability import arguments_for
+from cordee.planning.mission.plan import Step
+from cordee.planning.mission.problem import Robot
+from cordee.planning.site.position import Position
+from cordee.robots.capabilities.builtin import WITH_KNOWN_OUTCOME
+from cordee.robots.capabilities.interlocks import require_stowed
+from cordee.robots.config import RobotSetup
+from cordee.robots.devices import Devices
+from cordee.robots.driver import Driver
+from cordee.robots.step_context import RunningStep
+
+
+class RobotActionLayer:
+    def __init__(
+        self, node: Node, setup: RobotSetup, driver: Driver, journal: RobotJournal
+    ) -> None:
+        self.capabilities = setup.capabilities
+        self.devices = Devices(node, driver, setup.config.devices)
+        self.driver = driver
+        self.withdrawn: dict[str, str] = {}
+        self.listeners: list[Callable[[], None]] = []
+        self._node = node
+        self._setup = setup
+        self._journal = journal
+
+    @property
+    def position(self) -> Position:
+        return self.driver.position
+
+    def withdraw(self, down: Mapping[str, str]) -> None:
+        """Just these capabilities and classes of the model are down now, for these reasons."""
+        down = dict(down)
+        for name, capability in self.capabilities.items():
+            if capability.needs is not None and capability.needs in down:
+                down.setdefault(name, down[capability.needs])
+        if down != self.withdrawn:
+            self.withdrawn = down
+            for listener in self.listeners:
+                listener()
+
+    def describe(self) -> Robot:
+        robot = self._setup.robot(self.position, self._journal.memory)
+        model = self._setup.model
+        down = {
+            part: count
+            for part, count in model.parts(robot.type).items()
+            if not self.withdrawn.keys().isdisjoint(model.lineage(part))
+        }
+        return replace(
+            robot,
+            capabilities={
+                name: each
+                for name, each in robot.capabilities.items()
+                if name not in self.withdrawn
+            },
+            broken=dict(Counter(robot.broken) | Counter(down)),
+        )
+
+    def knows_outcome(self, step: Step) -> bool:
+        plain = type(self.capabilities.get(step.action)) in WITH_KNOWN_OUTCOME
+        return plain and self.driver.knows_outcome
+
+    async def run(self, call: StepCall) -> Any:
+        capability = self.capabilities[call.step.action]
+        arguments = arguments_for(capability, call.step.arguments)
+        if capability.needs == "MoveTo":
+            await require_stowed(self._node, self.describe().modules)
+        step, travel = self._context(call), self._setup.travel
+        if travel is None:
+            return await capability.run(step, **arguments)
+        async with travel.stowed(capability, step, [*self.describe().broken, *self.withdrawn]):
+            return await capability.run(step, **arguments)
+
+    async def back_out(self, call: StepCall) -> None:
+        await self.capabilities[call.step.action].back_out(self._context(call))
+
+    def _context(self, call: StepCall) -> RunningStep:
+        return RunningStep(self._node, self.driver, call, self.devices, self._journal)

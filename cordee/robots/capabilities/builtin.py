@@ -1,0 +1,101 @@
+"""The capabilities that every daemon has. The model says which robots can use them."""
+
+import asyncio
+from typing import Any
+
+from cordee.planning.mission.capability import Capability, StepContext, StepFailed
+from cordee.robots.drivers.simulated import COMMAND_TIME, DOCKING_TIME, HANDLING_TIME
+from cordee.robots.step_context import RunningStep
+
+_TICK = 0.5
+
+
+class Drive(Capability):
+    needs = "MoveTo"
+    repeatable = True
+
+    async def run(self, step: RunningStep) -> None:
+        target = step.site.places[step.place]
+        await step.driver.drive(step.place, target.x, target.y, step.progress)
+
+
+class Pick(Capability):
+    needs = "ManipulationProvider"
+    duration = HANDLING_TIME
+
+    async def run(self, step: RunningStep, item: str) -> None:
+        if step.whereabouts(item).place != step.place:
+            raise StepFailed(f"{item} is no longer at {step.place}.")
+        await step.driver.pick(item)
+        step.moved(item, carrier=step.robot)
+
+
+class Place(Capability):
+    needs = "ManipulationProvider"
+    duration = HANDLING_TIME
+
+    async def run(self, step: RunningStep, item: str) -> None:
+        if step.whereabouts(item).carrier != step.robot:
+            raise StepFailed(f"it does not carry {item}.")
+        await step.driver.place(item)
+        step.moved(item, place=step.place)
+
+
+class TakeImage(Capability):
+    needs = "ImageProvider"
+    duration = COMMAND_TIME
+    repeatable = True
+
+    async def run(self, step: StepContext) -> Any:
+        return await step.use("Camera", "capture", site=step.place)
+
+
+class _Coupling(Capability):
+    """Host and module both run it, and both note the outcome."""
+
+    duration = DOCKING_TIME
+    joint = True
+
+    async def back_out(self, step: Any) -> None:
+        await step.driver.back_out()
+
+
+class Dock(_Coupling):
+    async def run(self, step: RunningStep) -> None:
+        host, module = step.couple
+        before = step.docking(module)
+        await step.driver.dock(step.partners[0], step.role)
+        await step.docked(module, before, host)
+
+
+class Undock(_Coupling):
+    async def run(self, step: RunningStep) -> None:
+        _, module = step.couple
+        before = step.docking(module)
+        await step.driver.undock(step.partners[0], step.role)
+        await step.docked(module, before, None)
+
+
+class Charge(Capability):
+    repeatable = True
+
+    async def run(self, step: RunningStep, level: float = 1.0) -> None:
+        await step.driver.charge(level, step.progress)
+
+
+class Provide(Capability):
+    """Stays at a place, with the devices for a functionality locked."""
+
+    duration = 1.0
+    repeatable = True
+
+    async def run(self, step: StepContext, functionality: str, seconds: float) -> None:
+        loop = asyncio.get_running_loop()
+        end = loop.time() + seconds
+        while (left := end - loop.time()) > 0:
+            step.progress(1 - left / seconds)
+            await asyncio.sleep(min(left, _TICK) + 1e-6)
+
+
+BUILT_IN = (Drive, Pick, Place, TakeImage, Dock, Undock, Charge, Provide)
+WITH_KNOWN_OUTCOME = (Pick, Place, Dock, Undock)

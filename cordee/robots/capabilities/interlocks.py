@@ -1,0 +1,24 @@
+"""A host does not drive while the arm of a module that is docked to it is out."""
+
+import asyncio
+from collections.abc import Iterable
+
+from cordee.node import Node
+from cordee.planning.mission.capability import StepFailed
+
+# Word that the arm is home may come a little after word that its step is done.
+_LOOKS, _LOOK_EVERY = 20, 0.1
+
+
+async def require_stowed(node: Node, modules: Iterable[str]) -> None:
+    for module in modules:
+        for _ in range(_LOOKS):
+            arm = await node.world.get("arm", module)
+            if not (arm and isinstance(arm.value, dict) and arm.value.get("stowed") is False):
+                break
+            await asyncio.sleep(_LOOK_EVERY)
+        else:
+            raise StepFailed(
+                f"the arm of its module {module} is out, so its base stays put. "
+                "Send that arm home with move-arm."
+            )

@@ -1,0 +1,111 @@
+"""Finds the capabilities in the modules that a robot's config names."""
+
+import importlib
+import importlib.util
+import sys
+import traceback
+from pathlib import Path
+from types import ModuleType
+
+from cordee.errors import InputError
+from cordee.planning.mission.capability import Capability, spec_of
+from cordee.planning.mission.goals import DRIVE, PICK, PLACE
+from cordee.robot_settings import RobotConfig
+from cordee.robots.capabilities.builtin import BUILT_IN
+from cordee.storage import load_toml, suggest
+
+# Built in, but heavy, so only a robot that names one loads it. Each module has a function
+# `capabilities(robot, folder, file)`, and may replace those that every robot has.
+_OPTIONAL = {
+    "align": "cordee.robots.align.capability",
+    "explore": "cordee.robots.nav.capability",
+    "move-arm": "cordee.robots.arm.capability",
+    "share-load": "cordee.robots.load.capability",
+}
+
+
+def load_capabilities(modules: list[str], folder: Path, config: Path) -> dict[str, Capability]:
+    """The built-in capabilities and those of `modules`.
+
+    Each of those is an optional built-in one, a file in `folder`, or an importable name.
+    """
+    found: dict[str, Capability] = {kind.name: kind() for kind in BUILT_IN}
+    sources: dict[str, str] = {}
+    for number, name in enumerate(modules, 1):
+        place = f"capabilities {number}"
+        if module := _optional(name, folder):
+            robot = load_toml(config, RobotConfig)
+            for each in importlib.import_module(module).capabilities(robot, folder, config):
+                found[each.name] = each
+            continue
+        try:
+            made = [_made(kind) for kind in _kinds(_import(name, folder))]
+        except (Exception, SystemExit) as error:
+            hint = suggest(name, _OPTIONAL) if isinstance(error, ModuleNotFoundError) else ""
+            raise InputError(f"{name}: {_what_failed(error)}{hint}", config, place) from None
+        for capability in made:
+            if capability.name in (DRIVE, PICK, PLACE, *sources):
+                owner = sources.get(capability.name, "the driver")
+                cause = f'{name}: the name "{capability.name}" is taken by {owner}.'
+                raise InputError(cause, config, place)
+            found[capability.name], sources[capability.name] = capability, name
+    return found
+
+
+class _Unusable(Exception):
+    pass
+
+
+def _optional(name: str, folder: Path) -> str | None:
+    """A user's own module of the same name comes first."""
+    if (folder / f"{name}.py").is_file():
+        return None
+    return _OPTIONAL.get(name.strip().casefold().replace("_", "-"))
+
+
+def _import(name: str, folder: Path) -> ModuleType:
+    # Last on the path, so that a user's file never hides a library of the same name.
+    if (root := str(folder.resolve())) not in sys.path:
+        sys.path.append(root)
+    relative = name.replace("\\", "/") if name.endswith(".py") else f"{name.replace('.', '/')}.py"
+    path = (folder / relative).resolve()
+    if not path.is_file():
+        if name.endswith(".py"):
+            raise _Unusable("there is no such file in the fleet's folder.")
+        return importlib.import_module(name)
+    spec = importlib.util.spec_from_file_location(f"cordee_user_{path.stem}", path)
+    assert spec and spec.loader
+    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
+
+
+def _kinds(module: ModuleType) -> list[type[Capability]]:
+    kinds = [
+        each
+        for name, each in vars(module).items()
+        if isinstance(each, type) and issubclass(each, Capability) and not name.startswith("_")
+        if f"{each.__module__}.".startswith(f"{module.__name__}.")
+    ]
+    if not kinds:
+        raise _Unusable("it defines no subclass of cordee.Capability.")
+    return list(dict.fromkeys(kinds))
+
+
+def _made(kind: type[Capability]) -> Capability:
+    capability = kind()
+    try:
+        spec_of(capability)
+    except TypeError as error:
+        raise _Unusable(f"class {kind.__name__}: {error}.") from None
+    return capability
+
+
+def _what_failed(error: BaseException) -> str:
+    if isinstance(error, _Unusable):
+        return str(error)
+    if isinstance(error, SyntaxError):
+        return f"line {error.lineno}: {error.msg}."
+    frames = traceback.extract_tb(error.__traceback__)
+    line = next((f"line {frame.lineno}: " for frame in frames if frame.name == "<module>"), "")
+    return f"{line}{type(error).__name__}: {error}"

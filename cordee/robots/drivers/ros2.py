@@ -1,0 +1,89 @@
+"""The driver of a ROS 2 robot. The pilot moves its base, and all else is a service's job."""
+
+import asyncio
+from collections.abc import Mapping
+from typing import Any
+
+from msgspec.structs import replace
+
+from cordee.errors import InputError
+from cordee.planning.mission.capability import StepFailed
+from cordee.planning.site.position import Position
+from cordee.robots.config import RobotSetup
+from cordee.robots.driver import Driver
+from cordee.robots.nav.journeys import Journeys, Progress
+from cordee.robots.nav.orders import PilotReport
+from cordee.robots.ros2.commands import Commands
+
+_LOOK = 0.5
+_AS_GOOD_AS_FULL = 0.99
+
+
+class Ros2Driver(Driver):
+    def __init__(self, setup: RobotSetup, position: Position, journeys: Journeys) -> None:
+        self.journeys = journeys
+        self._position = position
+        try:
+            self._commands = Commands(setup.config.driver.ros2)
+        except InputError as error:
+            raise InputError(
+                error.cause, setup.fleet.robot_file(setup.name), "driver, ros2"
+            ) from None
+        journeys.cockpit.listeners.append(self._note)
+
+    @property
+    def position(self) -> Position:
+        return self._position
+
+    def trouble(self) -> str | None:
+        return self.journeys.cockpit.trouble()
+
+    def _note(self, report: PilotReport) -> None:
+        if report.footprint is not None:
+            x, y, heading = report.footprint.pose
+            self._position = replace(self._position, x=x, y=y, heading=heading)
+        if report.battery is not None:
+            self._position = replace(self._position, battery=report.battery)
+
+    async def drive(self, place: str, x: float, y: float, progress: Progress) -> None:
+        position = self._position
+        origin = position.toward if position.toward and place == position.place else position.place
+        self._position = replace(position, place=origin, toward=place)
+        await self.journeys.drive(self._position, place, (x, y), progress)
+        self._position = replace(self._position, place=place, toward=None)
+
+    def put(
+        self, place: str, x: float, y: float, heading: float, toward: str | None = None
+    ) -> None:
+        """Its odometry, not the caller, says where it is."""
+        self._position = replace(self._position, place=place, toward=toward)
+
+    async def pick(self, item: str) -> None:
+        await self._commands.run("pick")
+
+    async def place(self, item: str) -> None:
+        await self._commands.run("place")
+
+    async def dock(self, partner: str, role: str) -> None:
+        await self._commands.run("dock")
+
+    async def undock(self, partner: str, role: str) -> None:
+        await self._commands.run("undock")
+
+    async def back_out(self) -> None:
+        await self._commands.run("back_out")
+
+    async def charge(self, level: float, progress: Progress) -> None:
+        """Waits at the charger for the battery to say so."""
+        if self.journeys.cockpit.report.battery is None:
+            raise StepFailed("it does not report its battery.")
+        start = self._position.battery
+        while (now := self._position.battery) < min(level, _AS_GOOD_AS_FULL):
+            progress(max(0.0, now - start) / max(level - start, 0.01))
+            await asyncio.sleep(_LOOK)
+
+    async def operate(self, part: str, command: str, arguments: Mapping[str, Any]) -> Any:
+        return {"part": part, "command": command, "message": await self._commands.run(command)}
+
+    def close(self) -> None:
+        self._commands.close()

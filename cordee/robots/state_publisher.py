@@ -1,0 +1,115 @@
+"""Keeps a robot's pose and health in the world model and the journal, also while it is carried."""
+
+import asyncio
+from typing import Any
+
+from cordee.node import Node
+from cordee.planning.execution.executor.agent import Executor
+from cordee.planning.execution.journal import RobotJournal, hosts, module_key
+from cordee.planning.mission.problem import later_sightings, own_state, whereabouts
+from cordee.robots.action_layer import RobotActionLayer
+from cordee.robots.config import RobotSetup
+
+_WHILE_MOVING = 0.1
+_AT_REST = 0.5
+_SAVE_EVERY = 0.5
+_CHECK_EVERY = 2.0
+
+
+class StatePublisher:
+    def __init__(
+        self,
+        node: Node,
+        setup: RobotSetup,
+        actions: RobotActionLayer,
+        journal: RobotJournal,
+        tasks: Executor,
+    ) -> None:
+        self._node = node
+        self._site = setup.site
+        self._actions = actions
+        self._journal = journal
+        self._memory = journal.memory
+        self._tasks = tasks
+        self._told: dict[str, dict[str, Any]] = {}
+        # The map counts only at the start: missions may bring news from a later one.
+        self._objects = {
+            name: whereabouts(item.at, self._memory.objects.get(name))
+            for name, item in setup.site.objects.items()
+        }
+
+    async def save(self, left: bool = False) -> None:
+        self._memory.position, self._memory.left = self._actions.position, left
+        await self._journal.try_save()
+
+    async def keep_saving(self) -> None:
+        """So that a simulated robot, like a real one, is still about where it was after a crash."""
+        while True:
+            await asyncio.sleep(_SAVE_EVERY)
+            now, saved = self._actions.position, self._memory.position
+            if saved is None or (now.x, now.y) != (saved.x, saved.y):
+                await self.save()
+
+    async def keep_telling(self) -> None:
+        loop, checked = asyncio.get_running_loop(), -_CHECK_EVERY
+        while True:
+            await self._ride()
+            moved = await self._tell_state()
+            news = later_sightings(self._objects, self._memory.objects)
+            news = {name: seen for name, seen in news.items() if seen.origin}
+            if news or loop.time() >= checked + _CHECK_EVERY:
+                self._objects |= news
+                checked = loop.time()
+                await self._tell_objects()
+            busy = moved or self._actions.position.toward is not None
+            await asyncio.sleep(_WHILE_MOVING if busy else _AT_REST)
+
+    async def _ride(self) -> None:
+        """A docked module is wherever its host is, and stays where that leaves it."""
+        seen = self._memory.objects.get(module_key(self._node.name))
+        if seen is None:
+            return
+        driver = self._actions.driver
+        if seen.carrier:
+            self._memory.riding = True
+            sample = await self._node.world.get("pose", seen.carrier)
+            if sample and self._memory.riding:
+                pose = sample.value
+                driver.put(pose["place"], pose["x"], pose["y"], pose["heading"], pose["toward"])
+        elif self._memory.riding and (spot := self._site.places.get(seen.place or "")):
+            driver.put(seen.place or "", spot.x, spot.y, driver.position.heading)
+            self._memory.riding = False
+            await self.save()
+
+    async def _tell_state(self) -> bool:
+        """Returns whether the pose has changed."""
+        name, position, memory = self._node.name, self._actions.position, self._memory
+        cargo = sorted(item for item, seen in self._objects.items() if seen.carrier == name)
+        state, docked = own_state(position, cargo), hosts(memory.objects)
+        state["pose"] |= {"heading": round(position.heading, 3), "route": self._tasks.route()}
+        state["health"] |= {
+            "modules": [module for module, host in docked.items() if host == name],
+            "host": docked.get(name),
+            "broken": dict(memory.notices.broken(name)),
+            "withdrawn": self._actions.withdrawn,
+            "drained": memory.notices.says("drained", name),
+            "mission": self._tasks.employer() or None,
+        }
+        changed = [kind for kind, value in state.items() if self._told.get(kind) != value]
+        self._told = state
+        for kind in changed:
+            await self._node.world.put(kind, name, state[kind])
+        return "pose" in changed
+
+    async def _tell_objects(self) -> None:
+        known = await self._node.world.all("object")
+        for name, seen in self._objects.items():
+            # A robot that has been away must not put an object back where it last saw it.
+            if name not in known or _moves(known[name].value) < seen.moves:
+                value = {"place": seen.place, "carrier": seen.carrier, "moves": seen.moves}
+                await self._node.world.put("object", name, value)
+
+
+def _moves(told: Any) -> int:
+    moves = told.get("moves") if isinstance(told, dict) else None
+    return moves if isinstance(moves, int) else 0

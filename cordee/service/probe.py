@@ -1,0 +1,154 @@
+"""What can be heard and reached from this machine. `diagnosis` says what it means."""
+
+import asyncio
+import contextlib
+import logging
+import os
+import socket
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+from msgspec.structs import replace
+
+from cordee.directory.mdns import Browser
+from cordee.directory.records import NodeInfo
+from cordee.errors import InputError
+from cordee.fleet import Fleet
+from cordee.terminal import printable
+from cordee.transport.keys import read_key_file
+from cordee.transport.network import Network, is_loopback, local_addresses, routes
+from cordee.transport.seal import Sealer
+
+Port = Literal["refused", "silent", "unreachable"]
+
+# From a domain's first port: where a host's first node listens, and where its tenth would.
+_FIRST_NODE, _TENTH_NODE = 10, 29
+
+
+@dataclass
+class Announcement:
+    """A zeroconf record. Nothing in it is proven unless it `has_key`."""
+
+    node: str
+    fleet: str
+    domain: str
+    release: str
+    addresses: str
+    has_key: bool
+
+
+@dataclass
+class Probe:
+    """`source` is our address on the way to `host`."""
+
+    host: str
+    source: str | None
+    first_node: Port = "unreachable"
+    spare_port: Port = "unreachable"
+
+
+@dataclass
+class Meeting:
+    nodes: dict[str, NodeInfo] = field(default_factory=dict)
+    strangers: list[str] = field(default_factory=list)
+    newer: bool = False
+
+
+@dataclass
+class ProbeResults:
+    addresses: tuple[str, ...]
+    announced: list[Announcement]
+    met: Meeting
+    met_by_unicast: Meeting
+    """With the hosts that the operator named as peers."""
+    probes: list[Probe]
+
+
+async def survey(fleet: Fleet, hosts: Sequence[str]) -> ProbeResults:
+    """Only the fleet's own interfaces, its peers and `hosts` are sent anything."""
+    asked, network = [await _address(host) for host in hosts], fleet.network
+    listed = []
+    for peer in network.peers:
+        with contextlib.suppress(InputError):
+            listed.append(await _address(peer))
+    addresses = local_addresses(network, listed)
+    async with contextlib.AsyncExitStack() as stack:
+        browser = Browser(addresses) if network.multicast else None
+        if browser is not None:
+            stack.push_async_callback(browser.close)
+            await browser.start()
+        met = await _meet(fleet, network)
+        announced = _announcements(fleet, browser.records()) if browser else []
+    by_unicast = Meeting()
+    if asked and not is_loopback(addresses[0]):
+        with_hosts = replace(network, peers=(*network.peers, *asked))
+        by_unicast = await _meet(fleet, with_hosts)
+    seconds = 3 + 2 * fleet.timing.round_trip
+    others = [host for host in dict.fromkeys([*asked, *listed]) if host not in addresses]
+    probes = await asyncio.gather(*(_probe(host, network.domain, seconds) for host in others))
+    return ProbeResults(addresses, announced, met, by_unicast, probes)
+
+
+async def _address(host: str) -> str:
+    try:
+        async with asyncio.timeout(5):
+            found = await asyncio.get_running_loop().getaddrinfo(host, None, family=socket.AF_INET)
+    except (OSError, UnicodeError):
+        raise InputError(f'the host "{host[:80]}" has no IPv4 address.') from None
+    return str(found[0][4][0])
+
+
+async def _meet(fleet: Fleet, network: Network) -> Meeting:
+    # What the node would warn of becomes a finding.
+    logging.getLogger("cordee").setLevel(logging.ERROR)
+    name = f"cordee-{os.urandom(4).hex()}"
+    async with fleet.node(name, network=network, info={"role": "command"}) as node:
+        await asyncio.sleep(1.5)
+        # Where only mDNS passes, a node first gives DDS time to find the others by itself.
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(2 + 2 * fleet.timing.suspect_after):
+                while not all(map(node.directory.node, fleet.robot_files())):
+                    await asyncio.sleep(0.1)
+        nodes = [n for n in node.directory.nodes() if n.alive and n.info.get("role") != "command"]
+        return Meeting({n.name: n for n in nodes}, node.strangers, "newer_version" in node.dropped)
+
+
+def _announcements(fleet: Fleet, records: list[dict[str, str]]) -> list[Announcement]:
+    sealer = Sealer(fleet.name, "doctor", bytes(16), read_key_file(fleet.key_file))
+    keys = ("node", "fleet", "domain", "release", "addresses")
+    found = []
+    for record in records:
+        node, theirs, domain, release, addresses = (printable(record.get(k, "")) for k in keys)
+        proofs = set(sealer.proofs(f"{node} {addresses}")) & set(record.get("proof", "").split(","))
+        if not node.startswith("cordee-"):
+            found.append(Announcement(node, theirs, domain, release, addresses, bool(proofs)))
+    return found
+
+
+async def _probe(host: str, domain: int, seconds: float) -> Probe:
+    probe, base = Probe(host, routes([host]).get(host)), 7400 + 250 * domain
+    if probe.source is not None:
+        knocks = (_knock(host, base + port, seconds) for port in (_FIRST_NODE, _TENTH_NODE))
+        probe.first_node, probe.spare_port = await asyncio.gather(*knocks)
+    return probe
+
+
+async def _knock(host: str, port: int, seconds: float) -> Port:
+    """A host refuses a datagram for a closed port, unless a firewall drops it first."""
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as knocker:
+        knocker.setblocking(False)
+        # Without IP_RECVERR, Linux keeps it to itself that no such host answers.
+        knocker.setsockopt(socket.IPPROTO_IP, 11, 1)
+        try:
+            knocker.connect((host, port))
+            for _ in range(8):
+                knocker.send(b"")
+                await asyncio.sleep(seconds / 6)
+        except ConnectionRefusedError:
+            return "refused"
+        except PermissionError:
+            return "silent"
+        except OSError:
+            return "unreachable"
+    return "silent"

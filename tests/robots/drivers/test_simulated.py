@@ -1,0 +1,74 @@
+import asyncio
+import math
+
+import pytest
+
+from cordee.planning.site.position import Position
+from cordee.robot_settings import DriverConfig, RobotConfig
+from cordee.robots import StepFailed
+from cordee.robots.drivers.simulated import SimulatedDriver
+from cordee.testing import Simulation
+
+
+def drive(story, battery=1.0, **settings):
+    async def main():
+        config = RobotConfig("Rover", "a", speed=2, range=100, driver=DriverConfig(**settings))
+        await story(SimulatedDriver(config, Position("a", 0, 0, battery=battery)), simulation)
+
+    simulation = Simulation()
+    simulation.run(main())
+
+
+def test_driving_takes_time_and_charge_and_resting_restores_it():
+    async def story(driver, simulation):
+        progress = []
+        await driver.drive("b", 6, 8, progress.append)
+        assert simulation.now == pytest.approx(5, abs=0.01)
+        assert driver.position == Position(
+            "b", 6, 8, battery=pytest.approx(0.9), heading=math.atan2(8, 6)
+        )
+        assert (progress == sorted(progress), progress[-1]) == (True, 1)
+        await asyncio.sleep(10)
+        assert driver.position.battery == pytest.approx(0.92)
+
+    drive(story)
+
+
+def test_a_flat_battery_leaves_the_robot_on_its_lane():
+    async def story(driver, _):
+        with pytest.raises(StepFailed, match="battery is flat"):
+            await driver.drive("b", 10, 0, print)
+        assert (driver.position.x, driver.position.toward) == (pytest.approx(4), "b")
+
+    drive(story, battery=0.04)
+
+
+def test_a_robot_that_turns_back_is_still_between_both_places():
+    async def story(driver, _):
+        for target, x in (("b", 10), ("a", 0)):
+            with pytest.raises(TimeoutError):
+                await asyncio.wait_for(driver.drive(target, x, 0, print), 2 if x else 1)
+        assert (driver.position.place, driver.position.toward) == ("b", "a")
+
+    drive(story)
+
+
+def test_random_faults_follow_their_rate():
+    async def story(driver, _):
+        results = [
+            await asyncio.gather(driver.pick("x"), return_exceptions=True) for _ in range(200)
+        ]
+        assert 30 < sum(result != [None] for result in results) < 70
+
+    drive(story, failure_rate=0.25)
+
+
+def test_charging_takes_its_share_of_the_time_and_can_be_broken_off():
+    async def story(driver, simulation):
+        with pytest.raises(TimeoutError):
+            await asyncio.wait_for(driver.charge(0.9, print), 60.1)
+        assert driver.position.battery == pytest.approx(0.5, abs=0.002)
+        await driver.charge(0.9, print)
+        assert (simulation.now, driver.position.battery) == pytest.approx((300, 0.9), abs=0.5)
+
+    drive(story, battery=0.4, recharge=0)
