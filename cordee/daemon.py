@@ -9,9 +9,8 @@ from cordee.agents import Agent
 from cordee.fleet import Fleet
 from cordee.node import Node
 from cordee.planning import process
-from cordee.planning.execution.bidding import Bidder
+from cordee.planning.execution.bidding import Bidder, Planner
 from cordee.planning.execution.coordinator.agent import Coordinator
-from cordee.planning.execution.coordinator.context import Planner
 from cordee.planning.execution.executor.agent import Executor
 from cordee.planning.execution.executor.locks import StepLocks
 from cordee.planning.execution.halt import Halt

@@ -74,8 +74,10 @@ class RobotActionLayer:
     async def run(self, call: StepCall) -> Any:
         capability = self.capabilities[call.step.action]
         arguments = arguments_for(capability, call.step.arguments)
-        if capability.needs == "MoveTo":
-            await require_stowed(self._node, self.describe().modules)
+        if capability.moves_base:
+            # The module of an undock guards its own arm.
+            riders = [each for each in self.describe().modules if each not in call.step.partners]
+            await require_stowed(self._node, riders)
         step, travel = self._context(call), self._setup.travel
         if travel is None:
             return await capability.run(step, **arguments)

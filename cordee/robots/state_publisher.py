@@ -29,24 +29,24 @@ class StatePublisher:
         self._site = setup.site
         self._actions = actions
         self._journal = journal
-        self._memory = journal.memory
         self._tasks = tasks
         self._told: dict[str, dict[str, Any]] = {}
         # The map counts only at the start: missions may bring news from a later one.
         self._objects = {
-            name: whereabouts(item.at, self._memory.objects.get(name))
+            name: whereabouts(item.at, self._journal.memory.objects.get(name))
             for name, item in setup.site.objects.items()
         }
 
     async def save(self, left: bool = False) -> None:
-        self._memory.position, self._memory.left = self._actions.position, left
+        self._journal.locate(self._actions.position)
+        self._journal.set_left(left)
         await self._journal.try_save()
 
     async def keep_saving(self) -> None:
         """So that a simulated robot, like a real one, is still about where it was after a crash."""
         while True:
             await asyncio.sleep(_SAVE_EVERY)
-            now, saved = self._actions.position, self._memory.position
+            now, saved = self._actions.position, self._journal.memory.position
             if saved is None or (now.x, now.y) != (saved.x, saved.y):
                 await self.save()
 
@@ -55,7 +55,7 @@ class StatePublisher:
         while True:
             await self._ride()
             moved = await self._tell_state()
-            news = later_sightings(self._objects, self._memory.objects)
+            news = later_sightings(self._objects, self._journal.memory.objects)
             news = {name: seen for name, seen in news.items() if seen.origin}
             if news or loop.time() >= checked + _CHECK_EVERY:
                 self._objects |= news
@@ -66,24 +66,24 @@ class StatePublisher:
 
     async def _ride(self) -> None:
         """A docked module is wherever its host is, and stays where that leaves it."""
-        seen = self._memory.objects.get(module_key(self._node.name))
+        seen = self._journal.memory.objects.get(module_key(self._node.name))
         if seen is None:
             return
         driver = self._actions.driver
         if seen.carrier:
-            self._memory.riding = True
+            self._journal.set_riding(True)
             sample = await self._node.world.get("pose", seen.carrier)
-            if sample and self._memory.riding:
+            if sample and self._journal.memory.riding:
                 pose = sample.value
                 driver.put(pose["place"], pose["x"], pose["y"], pose["heading"], pose["toward"])
-        elif self._memory.riding and (spot := self._site.places.get(seen.place or "")):
+        elif self._journal.memory.riding and (spot := self._site.places.get(seen.place or "")):
             driver.put(seen.place or "", spot.x, spot.y, driver.position.heading)
-            self._memory.riding = False
+            self._journal.set_riding(False)
             await self.save()
 
     async def _tell_state(self) -> bool:
         """Returns whether the pose has changed."""
-        name, position, memory = self._node.name, self._actions.position, self._memory
+        name, position, memory = self._node.name, self._actions.position, self._journal.memory
         cargo = sorted(item for item, seen in self._objects.items() if seen.carrier == name)
         state, docked = own_state(position, cargo), hosts(memory.objects)
         state["pose"] |= {"heading": round(position.heading, 3), "route": self._tasks.route()}

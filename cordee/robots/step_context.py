@@ -99,4 +99,4 @@ class RunningStep:
         if module == self.robot:
             spot = self.site.places[self.place]
             self.driver.put(self.place, spot.x, spot.y, self.driver.position.heading)
-            self._journal.memory.riding = host is not None
+            self._journal.set_riding(host is not None)

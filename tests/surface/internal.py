@@ -14,6 +14,7 @@ MEMBERS = {
     "AgentId": "plain",
     "Aligner": "bias",
     "Arm": "data frame frames leading_to model nearest_turn sample turns within_limits",
+    "Capability": "moves_base outlives_lease yields_to_replan",
     "ComputedTorque": "acceleration finish",
     "Costmap": "along cost released room update with_discs",
     "Fleet": "check_key navigation planner_command planning robot_file robot_files",

@@ -73,21 +73,53 @@ async def contract_net(
     """
     check_seconds(deadline)
     check_seconds(timeout)
-    parameters.setdefault("protocol", f"fipa-{'iterated-' * (rounds > 1)}contract-net")
-    with Multicast(agent, bidders, service, parameters) as panel:
-        award, called = Award(strays=panel.strays), panel.members
+    if rounds > 1:
+        parameters.setdefault("protocol", "fipa-iterated-contract-net")
+    with ContractNet(agent, bidders, service, parameters) as net:
         while True:
-            bidding = await _call(called, content, deadline, award)
-            choice = choose(list(award.bids)) if bidding else None
+            bids = await net.call(content, deadline)
+            choice = choose(bids) if bids else None
             choice = await choice if inspect.isawaitable(choice) else choice
             if not isinstance(choice, NextRound):
-                break
-            if award.rounds >= rounds:
+                return await net.award(choice, timeout)
+            if net.result.rounds >= rounds:
                 raise InputError(f"choose asked for another round, and rounds is {rounds}.")
-            kept = award.bids if choice.bids is None else choice.bids
-            called, content = list(await _keep(bidding, kept, award)), choice.content
-        await _await_results(await _keep(bidding, choice, award), timeout, award)
-        return award
+            await net.narrow(choice.bids)
+            content = choice.content
+
+
+class ContractNet(Multicast):
+    """The initiator's side of a contract net, for a caller that decides between its two halves.
+
+    Leaving the ``with`` block before `award` withdraws the call from all who have bid.
+    """
+
+    def __init__(
+        self,
+        agent: "Agent",
+        bidders: Iterable[str],
+        service: str | None,
+        parameters: dict[str, Any],
+    ) -> None:
+        super().__init__(agent, bidders, service, {"protocol": "fipa-contract-net"} | parameters)
+        self.result = Award(strays=self.strays)
+        self._remaining = self.members
+
+    async def call(self, content: Any, deadline: float) -> list[Outcome]:
+        """Send a call for proposals, and return the bids that come within `deadline` seconds."""
+        self._remaining = await _call(self._remaining, content, deadline, self.result)
+        return list(self.result.bids)
+
+    async def narrow(self, bids: Iterable[Outcome] | None) -> None:
+        """Reject all but these bids before another round. None keeps them all."""
+        kept = self.result.bids if bids is None else bids
+        self._remaining = list(await _keep(self._remaining, kept, self.result))
+
+    async def award(self, choice: Any, timeout: float) -> Award:
+        """Accept the chosen bids, reject the others, and wait for the winners' results."""
+        winners = await _keep(self._remaining, choice, self.result)
+        await _await_results(winners, timeout, self.result)
+        return self.result
 
 
 async def _call(

@@ -8,21 +8,25 @@ bids, and each robot hears whether it has won, and what. Orders to start come fr
 import logging
 import math
 from collections.abc import Awaitable, Callable, Iterator, Mapping
-from typing import Any
+from typing import Any, Self
 
 import msgspec
+from msgspec.structs import replace
 
 from cordee.agents import Agent, Outcome, Refused, Tender, serve
+from cordee.agents.protocols.contract_net import ContractNet
 from cordee.planning.execution import messages
 from cordee.planning.mission.capability import Capability
 from cordee.planning.mission.goals import PICK, PLACE, PROVIDE
-from cordee.planning.mission.plan import Choice
+from cordee.planning.mission.plan import Candidate, Choice
 from cordee.planning.mission.problem import Price, Problem, Robot
 from cordee.planning.names import fold
 from cordee.planning.site.map import SiteMap
 from cordee.planning.site.routing import Router
 
 ROLE = "bids"
+
+Planner = Callable[[Problem], Awaitable[Choice]]
 
 _TIME_TO_BID = 3.0
 _TIME_TO_HEAR = 30.0
@@ -77,35 +81,57 @@ class Bidder(Agent):
         return "ready"
 
 
-async def plan(
-    agent: Agent, problem: Problem, planner: Callable[[Problem], Awaitable[Choice]]
-) -> Choice:
-    """Call for bids, have `planner` plan on them, and tell the robots who has won."""
-    call, choices = call_for(problem), []
-    free = [robot.name for robot in problem.robots if not robot.busy and not robot.drained]
-    robots = {messages.agent_of(name, ROLE): name for name in free}
+class Auction:
+    """The auctioneer's side of one auction: `collect` the bids, plan on them, then `award`.
 
-    async def award(proposals: list[Outcome]) -> dict[str, str]:
-        bids = dict(_bids(proposals, robots))
-        choices.append(await planner(msgspec.structs.replace(problem, bids=bids)))
+    Leaving the ``with`` block before the award withdraws the call.
+    """
+
+    def __init__(self, agent: Agent, problem: Problem) -> None:
+        self._agent, self._problem = agent, problem
+        self._delay = 3 * agent.node.timing.round_trip
+        self._net: ContractNet | None = None
+        self._bids: dict[str, dict[int, Price]] = {}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        if self._net is not None:
+            self._net.__exit__(*error)
+
+    async def collect(self) -> Problem:
+        """Call on the free robots, and return the problem with their bids, if any has made one."""
+        call, robots = call_for(self._problem), self._problem.robots
+        free = {
+            messages.agent_of(r.name, ROLE): r.name for r in robots if not r.busy and not r.drained
+        }
+        if not call.offers or not free:
+            return self._problem
+        parameters = {"ontology": messages.ONTOLOGY, "language": messages.LANGUAGE}
+        self._net = ContractNet(self._agent, free, None, parameters)
+        proposals = await self._net.call(messages.encode(call), _TIME_TO_BID + self._delay)
+        self._bids = dict(_bids(proposals, free))
+        return replace(self._problem, bids=self._bids) if proposals else self._problem
+
+    async def award(self, plan: Candidate) -> None:
+        """Tell each bidder which goals it has won in `plan`, or that it has won none."""
         won: dict[str, list[int]] = {}
-        for step in choices[0].chosen.steps:
-            if step.goal in bids.get(step.robot, ()) and step.goal is not None:
+        for step in plan.steps:
+            if step.goal is not None and step.goal in self._bids.get(step.robot, ()):
                 won.setdefault(messages.agent_of(step.robot, ROLE), []).append(step.goal)
-        return {name: messages.encode(Won(goals)) for name, goals in won.items()}
+        if self._net is not None:
+            awards = {name: messages.encode(Won(goals)) for name, goals in won.items()}
+            await self._net.award(awards, 1 + self._delay)
 
-    if call.offers and robots:
-        trip = 3 * agent.node.timing.round_trip
-        await agent.contract_net(
-            list(robots),
-            messages.encode(call),
-            choose=award,
-            deadline=_TIME_TO_BID + trip,
-            timeout=1 + trip,
-            ontology=messages.ONTOLOGY,
-            language=messages.LANGUAGE,
-        )
-    return choices[0] if choices else await planner(problem)
+
+async def plan(agent: Agent, problem: Problem, planner: Planner) -> Choice:
+    """Hold an auction whose winners `planner` decides, and return its choice of plan."""
+    with Auction(agent, problem) as auction:
+        problem = await auction.collect()
+        choice = await planner(problem)
+        await auction.award(choice.chosen)
+    return choice
 
 
 def with_local_bids(
@@ -115,7 +141,7 @@ def with_local_bids(
     call = call_for(problem)
     bids = {r.name: prices_for(call, r, capabilities[r.name]) for r in problem.robots}
     made = {name: prices for name, prices in bids.items() if prices is not None}
-    return msgspec.structs.replace(problem, bids=made or None)
+    return replace(problem, bids=made or None)
 
 
 def call_for(problem: Problem) -> CallForBids:

@@ -2,15 +2,15 @@
 
 import contextlib
 import logging
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import msgspec
 
 from cordee.errors import CordeeError
 from cordee.planning.execution.messages import Submit
-from cordee.planning.execution.notices import Notices
+from cordee.planning.execution.notices import Notice, Notices
 from cordee.planning.execution.record import ENDED, MissionRecord, State, StepStatus, at_the_end
 from cordee.planning.mission.problem import Sighting, later_sightings
 from cordee.planning.site.position import Position
@@ -40,7 +40,7 @@ _SCHEMA = (
 )
 
 
-class Memory(msgspec.Struct):
+class Memory(msgspec.Struct, frozen=True):
     """`zones` are the locks that the robot may occupy, by place. `mission` last engaged it.
 
     `left` says that its daemon has stopped in good order. `objects` has modules too, each under its
@@ -95,9 +95,54 @@ class RobotJournal:
                 self.steps.setdefault(mission, {})[step] = status
 
     def learn(self, sightings: Mapping[str, Sighting]) -> bool:
-        news = later_sightings(self.memory.objects, sightings)
-        self.memory.objects |= news
+        """Take in the sightings that are news, and return whether there were any."""
+        if news := later_sightings(self.memory.objects, sightings):
+            self._change(objects=self.memory.objects | news)
         return bool(news)
+
+    def engage(self, mission: str, epoch: int, round: int) -> None:
+        """Note that the robot is reserved for one plan of a mission."""
+        self._change(mission=mission, epoch=epoch, round=round, released=False)
+
+    def raise_epoch(self, epoch: int) -> bool:
+        """Note the epoch of a coordinator, and return whether it is later than any before."""
+        if later := epoch > self.memory.epoch:
+            self._change(epoch=epoch)
+        return later
+
+    def release(self) -> bool:
+        """Note that the robot has given up its plan, and return whether it had one."""
+        engaged = not self.memory.released
+        self._change(released=True)
+        return engaged
+
+    def enter_zone(self, place: str, zone: str) -> bool:
+        """Note that the robot may hold the lock of a zone, and return whether that is new."""
+        new = self.memory.zones.get(place) != zone
+        self._change(zones=self.memory.zones | {place: zone})
+        return new
+
+    def leave_zone(self, place: str) -> None:
+        self._change(zones={p: zone for p, zone in self.memory.zones.items() if p != place})
+
+    def locate(self, position: Position) -> None:
+        self._change(position=position)
+
+    def set_riding(self, riding: bool) -> None:
+        self._change(riding=riding)
+
+    def set_left(self, left: bool) -> None:
+        self._change(left=left)
+
+    def merge_notices(self, heard: Iterable[Notice]) -> bool:
+        """Take in the notices that are news, and return whether there were any."""
+        return self.memory.notices.merge(heard)
+
+    def forget_notice(self, key: str) -> None:
+        del self.memory.notices.latest[key]
+
+    def _change(self, **changes: Any) -> None:
+        self.memory = msgspec.structs.replace(self.memory, **changes)
 
     async def save(self, *more: Statement) -> None:
         remember = ("REPLACE INTO robot_memory VALUES (1, ?)", (_json(self.memory),))
@@ -126,7 +171,8 @@ class RobotJournal:
             ("REPLACE INTO robot_steps VALUES (?, ?, ?)", (mission, step, _json(status)))
         ]
         self.steps.setdefault(mission, {})[step] = status
-        self.memory.acts += 1
+        done = status.state == "done"
+        self._change(acts=self.memory.acts + 1, worked=self.memory.worked + done)
         for old in list(self.steps)[:-_KEPT_PARTS]:
             del self.steps[old]
             statements.append(_delete("robot_steps", old))

@@ -29,6 +29,7 @@ from cordee.node import Node
 from cordee.planning.execution.delta import RecordDelta
 from cordee.planning.execution.notices import Notice
 from cordee.planning.execution.record import Edition, MissionRecord, StepStatus
+from cordee.planning.mission.goals import CHARGE, DRIVE
 from cordee.planning.mission.plan import Step
 from cordee.planning.mission.policy import Policy
 from cordee.planning.mission.problem import Brief, Robot, Sighting
@@ -78,6 +79,8 @@ class RobotStatus(MissionMessage, frozen=True, tag="standing"):
     steps: dict[int, StepStatus] = {}
     notices: list[Notice] = []
     trouble: str = ""
+    outlives_lease: list[str] = msgspec.field(default_factory=lambda: [DRIVE, CHARGE])
+    """The capabilities that declare it. The default holds for a robot that does not say."""
 
 
 class Engage(MissionMessage, frozen=True, tag="engage"):

@@ -38,11 +38,11 @@ class NoticeSync:
         heard, notices = list(heard), self.notices
         if len(notices.latest.keys() | {each.key for each in heard}) > MAX_NOTICES:
             raise Refused(f"a fleet keeps at most {MAX_NOTICES:,} notices.")
-        if not notices.merge(heard):
+        if not self._journal.merge_notices(heard):
             return
         if notices.says("lost", self._node.name):
             found = Notice("lost", (self._node.name,), active=False)
-            notices.merge([notices.stamped(found, wall_time())])
+            self._journal.merge_notices([notices.stamped(found, wall_time())])
         self._forget_old()
         self.digest = self._digest()
         for listener in self.listeners:
@@ -81,7 +81,7 @@ class NoticeSync:
         old = sorted((n.time, n.key, n.subject[0]) for n in self.all() if n.kind in OF_MISSIONS)
         for _, key, mission in old[:-_KEPT_OF_MISSIONS]:
             if not self.is_needed(mission):
-                del self.notices.latest[key]
+                self._journal.forget_notice(key)
 
     def _digest(self) -> int:
         return digest(self.notices.latest) if self.notices.latest else 0

@@ -92,6 +92,8 @@ class MissionRecord(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=Tru
     statuses: dict[int, StepStatus] = {}
     repeatable: list[int] = []
     """The steps that are safe to do twice."""
+    outlives_lease: list[int] = []
+    """The steps of the last plan that run on when their robot's lease is over."""
     checked: list[int] = []
     """The half-done steps that an operator has looked at."""
     held: dict[int, str] = {}

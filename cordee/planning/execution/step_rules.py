@@ -1,6 +1,6 @@
 """Rules about steps that a coordinator and an executor must agree on."""
 
-from cordee.planning.mission.goals import CHARGE, DRIVE
+from cordee.planning.mission.goals import DRIVE
 from cordee.planning.mission.plan import Step
 
 TIME_TO_STOP = 10.0
@@ -11,5 +11,6 @@ def moves(step: Step) -> bool:
     return step.action == DRIVE or bool(step.route)
 
 
-def ends_with_lease(step: Step, repeatable: bool) -> bool:
-    return repeatable and step.action not in (DRIVE, CHARGE)
+def ends_with_lease(repeatable: bool, outlives_lease: bool) -> bool:
+    """Whether a running step stops when its lease is over, since another robot may be given it."""
+    return repeatable and not outlives_lease

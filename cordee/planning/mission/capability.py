@@ -1,6 +1,7 @@
 """The action layer's interface: what the task layer calls to have one step done."""
 
 import enum
+import functools
 import inspect
 import math
 import re
@@ -17,6 +18,9 @@ from cordee.planning.mission.problem import CapabilitySpec, Parameter
 
 if TYPE_CHECKING:
     from cordee.node import Node
+
+MOVE_TO = "MoveTo"
+"""The functionality of the model that lets a robot drive."""
 
 _SIMPLE_TYPES: dict[Any, Any] = {str: "str", int: "int", float: "float", bool: "bool"}
 
@@ -100,11 +104,21 @@ class Capability:
     patience: ClassVar[float] = 20.0
     """Seconds that a joint step waits for its partner."""
 
+    outlives_lease: bool = False
+    """Whether a repeatable step runs on without a lease, as no other robot could be given it."""
+    yields_to_replan: bool = False
+    """Whether a running step is cancelled when its plan is given up, instead of awaited."""
+
     run: Callable[..., Awaitable[Any]]
 
     def __init_subclass__(cls) -> None:
         if "name" not in vars(cls):
             cls.name = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "-", cls.__name__).strip("_").lower()
+
+    @functools.cached_property
+    def moves_base(self) -> bool:
+        """Whether it moves the base, so that arms are stowed first. By default, if it drives."""
+        return self.needs == MOVE_TO
 
     def estimate(self, place: str | None, arguments: Mapping[str, Any]) -> float | None:
         """The robot's bid for a goal: seconds of work, or None to decline. It must not block."""

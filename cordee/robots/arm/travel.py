@@ -9,8 +9,7 @@ import time
 from collections.abc import AsyncIterator, Collection
 from pathlib import Path
 
-from cordee.planning.mission.capability import Capability, StepFailed
-from cordee.planning.mission.goals import DOCK, UNDOCK
+from cordee.planning.mission.capability import MOVE_TO, Capability, StepFailed
 from cordee.planning.org.model import Model
 from cordee.robot_settings import RobotConfig
 from cordee.robots.arm.capability import MOVE_CONTROL, ArmCapability
@@ -18,12 +17,7 @@ from cordee.robots.arm.jobs import STALE, STOWED, Move
 from cordee.robots.arm.steps import ArmStep, arm_of
 from cordee.robots.step_context import RunningStep
 
-_MOVE_TO = "MoveTo"
 _LOOK_EVERY = 0.05
-
-
-def moves_base(capability: Capability) -> bool:
-    return capability.needs == _MOVE_TO or capability.name in (DOCK, UNDOCK)
 
 
 class TravelGuard:
@@ -31,11 +25,11 @@ class TravelGuard:
         self._robot, self._model = robot, model
         self._description = description = arm_of(robot, folder, file)
         self._home = dict(zip((j.name for j in description.moving), description.home, strict=True))
-        self._parts = sorted(model.needs(ArmCapability.needs).keys() - model.needs(_MOVE_TO))
+        self._parts = sorted(model.needs(ArmCapability.needs).keys() - model.needs(MOVE_TO))
 
     def locks(self, capability: Capability) -> list[str]:
         """The classes of part whose locks its steps hold, so that nobody else moves the arm."""
-        return self._parts if moves_base(capability) else []
+        return self._parts if capability.moves_base else []
 
     @contextlib.asynccontextmanager
     async def stowed(
@@ -45,7 +39,7 @@ class TravelGuard:
 
         `down` has the classes of part and the capabilities that are broken or withdrawn.
         """
-        if not moves_base(capability):
+        if not capability.moves_base:
             yield
             return
         try:

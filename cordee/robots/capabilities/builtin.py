@@ -3,7 +3,7 @@
 import asyncio
 from typing import Any
 
-from cordee.planning.mission.capability import Capability, StepContext, StepFailed
+from cordee.planning.mission.capability import MOVE_TO, Capability, StepContext, StepFailed
 from cordee.robots.drivers.simulated import COMMAND_TIME, DOCKING_TIME, HANDLING_TIME
 from cordee.robots.step_context import RunningStep
 
@@ -11,8 +11,9 @@ _TICK = 0.5
 
 
 class Drive(Capability):
-    needs = "MoveTo"
+    needs = MOVE_TO
     repeatable = True
+    outlives_lease = True
 
     async def run(self, step: RunningStep) -> None:
         target = step.site.places[step.place]
@@ -55,6 +56,7 @@ class _Coupling(Capability):
 
     duration = DOCKING_TIME
     joint = True
+    moves_base = True
 
     async def back_out(self, step: Any) -> None:
         await step.driver.back_out()
@@ -78,6 +80,8 @@ class Undock(_Coupling):
 
 class Charge(Capability):
     repeatable = True
+    outlives_lease = True
+    yields_to_replan = True
 
     async def run(self, step: RunningStep, level: float = 1.0) -> None:
         await step.driver.charge(level, step.progress)

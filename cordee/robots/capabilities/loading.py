@@ -48,8 +48,18 @@ def load_capabilities(modules: list[str], folder: Path, config: Path) -> dict[st
                 owner = sources.get(capability.name, "the driver")
                 cause = f'{name}: the name "{capability.name}" is taken by {owner}.'
                 raise InputError(cause, config, place)
+            if replaced := found.get(capability.name):
+                _run_like(replaced, capability)
             found[capability.name], sources[capability.name] = capability, name
     return found
+
+
+def _run_like(built_in: Capability, capability: Capability) -> None:
+    """Make a user's own dock or charge run by the rules of the one that it replaces."""
+    if type(built_in) in BUILT_IN:
+        for rule in ("moves_base", "outlives_lease", "yields_to_replan"):
+            if getattr(built_in, rule):
+                setattr(capability, rule, True)
 
 
 class _Unusable(Exception):

@@ -4,6 +4,7 @@ import contextlib
 
 from cordee.node import Node
 from cordee.planning.execution.journal import RobotJournal
+from cordee.planning.mission.capability import MOVE_TO
 from cordee.robots.config import RobotSetup
 from cordee.robots.driver import Driver
 from cordee.robots.drivers.simulated import SimulatedDriver
@@ -13,7 +14,7 @@ async def open_driver(
     node: Node, setup: RobotSetup, journal: RobotJournal, stack: contextlib.AsyncExitStack
 ) -> Driver:
     position, model = setup.position(journal.memory), setup.model
-    mobile = not model.missing("MoveTo", model.offer({setup.config.type: 1}))
+    mobile = not model.missing(MOVE_TO, model.offer({setup.config.type: 1}))
     if setup.config.driver.kind == "ros2" or (setup.fleet.navigation and mobile):
         from cordee.robots.drivers.piloted import open_piloted
 

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from cordee.planning.mission.capability import Capability, StepFailed
+from cordee.planning.mission.capability import MOVE_TO, Capability, StepFailed
 from cordee.robot_settings import RobotConfig
 from cordee.robots.nav.journeys import Journeys
 from cordee.robots.step_context import RunningStep
@@ -11,7 +11,7 @@ from cordee.robots.step_context import RunningStep
 class Explore(Capability):
     """Searches until every unknown place is found or, if there is none, all has been seen."""
 
-    needs = "MoveTo"
+    needs = MOVE_TO
     duration = 60.0
     timeout = 3600.0
     repeatable = True

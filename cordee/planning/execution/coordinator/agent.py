@@ -15,9 +15,9 @@ from cordee.errors import CordeeError
 from cordee.fipa import Message
 from cordee.node import Node
 from cordee.planning.execution import bidding, messages
+from cordee.planning.execution.bidding import Planner
 from cordee.planning.execution.coordinator.acceptor import MAX_ACCEPTORS, Acceptor, acceptors_of
 from cordee.planning.execution.coordinator.broadcast import RecordBroadcast
-from cordee.planning.execution.coordinator.context import Planner
 from cordee.planning.execution.coordinator.mission_loop import MissionLoop
 from cordee.planning.execution.coordinator.proposer import minority, run_election
 from cordee.planning.execution.delta import RecordDelta, delta_since

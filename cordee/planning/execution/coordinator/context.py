@@ -1,6 +1,5 @@
 """What a mission needs of the coordinator that conducts it."""
 
-from collections.abc import Awaitable, Callable
 from contextlib import AbstractAsyncContextManager
 from typing import Any, Protocol
 
@@ -14,8 +13,6 @@ from cordee.planning.execution.snapshot import Snapshot
 from cordee.planning.mission.plan import Choice
 from cordee.planning.mission.problem import Problem
 from cordee.transport.wakeup import Wakeup
-
-Planner = Callable[[Problem], Awaitable[Choice]]
 
 
 class CoordinatorContext(Protocol):

@@ -110,6 +110,7 @@ def with_plan(
         dropped=dropped,
         statuses=statuses,
         repeatable=[number for number in record.repeatable if number in kept] + repeatable,
+        outlives_lease=[s.id for s in steps if s.action in standings[s.robot].outlives_lease],
         objects=record.objects | {item: objects[item] for item in picks(steps) if item in objects},
         accounted=accounted_for(problem),
         known=sorted({*record.known, *standings}),

@@ -164,7 +164,8 @@ class PlanMonitor:
 
     def _has_lapsed(self, robot: str, now: float) -> bool:
         left = [step for step in self._steps[robot] if self._status(step).state not in ENDED]
-        stopping = any(ends_with_lease(step, step.id in self._record.repeatable) for step in left)
+        repeatable, outliving = self._record.repeatable, self._record.outlives_lease
+        stopping = any(ends_with_lease(s.id in repeatable, s.id in outliving) for s in left)
         return now >= self._lease_ends[robot] + self._lease * _DRIFT + TIME_TO_STOP * stopping
 
     def _has_stopped(self, robot: str, now: float) -> bool:

@@ -175,6 +175,7 @@ class Executor(Agent):
             self.journal.steps.get(mission, {}),
             self._board.all(),
             self.journal.trouble,
+            [name for name, each in self.actions.capabilities.items() if each.outlives_lease],
         )
 
     def _recall(self) -> KnownPeers:
@@ -191,15 +192,13 @@ class Executor(Agent):
         if refusal := self._unavailability(engage):
             return refusal
         if self._assignment and self._work and self._is_working():
-            self.journal.memory.released = True
+            self.journal.release()
             self._assignment.release(abort=False)
             await asyncio.wait([self._work], timeout=_TIME_TO_WIND_UP)
             return "it has only now given up an earlier plan."
-        memory = self.journal.memory
         self._assignment, self._lease_ends = None, 0.0
         self._reserved_until = self._loop.time() + engage.lease
-        memory.mission, memory.epoch, memory.round = engage.mission, engage.epoch, engage.round
-        memory.released = False
+        self.journal.engage(engage.mission, engage.epoch, engage.round)
         self.news.fire()
         await self.journal.try_save()
         return self.journal.trouble
@@ -230,8 +229,7 @@ class Executor(Agent):
         if self._assignment is not None:
             self._assignment.peers.hear_of(order.done)
         self.news.fire()
-        if learned or order.epoch > memory.epoch:
-            memory.epoch = order.epoch
+        if self.journal.raise_epoch(order.epoch) or learned:
             await self.journal.try_save()
         return ""
 
@@ -239,8 +237,7 @@ class Executor(Agent):
         memory, changed = self.journal.memory, self.journal.learn(release.objects)
         refusal = self._objection(release.mission, release.epoch)
         if not refusal and (release.epoch, release.round) >= (memory.epoch, memory.round):
-            changed |= not memory.released
-            memory.released = True
+            changed |= self.journal.release()
             if self._assignment is not None:
                 self._assignment.release(release.abort)
             self.news.fire()

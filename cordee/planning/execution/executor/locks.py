@@ -111,12 +111,11 @@ class StepLocks:
         for place in [each for each in zones if each not in keep]:
             await self._drop_claim(place)
             if await self._node.locks.release(zones[place]):
-                del zones[place]
+                self._journal.leave_zone(place)
 
     async def _note(self, place: str, zone: str) -> None:
         """The journal has a zone before its owner does, so that a crash cannot leak it."""
-        if self._journal.memory.zones.get(place) != zone:
-            self._journal.memory.zones[place] = zone
+        if self._journal.enter_zone(place, zone):
             await self._journal.save()
 
     async def _claim(self, zone: str) -> None:

@@ -107,13 +107,12 @@ class PlanRunner:
             self.desk.announce(urgent=_gist(status) != _gist(last))
 
     async def write(self, step: Step, status: StepStatus) -> None:
-        position, memory = self.desk.actions.position, self.desk.journal.memory
+        position = self.desk.actions.position
         if status.state == "running" and moves(step) and not position.toward:
             # After a crash the robot may be on the lane, and must not give up the zone ahead.
             ahead = next((p for p in (*step.route, step.place) if p != position.place), None)
             position = replace(position, toward=ahead)
-        memory.position = position
-        memory.worked += status.state == "done"
+        self.desk.journal.locate(position)
         try:
             await self.desk.journal.save_step(self.mission, step.id, status)
         except CordeeError as error:

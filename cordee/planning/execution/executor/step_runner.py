@@ -25,7 +25,6 @@ from cordee.planning.execution.executor.interfaces import StepCall
 from cordee.planning.execution.record import BACKING_OUT, Cause, State, StepStatus
 from cordee.planning.execution.step_rules import ends_with_lease, moves
 from cordee.planning.mission.capability import Capability, StepFailed
-from cordee.planning.mission.goals import CHARGE
 from cordee.planning.mission.plan import Step
 from cordee.transport.clock import wall_time
 
@@ -65,6 +64,8 @@ class StepRunner:
         self._devices: Grant | None = None
         capability = self._actions.capabilities.get(step.action)
         self._repeatable = bool(capability and capability.repeatable)
+        self._outlives_lease = bool(capability and capability.outlives_lease)
+        self._yields = bool(capability and capability.yields_to_replan)
 
     @property
     def acting(self) -> bool:
@@ -232,9 +233,11 @@ class StepRunner:
 
     def _check_acting(self, blocked_before: set[tuple[str, str]]) -> None:
         step, stage, again = self._step, self._stage, self._recovery() == "again"
-        if stage.aborted or (stage.released and step.action == CHARGE):
+        if stage.aborted or (stage.released and self._yields):
             raise _Cancelled
-        over = ends_with_lease(step, self._repeatable) and self._desk.lease_left() <= 0
+        over = (
+            ends_with_lease(self._repeatable, self._outlives_lease) and self._desk.lease_left() <= 0
+        )
         if self._desk.halt.engaged or (stage.paused and again) or over:
             raise _Suspended if again else self._cut_short(stage.hold())
         if why := self._withdrawal() or stage.peers.desertion(step, begun=True):
