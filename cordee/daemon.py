@@ -33,8 +33,8 @@ async def run_daemon(fleet: Fleet, setup: RobotSetup) -> AsyncIterator[Node]:
         if node.gateway is not None:
             from cordee.planning.client.gateway_agent import MissionGatewayAgent
 
-            desk = await node.spawn(MissionGatewayAgent(node, fleet, setup.model, setup.site))
-            stack.push_async_callback(desk.stop)
+            agent = await node.spawn(MissionGatewayAgent(node, fleet, setup.model, setup.site))
+            stack.push_async_callback(agent.stop)
         yield node
 
 
@@ -59,20 +59,20 @@ async def attach_robot(
         )
         parts = run_parts(setup.parts, setup.fleet.folder, actions.driver.trouble, actions.withdraw)
         await stack.enter_async_context(parts)
-        holdings, board = StepLocks(node, journal), NoticeSync(node, journal)
-        tasks = Executor(node, journal, actions, holdings, board, halt)
-        presence = StatePublisher(node, setup, actions, journal, tasks)
-        await presence.save()
-        stack.push_async_callback(presence.save, left=True)
+        locks, notice_sync = StepLocks(node, journal), NoticeSync(node, journal)
+        executor = Executor(node, journal, actions, locks, notice_sync, halt)
+        publisher = StatePublisher(node, setup, actions, journal, executor)
+        await publisher.save()
+        stack.push_async_callback(publisher.save, left=True)
         await spawn(actions.devices)
         zones = (node.locks.own(place, zone=True) for place in setup.zones())
         await asyncio.gather(actions.devices.offer(), *zones)
-        actions.devices.start_task(presence.keep_telling())
-        actions.devices.start_task(presence.keep_saving())
-        stack.callback(holdings.close)
-        await holdings.settle(actions.position, setup.site)
+        actions.devices.start_task(publisher.keep_telling())
+        actions.devices.start_task(publisher.keep_saving())
+        stack.callback(locks.close)
+        await locks.settle(actions.position, setup.site)
         await spawn(Bidder(node.name, actions.describe, actions.capabilities))
         # Operators and coordinators look for the task layer, so it comes last and goes first.
-        await spawn(Coordinator(node, board, halt, planner, setup.fleet.planning.history))
-        await spawn(tasks)
+        await spawn(Coordinator(node, notice_sync, halt, planner, setup.fleet.planning.history))
+        await spawn(executor)
         yield actions

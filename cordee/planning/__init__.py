@@ -1,17 +1,19 @@
-"""From an organization model and an operator's goals to steps that run on robots.
+"""Mission planning and execution: from an operator's goals to steps that run on robots.
 
-Planning runs in a child process (`child`, `worker`), on a `problem` and the bids of an `auction`:
+Start with `pipeline`, which shows the way from a problem to a chosen plan on one page.
 
-- `scene` has the fleet's `equipment` and the `roads`, and `agenda` the goals that remain;
-- `abilities` and `prerequisites` make these into `jobs`, or say why they are out of reach;
-- `allotment` awards them, by the estimates of `tours`;
-- `encoding` and `operators` write PDDL for the `planner`, which may work in `instalments`;
-- or the user brings their `own`;
-- `acts`, `ordering` and `passages` make its answer a partial order of steps;
-- `scoring` rates the `candidates`, and the `arbiter` chooses.
+| stage | folder       | does                                                               |
+| 1     | `org`        | reads the OWL model, and says what robots can do, alone or docked  |
+|       | `site`       | holds the map's places and lanes, and finds routes                 |
+|       | `mission`    | holds goals, problems and plans as plain data                      |
+| 2     | `jobs`       | turns goals into jobs, and decides the auction: who gets each      |
+| 3     | `pddl`       | writes the jobs as PDDL, and runs the solver                       |
+| 4     | `candidates` | turns the solver's actions into plans of steps, and scores them    |
+| 5     | `arbiter`    | checks the candidates against the limits, and chooses one          |
+| 6     | `execution`  | elects a mission's coordinator, collects bids, and runs the steps  |
 
-`execution` gives each robot's task layer its part of the plan, in the messages of `protocol`.
-Operators reach it through `client`.
+Stages 2 to 5 run in a child process (`process`, `worker`). `traffic` orders robots at zones, and
+`client` is the operator's side.
 """
 
 __all__: list[str] = []

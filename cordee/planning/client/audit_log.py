@@ -32,7 +32,7 @@ _LARGEST = 8 << 20
 
 
 class Action(msgspec.Struct, kw_only=True):
-    """What an operator asked for, when, and what came of it."""
+    """One entry of the log: what an operator asked for, when, and what came of it."""
 
     version: int = VERSION
     id: str
@@ -47,6 +47,8 @@ class Action(msgspec.Struct, kw_only=True):
 
 
 class _Versioned(msgspec.Struct):
+    """The one field that every version of an entry has."""
+
     version: int
 
 

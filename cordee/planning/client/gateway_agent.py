@@ -1,4 +1,4 @@
-"""Missions for other platforms' agents, which a robot that is a gateway takes as an operator."""
+"""The agent through which agents on other platforms, such as JADE, dispatch missions."""
 
 import asyncio
 import contextlib
@@ -29,7 +29,7 @@ _MAX_REMEMBERED = 1024
 
 @dataclass
 class Dispatch:
-    """A mission of the fleet folder by its name, or goals with the keys of a mission file."""
+    """The SL action that starts a mission: one of the fleet folder by name, or a list of goals."""
 
     mission: str | None = None
     goals: list[dict[str, Any]] = field(default_factory=list)
@@ -42,21 +42,29 @@ class Dispatch:
 
 @dataclass
 class Follow:
+    """The SL action that waits for a mission's end."""
+
     id: str
 
 
 @dataclass
 class Status:
+    """The SL action that asks for a mission's state."""
+
     id: str
 
 
 @dataclass
 class Cancel:
+    """The SL action that cancels a mission."""
+
     sl_name = "cancel-mission"
     id: str
 
 
 class MissionGatewayAgent(GatewayAgent):
+    """The agent ``cordee.missions`` of a gateway robot. It acts as an operator for its callers."""
+
     def __init__(self, node: Node, fleet: Fleet, model: Model, site: SiteMap) -> None:
         assert node.gateway is not None
         super().__init__("missions", node._host, node.gateway)
@@ -88,11 +96,11 @@ class MissionGatewayAgent(GatewayAgent):
             raise Refused(f"this gateway follows at most {_MAX_FOLLOWED} missions at a time.")
         self._followed += 1
         try:
-            return await self._see_through(request, act)
+            return await self._run_to_end(request, act)
         finally:
             self._followed -= 1
 
-    async def _see_through(self, request: Message, act: Dispatch | Follow) -> Message:
+    async def _run_to_end(self, request: Message, act: Dispatch | Follow) -> Message:
         """Agree once the mission is on disk, and answer when it has ended."""
         starting = self.start_task(self._start(act))
         try:
@@ -147,7 +155,7 @@ async def _or(kind: type[CordeeError]) -> AsyncIterator[None]:
 
 
 def _plain(value: Any) -> Any:
-    """A frame of any name stands for a table."""
+    """An SL value as plain data. A frame of any name stands for a table."""
     if isinstance(value, sl.Term) and not value.args:
         value = value.slots
     if isinstance(value, dict):

@@ -27,7 +27,10 @@ def lane(start: str, end: str, site: SiteMap) -> tuple[str, ...]:
 
 
 def broken_part(robot: Robot, word: str, model: Model, broken: bool) -> Notice:
-    """A class that is one of the robot's devices means that device, so one part has one notice."""
+    """The notice that a robot's part is broken, or is mended.
+
+    A class that is one of the robot's devices means that device, so one part has one notice.
+    """
     devices = robot.devices
     classes = set(model.parts(robot.type)).difference(devices.values())
     kinds = {part: device for device, part in reversed(devices.items())}

@@ -55,6 +55,8 @@ _Seconds = Annotated[float, msgspec.Meta(ge=0, le=1e7)]
 
 
 class _WrittenGoal(msgspec.Struct):
+    """One ``[[goal]]`` table, as the user wrote it."""
+
     deliver: str | None = None
     image: str | None = None
     send: str | None = None
@@ -90,6 +92,8 @@ class _WrittenGoal(msgspec.Struct):
 
 
 class MissionFile(msgspec.Struct):
+    """The keys of a mission file."""
+
     goal: Annotated[list[_WrittenGoal], msgspec.Meta(max_length=MAX_GOALS)] = []
     ordered: bool = False
     facts: Annotated[list[str], msgspec.Meta(max_length=10 * MAX_GOALS)] = []

@@ -36,8 +36,8 @@ from cordee.planning.org.model import Model
 from cordee.planning.site.map import SiteMap
 from cordee.transport.clock import wall_time
 
-_BREATH = 0.05
-_RETRY = 0.2
+_MIN_INTERVAL = 0.05
+_RETRY_INTERVAL = 0.2
 _TRIED_ROBOTS = 3
 _NO_ROBOT = (
     "no robot of this fleet is running. Start them with: cordee up\n"
@@ -46,6 +46,8 @@ _NO_ROBOT = (
 
 
 class MissionClient:
+    """An operator's connection to the running robots, through one agent on a node."""
+
     def __init__(self, node: Node, agent: Agent, planner_command: Sequence[str] = ()) -> None:
         self.node = node
         self._planner = functools.partial(process.plan, command=planner_command)
@@ -65,9 +67,9 @@ class MissionClient:
 
     async def problem(self, brief: Brief) -> Problem | None:
         """What a mission would be planned from now, unless no robot answers."""
-        survey = await Snapshot.take(self._agent, await self.missions())
-        await survey.look_at_zones(self.node, brief.site)
-        return survey.problem(self.node, brief) if survey.standings else None
+        snapshot = await Snapshot.take(self._agent, await self.missions())
+        await snapshot.look_at_zones(self.node, brief.site)
+        return snapshot.problem(self.node, brief) if snapshot.robot_statuses else None
 
     async def preview(self, brief: Brief) -> Choice:
         """The candidates for a mission. Nothing moves. Raises `NoPlan`."""
@@ -80,7 +82,7 @@ class MissionClient:
         return await bidding.plan(self._agent, problem, self._planner)
 
     async def submit(self, brief: Brief) -> MissionRecord:
-        """Returns once a majority of the mission's keepers have it on disk."""
+        """Hand a mission to the fleet. Returns once a majority of its acceptors have it on disk."""
         robots = self._require_robots()
         stem = re.sub(r"[^\w.]+", "-", PurePath(brief.mission.file).stem).strip("-")[:40]
         submit = messages.Submit(f"{stem or 'mission'}-{os.urandom(3).hex()}", brief, robots)
@@ -98,9 +100,9 @@ class MissionClient:
         """The record as it changes, and about once a second, until the mission has ended."""
         yield record
         while record.state not in ENDED:
-            await asyncio.sleep(_BREATH)
+            await asyncio.sleep(_MIN_INTERVAL)
             if (later := await self._later(record)) is None:
-                await asyncio.sleep(_RETRY)
+                await asyncio.sleep(_RETRY_INTERVAL)
                 yield orphaned(record)
             else:
                 record = later
@@ -146,7 +148,7 @@ class MissionClient:
     async def resume(self, record: MissionRecord) -> MissionRecord:
         """End an operator's pause. If there is none, let half-done steps be planned again."""
         _require_unfinished(record)
-        if (await self._board()).says("paused", record.id):
+        if (await self._all_notices()).says("paused", record.id):
             await self._post(Notice("paused", (record.id,), active=False))
         elif unsure := [step.id for step in record.unsure()]:
             await self._ask_for_record(record.coordinator, messages.Retry(record.id, unsure))
@@ -193,7 +195,7 @@ class MissionClient:
 
     async def notices(self) -> list[Notice]:
         """The drained and lost robots, broken parts and blocked lanes."""
-        return (await self._board()).on_the_fleet()
+        return (await self._all_notices()).on_the_fleet()
 
     def _require_robots(self) -> list[str]:
         if robots := self.robots_online():
@@ -203,23 +205,23 @@ class MissionClient:
     async def _known_robots(self) -> set[str]:
         names = {*self._require_robots(), *await self.recall()}
         names.update(name for record in await self.missions() for name in record.known)
-        return names | (await self._board()).robots("drained")
+        return names | (await self._all_notices()).robots("drained")
 
-    async def _board(self) -> Notices:
-        board = Notices()
+    async def _all_notices(self) -> Notices:
+        notices = Notices()
         for answer in await self._ask_all(NoticeExchange(), NoticeExchange):
-            board.merge(answer.notices)
-        return board
+            notices.merge(answer.notices)
+        return notices
 
     async def _post(self, notice: Notice) -> Notice:
         self._require_robots()
-        notice = (await self._board()).stamped(notice, wall_time())
+        notice = (await self._all_notices()).stamped(notice, wall_time())
         if not await self._ask_all(NoticeExchange([notice]), NoticeExchange):
             raise CordeeError("no robot confirmed that. Try again.")
         return notice
 
     async def _later(self, record: MissionRecord) -> MissionRecord | None:
-        """From the coordinator, or else from whoever may know its successor."""
+        """A later record, from the coordinator or else from whoever may know its successor."""
         online = self.robots_online()
         preferred = [name for name in (record.coordinator, *record.acceptors) if name in online]
         best = None
@@ -260,7 +262,7 @@ class MissionClient:
         self, robot: str, content: MissionMessage, base: MissionRecord | None = None
     ) -> MissionRecord:
         answer: Records = await self._ask(robot, MISSIONS, content, Records)
-        if answer.progress and (record := answer.progress.onto(base)):
+        if answer.delta and (record := answer.delta.onto(base)):
             return record
         if not answer.records:
             raise _Unanswered(f"{robot} could not reach the other robots.")
@@ -274,10 +276,11 @@ class MissionClient:
 
 
 class _Unanswered(CordeeError):
-    pass
+    """A robot gave no answer, so another may be tried."""
 
 
 def orphaned(record: MissionRecord) -> MissionRecord:
+    """The record as it is shown when its coordinator does not answer."""
     reason = f"its coordinator, {record.coordinator}, is not answering."
     return replace(record, state="paused", reason=reason)
 

@@ -1,8 +1,11 @@
-"""Carrying missions out.
+"""Stage 6: carrying missions out.
 
-On the mission layer, each robot's `coordinator` is a `acceptor` of journals, and may win the
-`mandate` for a mission. Its `conduct` then alternates `preparation` (observe, plan, engage) with
-`supervision`. On the task layer, an `assignment` runs each step as a `performance`.
+- `coordinator` is the mission layer. One node is elected for each mission. It has the mission
+  planned, gives each robot its part, and plans again when that fails.
+- `executor` is the task layer of each robot. It runs the steps of its part.
+
+The two never import each other. They talk in `messages`, and share the other modules here: a
+mission's `record`, the `journal` on disk, `bidding`, operators' `notices` and the `halt`.
 """
 
 __all__: list[str] = []

@@ -1,8 +1,9 @@
-"""The contract net by which running robots bid for a mission's goals.
+"""Bidding: the contract net by which running robots put a price on a mission's goals.
 
 The call lists the goals. Each robot answers with its own price for each that it will do: the way
-there from where it is, and the work as its capability estimates it. The planner decides on these
-bids, and each robot hears whether it has won, and what. Orders to start come from the coordinator.
+there from where it is, and the work as its capability estimates it. The auction is decided on these
+bids by `jobs.allocation`, during planning. Each robot then hears what it has won, but starts only
+when the coordinator gives it a lease.
 """
 
 import logging
@@ -35,35 +36,42 @@ _log = logging.getLogger(__name__)
 
 
 class Offer(msgspec.Struct, frozen=True):
-    """One goal of a call: the capabilities that it takes, and where it starts and ends."""
+    """One goal of a call for bids: the capabilities that it takes, and where it starts and ends."""
 
     goal: int
-    actions: list[str]
+    capabilities: list[str] = msgspec.field(name="actions")
     start: str | None
     end: str | None
     arguments: dict[str, Any]
 
 
 class CallForBids(messages.MissionMessage, frozen=True, tag="call"):
-    """Bid for these. The answer comes within `patience` seconds."""
+    """The goals on offer, and the map to price them on.
+
+    The award comes within `timeout` seconds.
+    """
 
     offers: list[Offer]
     site: SiteMap
     closed: list[str]
     blocked: list[tuple[str, str]]
-    patience: float
+    timeout: float = msgspec.field(name="patience")
 
 
 class Bid(messages.MissionMessage, frozen=True, tag="bid"):
+    """A robot's price for each goal that it will do, by goal number."""
+
     prices: dict[int, Price]
 
 
 class Won(messages.MissionMessage, frozen=True, tag="won"):
+    """The goals that a robot has won."""
+
     goals: list[int]
 
 
 class Bidder(Agent):
-    """A robot's side of auctions. `describe` says how the robot stands now."""
+    """The agent that bids for a robot. `describe` gives the robot's present state."""
 
     def __init__(
         self, robot: str, describe: Callable[[], Robot], capabilities: Mapping[str, Capability]
@@ -77,7 +85,7 @@ class Bidder(Agent):
         prices = prices_for(call, self._describe(), self._capabilities)
         if prices is None:
             raise Refused("it has none of these capabilities.")
-        await tender.propose(messages.encode(Bid(prices)), timeout=call.patience)
+        await tender.propose(messages.encode(Bid(prices)), timeout=call.timeout)
         return "ready"
 
 
@@ -137,7 +145,7 @@ async def plan(agent: Agent, problem: Problem, planner: Planner) -> Choice:
 def with_local_bids(
     problem: Problem, capabilities: Mapping[str, Mapping[str, Capability]]
 ) -> Problem:
-    """With the bids that the robots would make if they ran, from each one's capabilities."""
+    """The problem with the bids that its robots would make if they were running."""
     call = call_for(problem)
     bids = {r.name: prices_for(call, r, capabilities[r.name]) for r in problem.robots}
     made = {name: prices for name, prices in bids.items() if prices is not None}
@@ -145,6 +153,7 @@ def with_local_bids(
 
 
 def call_for(problem: Problem) -> CallForBids:
+    """The call for bids on a problem's goals."""
     site, objects, offers = problem.brief.site, problem.objects(), []
     for goal in problem.brief.mission.goals:
         if goal.kind == "deliver":
@@ -154,25 +163,25 @@ def call_for(problem: Problem) -> CallForBids:
             action = goal.subject if goal.kind == "do" else PROVIDE
             offers.append(Offer(goal.number, [action], goal.place, goal.place, goal.arguments))
     closed = [name for name, place in site.places.items() if place.owner in problem.absent]
-    patience = problem.brief.settings.time_limit + _TIME_TO_HEAR
-    return CallForBids(offers, site, closed + problem.occupied, problem.blocked, patience)
+    timeout = problem.brief.settings.time_limit + _TIME_TO_HEAR
+    return CallForBids(offers, site, closed + problem.occupied, problem.blocked, timeout)
 
 
 def prices_for(
     call: CallForBids, robot: Robot, capabilities: Mapping[str, Capability]
 ) -> dict[int, Price] | None:
     """A robot's bid. It leaves out what it declines. None if the call has nothing for it."""
-    roads = Router(call.site, dict.fromkeys(call.closed, ""), call.blocked)
+    router = Router(call.site, dict.fromkeys(call.closed, ""), call.blocked)
     known = {fold(name): each for name, each in capabilities.items()}
-    offers = [offer for offer in call.offers if all(fold(a) in known for a in offer.actions)]
-    here, prices = roads.start(robot.position), {}
+    offers = [offer for offer in call.offers if all(fold(a) in known for a in offer.capabilities)]
+    here, prices = router.start(robot.position), {}
     for offer in offers:
         places = (offer.start, offer.end)
         seconds = [
             _estimate(known[fold(action)], place, offer.arguments)
-            for action, place in zip(offer.actions, places, strict=False)
+            for action, place in zip(offer.capabilities, places, strict=False)
         ]
-        metres = roads.distance(here, offer.start or here)
+        metres = router.distance(here, offer.start or here)
         if None not in seconds:
             # Whether it can get there is for the planner to say, which knows of docking.
             approach = metres / robot.speed if metres < math.inf else 0.0

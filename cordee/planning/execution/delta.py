@@ -17,7 +17,10 @@ V = TypeVar("V")
 
 
 class RecordDelta(msgspec.Struct, frozen=True):
-    """What changes while one plan runs. `statuses` and `sightings` are those that differ."""
+    """The part of a record that changes while one plan runs.
+
+    `statuses` and `sightings` have only the entries that differ.
+    """
 
     mission: str
     base: Edition
@@ -48,17 +51,17 @@ class RecordDelta(msgspec.Struct, frozen=True):
 
 
 def delta_since(base: MissionRecord | None, record: MissionRecord) -> RecordDelta | None:
-    """None if more has changed than `RecordDelta` can say."""
+    """The delta from `base` to `record`. None if more has changed than a delta can say."""
     # Any robot may write the first edition or the last, so only those between have one content.
     if base is None or not base.planned or base.edition[1]:
         return None
-    progress = RecordDelta(
+    delta = RecordDelta(
         *(record.id, base.edition, record.revision, record.state, record.reason),
         *(record.wanted, record.spent, record.ending),
         _changes(base.statuses, record.statuses),
         _changes(base.sightings, record.sightings),
     )
-    return progress if progress.onto(base) == record else None
+    return delta if delta.onto(base) == record else None
 
 
 def _changes(old: Mapping[K, V], new: Mapping[K, V]) -> dict[K, V]:

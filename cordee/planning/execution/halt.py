@@ -35,7 +35,7 @@ _Text = Annotated[str, msgspec.Meta(max_length=200)]
 
 
 class HaltRequest(msgspec.Struct, frozen=True):
-    """Who halted the fleet and why. `time` is in Unix seconds, by that node's clock."""
+    """One halt: who asked for it and why. `time` is in Unix seconds, by that node's clock."""
 
     by: _Text
     reason: _Text
@@ -43,6 +43,8 @@ class HaltRequest(msgspec.Struct, frozen=True):
 
 
 class Latch(msgspec.Struct, frozen=True):
+    """The halts in force and the latest that were released. Copies merge in any order."""
+
     version: Literal[1] = 1
     halts: dict[_Text, HaltRequest] = {}
     released: dict[_Text, int] = {}
@@ -59,6 +61,8 @@ class Latch(msgspec.Struct, frozen=True):
 
 
 class _Told(msgspec.Struct):
+    """A node's entry in the directory: its latch, and the halts for which it stands still."""
+
     latch: Latch
     stopped: list[str] = []
 
@@ -98,15 +102,15 @@ class Halt:
     @property
     def orders(self) -> list[HaltRequest]:
         """The halts in force, the oldest first."""
-        return sorted(self._latch.halts.values(), key=lambda order: order.time)
+        return sorted(self._latch.halts.values(), key=lambda request: request.time)
 
     def listen(self, callback: Callable[[], None]) -> None:
         """Call `callback` whenever the halts in force change."""
         self._listeners.append(callback)
 
     def engage(self, by: str, reason: str = "") -> None:
-        order = HaltRequest(by[:200], reason[:200], time.time())
-        self._act(Latch(halts={os.urandom(6).hex(): order}))
+        request = HaltRequest(by[:200], reason[:200], time.time())
+        self._act(Latch(halts={os.urandom(6).hex(): request}))
 
     def release(self) -> None:
         """End every halt that this node knows of."""

@@ -1,4 +1,7 @@
-"""What a robot and a coordinator write down before they act. Reads come from memory."""
+"""The journal: what a robot and a coordinator write to disk before they act.
+
+Reads come from memory.
+"""
 
 import contextlib
 import logging
@@ -41,10 +44,11 @@ _SCHEMA = (
 
 
 class Memory(msgspec.Struct, frozen=True):
-    """`zones` are the locks that the robot may occupy, by place. `mission` last engaged it.
+    """What a robot remembers across restarts. Only `RobotJournal` changes it.
 
-    `left` says that its daemon has stopped in good order. `objects` has modules too, each under its
-    `module_key`, and `riding` says that the robot's body was last moved by a host.
+    `zones` are the locks that the robot may occupy, by place. `mission` last engaged it. `left`
+    says that its daemon has stopped in good order. `objects` has modules too, each under its
+    `module_key`, and `riding` says that the robot was last moved by a host.
     """
 
     position: Position | None = msgspec.field(default=None, name="body")
@@ -66,7 +70,10 @@ class Memory(msgspec.Struct, frozen=True):
 
 
 def module_key(robot: str) -> str:
-    """Docking moves a module as picking moves an object, so news of both travels alike."""
+    """The name under which a module's sightings are kept among those of objects.
+
+    Docking moves a module as picking moves an object, so news of both travels alike.
+    """
     return _MODULE + robot
 
 
@@ -80,10 +87,15 @@ def hosts(sightings: Mapping[str, Sighting]) -> dict[str, str]:
 
 
 class RobotJournal:
+    """A robot's `memory` and the statuses of its `steps`, by mission.
+
+    Methods that change the memory do so at once, and the next `save` writes it.
+    """
+
     def __init__(self, database: Database) -> None:
         database.migrate(_PART, _SCHEMA)
         self._database = database
-        self.trouble = ""
+        self.write_error = ""
         """Why the last write failed, if it did. The next one makes up for it."""
         self._unwritten: list[Statement] = []
         self.steps: dict[str, dict[int, StepStatus]] = {}
@@ -145,24 +157,26 @@ class RobotJournal:
         self.memory = msgspec.structs.replace(self.memory, **changes)
 
     async def save(self, *more: Statement) -> None:
+        """Write the memory and `more` in one transaction. Raises `CordeeError`."""
         remember = ("REPLACE INTO robot_memory VALUES (1, ?)", (_json(self.memory),))
         try:
             await self._database.commit(remember, *self._unwritten, *more)
         except CordeeError as error:
-            if not self.trouble:
+            if not self.write_error:
                 _log.error("the journal cannot be written: %s", error)
-            self.trouble = str(error)
+            self.write_error = str(error)
             self._unwritten += more
             raise
-        self.trouble, self._unwritten = "", []
+        self.write_error, self._unwritten = "", []
 
     async def try_save(self) -> None:
-        """For what is worth a write, but must go on without. See `trouble`."""
+        """Like `save`, for a caller that must go on if the write fails. See `write_error`."""
         with contextlib.suppress(CordeeError):
             await self.save()
 
     async def mend(self) -> None:
-        if self.trouble:
+        """Write again if the last write failed."""
+        if self.write_error:
             await self.try_save()
 
     async def save_step(self, mission: str, step: int, status: StepStatus) -> None:
@@ -180,10 +194,11 @@ class RobotJournal:
 
 
 class MissionJournal:
-    """The records of all missions. Of unfinished ones kept here, the submission and promise too.
+    """A node's copy of every mission's record, and its state as an acceptor.
 
-    Of ended ones it keeps the last `history`, and of older ones only how they ended: a robot that
-    was away for that long would otherwise bring one back to life.
+    For unfinished missions that it accepts for, it has the submission and its promise too. Of ended
+    ones it keeps the last `history`, and of older ones only how they ended: a robot that was away
+    for that long would otherwise bring one back to life.
     """
 
     def __init__(self, database: Database, history: int) -> None:
@@ -301,7 +316,7 @@ def _peek(file: Path, read: Callable[[Query], T]) -> T | None:
 
 @contextlib.contextmanager
 def _decoding(file: Path | None) -> Iterator[None]:
-    """SQLite's own checks pass a row whose text is spoilt."""
+    """Report a row that cannot be decoded as damage. SQLite's own checks pass such a row."""
     try:
         yield
     except (msgspec.DecodeError, UnicodeDecodeError) as error:

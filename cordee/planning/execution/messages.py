@@ -1,18 +1,21 @@
-"""What operators, coordinators and robots say to each other: JSON in FIPA requests and informs.
+"""The messages between operators, coordinators and robots: JSON in FIPA requests and informs.
 
-| to             | request                                       | answer       |
-| a task layer   | Describe                                      | Standing     |
-|                | Recall                                        | Recollection |
-|                | Engage, Order, Release, Enquire               | Report       |
-|                | Post                                          | Post         |
-| a coordinator  | Submit, Follow, Catalogue, Records            | Records      |
-|                | Approve, Retry                                | Records      |
-|                | Check                                         | Checked      |
-|                | Claim, Keep                                   | Vote         |
-| a device owner | Use                                           | Used         |
+| to             | request                               | answer         |
+| an executor    | Describe                              | RobotStatus    |
+|                | ListPeers                             | KnownPeers     |
+|                | Engage, Lease, Release, Enquire       | StepReport     |
+|                | NoticeExchange                        | NoticeExchange |
+| a coordinator  | Submit, Follow, ListRecords, Records  | Records        |
+|                | Approve, Retry                        | Records        |
+|                | Check                                 | Checked        |
+|                | Prepare, Accept                       | Vote           |
+| a device owner | Use                                   | Used           |
 
-A task layer also informs its coordinator, and the robots that wait for it, with a Report.
-Coordinators inform each other with Records, so that every robot has a copy of each mission's.
+An executor also informs its coordinator, and the robots that wait for it, with a StepReport.
+Coordinators inform each other with Records, so that every robot has a copy of each mission's
+record.
+
+Tags and field names are the wire format. A class or field may be renamed, but they must stay.
 """
 
 import asyncio
@@ -48,27 +51,34 @@ FAILURES = (CordeeError, TimeoutError)
 
 
 class RobotSummary(msgspec.Struct, frozen=True):
-    """The mission that has a robot, and digests that change with its notices and its fitness."""
+    """What a robot shows of itself in the directory, so that others need not ask.
+
+    `mission` is the mission that has it. `notices` and `fitness` are digests, which change with its
+    notices and with its withdrawn capabilities.
+    """
 
     mission: str = ""
     notices: int = 0
     fitness: int = 0
 
 
-class MissionMessage(msgspec.Struct, frozen=True, kw_only=True, tag_field="type"):
+class MissionMessage(msgspec.Struct, frozen=True, kw_only=True):
+    """The base of all messages here."""
+
     version: int = VERSION
 
 
 class Describe(MissionMessage, frozen=True, tag="describe"):
-    """Say how you stand, and how your steps of `mission` do."""
+    """A request for a robot's status, and for that of its steps in `mission`."""
 
     mission: str = ""
 
 
 class RobotStatus(MissionMessage, frozen=True, tag="standing"):
-    """`acts` changes whenever a step starts or ends. `withdrawn` has what is down, and why.
+    """A robot's answer to `Describe`: all that planning needs to know of it.
 
-    A robot that has `trouble` with its journal can do no step.
+    `acts` changes whenever a step starts or ends. `withdrawn` has the capabilities and parts that
+    are down, and why. A robot with a `write_error` in its journal can do no step.
     """
 
     robot: Robot
@@ -78,13 +88,16 @@ class RobotStatus(MissionMessage, frozen=True, tag="standing"):
     runaway: str = ""
     steps: dict[int, StepStatus] = {}
     notices: list[Notice] = []
-    trouble: str = ""
+    write_error: str = msgspec.field(default="", name="trouble")
     outlives_lease: list[str] = msgspec.field(default_factory=lambda: [DRIVE, CHARGE])
     """The capabilities that declare it. The default holds for a robot that does not say."""
 
 
 class Engage(MissionMessage, frozen=True, tag="engage"):
-    """Unless you have acted since `acts`, keep yourself for this plan for `lease` seconds."""
+    """A request that a robot reserve itself for one plan, for `lease` seconds.
+
+    The robot refuses if a step has started or ended since it reported `acts`.
+    """
 
     mission: str
     epoch: int
@@ -94,10 +107,12 @@ class Engage(MissionMessage, frozen=True, tag="engage"):
 
 
 class ListPeers(MissionMessage, frozen=True, tag="recall"):
-    """Say what you last heard of the other robots."""
+    """A request for what a robot last heard of the other robots."""
 
 
 class Peer(msgspec.Struct, frozen=True):
+    """What one robot last heard of another. `host` is the name of its computer."""
+
     left: bool
     host: str
     type: str
@@ -105,28 +120,31 @@ class Peer(msgspec.Struct, frozen=True):
 
 
 class KnownPeers(MissionMessage, frozen=True, tag="recollection"):
+    """The answer to `ListPeers`, by robot."""
+
     peers: dict[str, Peer]
 
 
 class PlanPart(msgspec.Struct, frozen=True):
-    """A robot's share of a plan.
+    """One robot's share of a plan.
 
-    `doers` has the robot of each step that it waits for, and `watchers` the robots that wait for
-    it. `patience` is how many seconds it may wait for a lock.
+    `step_robots` has the robot of each step that it waits for, and `watchers` the robots that wait
+    for it. It may wait `lock_timeout` seconds for a lock.
     """
 
     steps: list[Step]
-    doers: dict[int, str]
+    step_robots: dict[int, str] = msgspec.field(name="doers")
     watchers: list[str]
     site: SiteMap
-    patience: float
+    lock_timeout: float = msgspec.field(name="patience")
 
 
 class Lease(MissionMessage, frozen=True, tag="order"):
-    """Start steps `until` that time, on the clock of this `incarnation` of the robot.
+    """Permission for a robot to start steps `until` a time on its own clock.
 
-    So an order that is slow on its way gains nothing. `done` are other robots' finished steps.
-    `part` is left out once the robot has it.
+    That clock is the one of this `incarnation` of the robot, so a lease that is slow on its way
+    gains nothing. `done` are other robots' finished steps. `part` is left out once the robot has
+    it.
     """
 
     mission: str
@@ -140,7 +158,10 @@ class Lease(MissionMessage, frozen=True, tag="order"):
 
 
 class Release(MissionMessage, frozen=True, tag="release"):
-    """Start no more steps of plans up to `round`. With `abort`, stop the running one too."""
+    """A request that a robot start no more steps of plans up to `round`.
+
+    With `abort`, it stops the running step too.
+    """
 
     mission: str
     epoch: int
@@ -150,13 +171,16 @@ class Release(MissionMessage, frozen=True, tag="release"):
 
 
 class Enquire(MissionMessage, frozen=True, tag="enquire"):
+    """A request for the status of a robot's steps in one mission."""
+
     mission: str
 
 
 class StepReport(MissionMessage, frozen=True, tag="report"):
-    """`sequence` orders the reports of one `incarnation` of the robot, and `clock` is its time.
+    """The status of a robot's steps in one mission.
 
-    `runaway` tells of a capability that does not stop.
+    `sequence` orders the reports of one `incarnation` of the robot, and `clock` is its time.
+    `refusal` says why it turned a request down. `runaway` tells of a capability that does not stop.
     """
 
     mission: str
@@ -172,13 +196,16 @@ class StepReport(MissionMessage, frozen=True, tag="report"):
 
 
 class NoticeExchange(MissionMessage, frozen=True, tag="post"):
-    """Keep these notices, and answer with all that you have."""
+    """Notices for the receiver to keep. It answers with all that it has."""
 
     notices: list[Notice] = []
 
 
 class Submit(MissionMessage, frozen=True, tag="submit"):
-    """`robots` are those that the operator sees. The first of them keep the journal."""
+    """A new mission for the fleet.
+
+    `robots` are those that the operator sees. The first of them become its acceptors.
+    """
 
     mission: str
     brief: Brief
@@ -186,40 +213,45 @@ class Submit(MissionMessage, frozen=True, tag="submit"):
 
 
 class Follow(MissionMessage, frozen=True, tag="follow"):
-    """Answer when the mission's record is later than `edition`, or after a second."""
+    """A request for a mission's record once it is later than `edition`, or after a second."""
 
     mission: str
     edition: Edition
 
 
 class Approve(MissionMessage, frozen=True, tag="approve"):
+    """An operator's approval of a candidate plan. None stands for the arbiter's choice."""
+
     mission: str
     candidate: str | None
     policy: Policy | None = None
 
 
 class Retry(MissionMessage, frozen=True, tag="retry"):
-    """An operator has looked at the robots of these half-done steps."""
+    """An operator's word that the robots of these half-done steps have been looked at."""
 
     mission: str
     steps: list[int]
 
 
 class ListRecords(MissionMessage, frozen=True, tag="catalogue"):
-    """Send some of the records that are not in `known`, or are later."""
+    """A request for one page of the records that are not in `known`, or are later."""
 
     known: dict[str, Edition]
 
 
 class Records(MissionMessage, frozen=True, tag="records"):
-    """`progress` stands in for a record of which the receiver has an earlier edition."""
+    """Copies of mission records.
+
+    `delta` stands in for a record of which the receiver has an earlier edition.
+    """
 
     records: list[MissionRecord]
-    progress: RecordDelta | None = None
+    delta: RecordDelta | None = msgspec.field(default=None, name="progress")
 
 
 class Check(MissionMessage, frozen=True, tag="check"):
-    """Say whether you coordinate the mission, and my copy is all that you have meant me to have."""
+    """A question to a coordinator: does it still have the mission, and is this copy current?"""
 
     mission: str
     edition: Edition
@@ -227,11 +259,13 @@ class Check(MissionMessage, frozen=True, tag="check"):
 
 
 class Checked(MissionMessage, frozen=True, tag="checked"):
+    """The answer to `Check`."""
+
     is_current: bool
 
 
 class Prepare(MissionMessage, frozen=True, tag="claim"):
-    """Promise to keep nothing more of this mission from before `epoch`."""
+    """Paxos phase 1: a request to accept nothing more of a mission from before `epoch`."""
 
     claimant: str
     epoch: int
@@ -239,20 +273,24 @@ class Prepare(MissionMessage, frozen=True, tag="claim"):
 
 
 class Accept(MissionMessage, frozen=True, tag="keep"):
-    """Write down `record`. It and `submit` are left out once the keeper has them.
+    """Paxos phase 2: a request to write `record` down. It also renews the coordinator's term.
 
-    `progress` stands in for the record if the keeper has confirmed an earlier edition.
+    `record` and `submit` are left out once the acceptor has them. `delta` stands in for the record
+    if the acceptor has confirmed an earlier edition.
     """
 
     mission: str
     epoch: int
     record: MissionRecord | None = None
     submit: Submit | None = None
-    progress: RecordDelta | None = None
+    delta: RecordDelta | None = msgspec.field(default=None, name="progress")
 
 
 class Vote(MissionMessage, frozen=True, tag="vote"):
-    """`record` and `submit` are what the keeper has, where the asker may lack it."""
+    """An acceptor's answer to `Prepare` or `Accept`.
+
+    `record` and `submit` are what the acceptor has, where the asker may lack it.
+    """
 
     agreed: bool
     promised: int
@@ -261,6 +299,8 @@ class Vote(MissionMessage, frozen=True, tag="vote"):
 
 
 class Use(MissionMessage, frozen=True, tag="use"):
+    """A request that a device's owner run one command for the holder of a fencing `token`."""
+
     resource: str
     token: int
     command: str
@@ -268,7 +308,10 @@ class Use(MissionMessage, frozen=True, tag="use"):
 
 
 class Used(MissionMessage, frozen=True, tag="used"):
-    """`stale` says that the token was refused, or that the grant ended during the use."""
+    """The answer to `Use`.
+
+    `stale` says that the token was refused, or that the grant ended during the use.
+    """
 
     result: Any = None
     failure: str = ""
@@ -276,10 +319,13 @@ class Used(MissionMessage, frozen=True, tag="used"):
 
 
 class _Versioned(msgspec.Struct):
+    """The one field that every version of every message has."""
+
     version: int
 
 
 def agent_of(robot: str, role: str) -> str:
+    """The name of the agent that has `role` on a robot."""
     return f"{robot}.{role}"
 
 
@@ -288,6 +334,7 @@ def service(role: str) -> str:
 
 
 def robots_online(node: Node) -> list[str]:
+    """The nodes that are alive and run an executor."""
     nodes = node.directory.nodes()
     return [each.name for each in nodes if each.alive and agent_of(each.name, TASKS) in each.agents]
 
@@ -298,6 +345,7 @@ def is_alive(node: Node, name: str) -> bool:
 
 
 def summary_of(node: Node, robot: str) -> RobotSummary:
+    """What the directory shows of a robot. Empty if it shows nothing readable."""
     other = node.directory.node(robot)
     try:
         return msgspec.convert(other.info.get(SUMMARY_KEY, {}) if other else {}, RobotSummary)
@@ -331,6 +379,7 @@ def decode(message: Message, shape: Any) -> Any:
 async def ask(
     agent: Agent, receiver: str, content: MissionMessage, shape: Any, timeout: float
 ) -> Any:
+    """Send a request, and return the answer as `shape`. Raises one of `FAILURES`."""
     reply = await agent.request(
         receiver, encode(content), ontology=ONTOLOGY, language=LANGUAGE, timeout=timeout
     )
@@ -362,6 +411,7 @@ async def ask_robot(
 async def tell(
     agent: Agent, receivers: list[str], content: MissionMessage, expires_in: float
 ) -> None:
+    """Send an inform that is dropped if it is not delivered within `expires_in` seconds."""
     message = Message(
         "inform", receivers=receivers, content=encode(content), ontology=ONTOLOGY, language=LANGUAGE
     )

@@ -1,4 +1,4 @@
-"""A robot's copy of the operators' notices, which it keeps in step with the other robots'."""
+"""Keeps a robot's copy of the operators' notices the same as the other robots' copies."""
 
 import zlib
 from collections.abc import Callable, Iterable
@@ -15,12 +15,15 @@ from cordee.transport.clock import wall_time
 from cordee.transport.wakeup import Wakeup
 
 _KEPT_OF_MISSIONS = 200
-_LOOK = 5.0
+_POLL_INTERVAL = 5.0
 _PAUSE = 0.2
 
 
 class NoticeSync:
-    """Each robot shows a digest in the directory, and swaps notices with one whose differs."""
+    """A robot's notices, with the gossip that spreads them.
+
+    Each robot shows a digest in the directory, and swaps notices with any whose digest differs.
+    """
 
     def __init__(self, node: Node, journal: RobotJournal) -> None:
         self.notices = journal.memory.notices
@@ -63,7 +66,7 @@ class NoticeSync:
                 if others and await self._swap(agent, others[0]):
                     swapped[others[0]] = digests[others[0]]
                 else:
-                    await changed.wait_for(_PAUSE if others else _LOOK)
+                    await changed.wait_for(_PAUSE if others else _POLL_INTERVAL)
         finally:
             stop()
 

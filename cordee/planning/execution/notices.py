@@ -1,4 +1,4 @@
-"""What operators have said of robots, lanes and missions. Every robot keeps a copy."""
+"""Notices: what operators have said of robots, lanes and missions. Every robot keeps a copy."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -13,7 +13,9 @@ OF_MISSIONS = ("paused", "cancelled")
 
 
 class Notice(msgspec.Struct, frozen=True):
-    """`subject` is a robot, a robot and its part, the ends of a lane, or a mission.
+    """One statement by an operator, such as that a lane is blocked, or that it no longer is.
+
+    `subject` is a robot, a robot and its part, the ends of a lane, or a mission.
 
     Of two notices on one subject, that with the later `time` holds. A broken part has its `part`
     class, since the subject may name it as a device.
@@ -43,10 +45,12 @@ class Notice(msgspec.Struct, frozen=True):
 
 
 class Notices(msgspec.Struct):
+    """The latest notice on each subject. Copies merge in any order to the same result."""
+
     latest: dict[str, Notice] = {}
 
     def merge(self, heard: Iterable[Notice]) -> bool:
-        """Returns whether any was news."""
+        """Keep those of `heard` that are later than ours, and return whether there were any."""
         before = dict(self.latest)
         for notice in heard:
             old = self.latest.get(notice.key)
@@ -60,6 +64,7 @@ class Notices(msgspec.Struct):
         return msgspec.structs.replace(notice, time=max(now, old.time + 0.001 if old else 0.0))
 
     def says(self, kind: Kind, *subject: str) -> bool:
+        """Whether a notice of this kind is in force on this subject."""
         notice = self.latest.get("\n".join((kind, *subject)))
         return notice is not None and notice.active
 

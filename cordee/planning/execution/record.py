@@ -1,4 +1,4 @@
-"""How a mission and its steps stand."""
+"""A mission's record: the state of the mission and of its steps, as the acceptors store it."""
 
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any, Literal
@@ -15,12 +15,13 @@ Edition = tuple[int, bool, int]
 
 ENDED = ("done", "failed", "cancelled")
 CANCELLED = "the operator cancelled it."
+# Daemons of the first release know a step's `code` only by these sentences. Never reword them.
 BACKING_OUT = "it backs out."
 UNHEARD = "its robot was not heard to finish it."
 
 
 class Wait(msgspec.Struct, frozen=True):
-    """Time spent in the queue of a lock that `holder` had."""
+    """Time that a step spent waiting for a lock that `holder` had."""
 
     resource: str
     holder: str
@@ -28,7 +29,9 @@ class Wait(msgspec.Struct, frozen=True):
 
 
 class StepStatus(msgspec.Struct, frozen=True, omit_defaults=True):
-    """`waits_for` names robots or locks. A joint step is `ready` while it lacks only its partners.
+    """The state of one step, as its robot reports it.
+
+    `waits_for` names robots or locks. A joint step is `ready` while it lacks only its partners.
 
     A failed step has a `cause`: its own `fault`, one that is `final`, an `obstacle`, or `unsure` if
     it may be half done. While a step runs, that says what a crash would make of it, which may be to
@@ -45,10 +48,21 @@ class StepStatus(msgspec.Struct, frozen=True, omit_defaults=True):
     ended: float | None = None
     ready: bool = False
     cause: Cause = "unsure"
+    code: Literal["", "unheard", "backing-out"] = ""
+
+    @property
+    def is_unheard(self) -> bool:
+        """Whether its robot fell silent, so that nobody knows how far the step came."""
+        return self.code == "unheard" or self.reason == UNHEARD
+
+    @property
+    def is_backing_out(self) -> bool:
+        """Whether its robot has given a joint step up, and is making itself safe."""
+        return self.code == "backing-out" or self.reason == BACKING_OUT
 
 
 class Replan(msgspec.Struct, frozen=True):
-    """Why a plan was given up, and the `steps` that it left begun or in doubt."""
+    """A plan that was given up: why, and the `steps` that it left begun or in doubt."""
 
     time: float
     reason: str
@@ -56,7 +70,11 @@ class Replan(msgspec.Struct, frozen=True):
 
 
 class MissionRecord(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
-    """A mission. Each new coordinator raises `epoch`, each change `revision`, each plan `round`."""
+    """All that the fleet knows of one mission.
+
+    Each new coordinator raises `epoch`, each change raises `revision`, and each plan raises
+    `round`.
+    """
 
     id: str
     file: str
@@ -112,23 +130,27 @@ class MissionRecord(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=Tru
 
     @property
     def edition(self) -> Edition:
-        """An end comes last in its epoch, even if a keeper that missed some changes wrote it."""
+        """The record's version, by which copies are ordered.
+
+        An end comes last in its epoch, even if an acceptor that missed some changes wrote it.
+        """
         return self.epoch, self.state in ENDED, self.revision
 
     @property
     def rank(self) -> tuple[int, float, str]:
-        """Lower for the mission whose turn comes first."""
+        """The mission's place in the queue for planning. The lowest comes first."""
         return -self.priority, self.created, self.id
 
     def status(self, step: Step) -> StepStatus:
         return self.statuses.get(step.id, _PENDING)
 
     def history(self) -> list[Step]:
+        """The steps of all its plans that are still on record, in order."""
         return sorted(self.dropped + self.steps, key=lambda step: step.id)
 
     def unheard(self) -> list[Step]:
         """The steps that a silent robot may have begun."""
-        return [step for step in self.history() if self.status(step).reason == UNHEARD]
+        return [step for step in self.history() if self.status(step).is_unheard]
 
     def unsure(self) -> list[Step]:
         """The steps that may be half done, and wait for an operator."""
@@ -175,9 +197,10 @@ _PENDING = StepStatus()
 def at_the_end(
     steps: Iterable[Step], statuses: Mapping[int, StepStatus], heard: Collection[str]
 ) -> dict[int, StepStatus]:
-    """What the last known statuses come to when a plan ends. `heard` robots confirmed that.
+    """The final status of each step of a plan that has ended.
 
-    Of another robot's steps, any may have begun unless it waits for one that surely has not.
+    The `heard` robots have confirmed the end. Of another robot's steps, any may have begun unless
+    it waits for one that surely has not.
     """
     steps, final = list(steps), dict(statuses)
     own = {step.id: statuses.get(step.id, _PENDING) for step in steps if step.robot in heard}
@@ -192,19 +215,25 @@ def at_the_end(
             undone.add(step.id)
         unheard = status.state == "running" or not (step.robot in heard or barred)
         final[step.id] = msgspec.structs.replace(
-            status, state="cancelled", reason=UNHEARD if unheard else "", waits_for=[], ready=False
+            status,
+            state="cancelled",
+            reason=UNHEARD if unheard else "",
+            code="unheard" if unheard else "",
+            waits_for=[],
+            ready=False,
         )
     return final
 
 
 def outcome(state: State, reason: str, runaways: Iterable[str]) -> tuple[State, str]:
-    """A mission that leaves a capability running has failed, even if it was cancelled."""
+    """How a mission ends. One that leaves a capability running has failed, even if cancelled."""
     if runaway := next(filter(None, runaways), ""):
         return "failed", f"{reason} But {runaway}"
     return state, reason
 
 
 def step_document(step: Step, status: StepStatus) -> dict[str, Any]:
+    """A step and its status, in the form that commands and the world model show."""
     shown = msgspec.structs.asdict(status) | {"waits": msgspec.to_builtins(status.waits)}
-    del shown["ready"], shown["cause"]
+    del shown["ready"], shown["cause"], shown["code"]
     return {**msgspec.to_builtins(step), **shown}

@@ -1,4 +1,4 @@
-"""The observed state that planning starts from."""
+"""The snapshot: the observed state of the fleet, from which planning starts."""
 
 from collections.abc import Iterable, Mapping
 
@@ -18,18 +18,20 @@ from cordee.planning.site.map import SiteMap
 
 
 class Snapshot:
-    """What the running robots say of themselves, and the missions' `records` of the rest."""
+    """The running robots' own statuses, and what the missions' `records` say of the rest."""
 
-    def __init__(self, standings: Iterable[RobotStatus], records: Iterable[MissionRecord]) -> None:
-        self.standings = {each.robot.name: each for each in standings}
+    def __init__(
+        self, robot_statuses: Iterable[RobotStatus], records: Iterable[MissionRecord]
+    ) -> None:
+        self.robot_statuses = {each.robot.name: each for each in robot_statuses}
         self.records = list(records)
         self.notices = Notices()
         self.sightings: dict[str, Sighting] = {}
         self.occupants: dict[str, str] = {}
         """The absent holder of each zone that has one, by place."""
-        for standing in self.standings.values():
-            self.notices.merge(standing.notices)
-            self.sightings |= later_sightings(self.sightings, standing.robot.objects)
+        for robot_status in self.robot_statuses.values():
+            self.notices.merge(robot_status.notices)
+            self.sightings |= later_sightings(self.sightings, robot_status.robot.objects)
         for record in self.records:
             self.sightings |= later_sightings(self.sightings, record.sightings)
 
@@ -37,7 +39,10 @@ class Snapshot:
     async def take(
         cls, agent: Agent, records: Iterable[MissionRecord], mission: str = ""
     ) -> "Snapshot":
-        """This engages no robot. One that only `mission` has does not count as busy."""
+        """Ask every running robot for its status. This engages none of them.
+
+        A robot that only `mission` has does not count as busy.
+        """
         asked = (
             messages.ask_robot(agent, name, TASKS, Describe(mission), RobotStatus)
             for name in messages.robots_online(agent.node)
@@ -45,6 +50,7 @@ class Snapshot:
         return cls(await those_that_answer(asked), records)
 
     async def look_at_zones(self, node: Node, site: SiteMap) -> None:
+        """Ask the zones' owners which zones are held by silent robots."""
         places = {site.zone(place): place for place in site.places}
         zones = (zone for zone in node.locks.resources() if zone in places)
         asked = (node.locks.status(z) for z in zones if messages.is_alive(node, z.split("/")[0]))
@@ -59,18 +65,19 @@ class Snapshot:
         unchecked = {robot: each.id for each in unfinished for robot in each.detained()}
         return [
             replace(
-                self._placed(standing.robot, docked, site),
+                self._located(robot_status.robot, docked, site),
                 objects=self.sightings,
                 modules=[module for module, host in docked.items() if host == name],
                 host=docked.get(name),
-                drained=self.notices.says("drained", name) or bool(standing.trouble),
-                busy=standing.robot.busy or unchecked.get(name, ""),
+                drained=self.notices.says("drained", name) or bool(robot_status.write_error),
+                busy=robot_status.robot.busy or unchecked.get(name, ""),
             )
-            for name, standing in self.standings.items()
+            for name, robot_status in self.robot_statuses.items()
         ]
 
     def problem(self, node: Node, brief: Brief) -> Problem:
-        lost = sorted(self.notices.robots("lost").union(brief.lost).difference(self.standings))
+        """The planning problem for a mission, as the fleet stands in this snapshot."""
+        lost = sorted(self.notices.robots("lost").union(brief.lost).difference(self.robot_statuses))
         problem = Problem(
             replace(brief, lost=lost),
             self.robots(brief.site),
@@ -84,17 +91,17 @@ class Snapshot:
     def _unavailable(self) -> list[str]:
         return [
             f"{name}/{device}"
-            for name, standing in self.standings.items()
-            for device, part in standing.robot.devices.items()
+            for name, robot_status in self.robot_statuses.items()
+            for device, part in robot_status.robot.devices.items()
             if self.notices.says("drained", name)
             or self.notices.says("broken", name, device)
-            or part in standing.withdrawn
+            or part in robot_status.withdrawn
         ]
 
-    def _placed(self, robot: Robot, docked: Mapping[str, str], site: SiteMap | None) -> Robot:
+    def _located(self, robot: Robot, docked: Mapping[str, str], site: SiteMap | None) -> Robot:
         """A module may have missed the news of where its host has taken it."""
         key, position = module_key(robot.name), robot.position
-        if host := self.standings.get(docked.get(robot.name, "")):
+        if host := self.robot_statuses.get(docked.get(robot.name, "")):
             return replace(robot, position=replace(host.robot.position, battery=position.battery))
         news = later_sightings(robot.objects, self.sightings).get(key)
         if site and news and news.place and (spot := site.places.get(news.place)):

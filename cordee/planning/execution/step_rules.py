@@ -4,10 +4,11 @@ from cordee.planning.mission.goals import DRIVE
 from cordee.planning.mission.plan import Step
 
 TIME_TO_STOP = 10.0
-"""For a cancelled capability, and again for its backing out."""
+"""The seconds that a cancelled capability has to stop, and again to back out."""
 
 
 def moves(step: Step) -> bool:
+    """Whether a step takes its robot along lanes: a drive, or a load carried over a route."""
     return step.action == DRIVE or bool(step.route)
 
 

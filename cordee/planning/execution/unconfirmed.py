@@ -1,17 +1,20 @@
-"""Objects that an absent robot may have picked up without anyone hearing of it."""
+"""Finds the objects that an absent robot may have picked up without anyone hearing of it."""
 
 from collections.abc import Iterable
 
 from msgspec.structs import replace
 
-from cordee.planning.execution.record import UNHEARD, MissionRecord, StepStatus
+from cordee.planning.execution.record import MissionRecord, StepStatus
 from cordee.planning.mission.goals import PICK
 from cordee.planning.mission.plan import Step
 from cordee.planning.mission.problem import Problem
 
 
 def with_doubts(problem: Problem, records: Iterable[MissionRecord]) -> Problem:
-    """A doubt lasts until its robot is accounted for, or there is news of its object."""
+    """The problem with its `doubts`: the absent robot that may hold each such object.
+
+    A doubt lasts until its robot is accounted for, or there is news of its object.
+    """
     objects, known = problem.objects(), set(accounted_for(problem))
     doubts: dict[str, str] = {}
     for record in sorted(records, key=lambda each: each.planned_at or each.created, reverse=True):
@@ -24,6 +27,7 @@ def with_doubts(problem: Problem, records: Iterable[MissionRecord]) -> Problem:
 
 
 def accounted_for(problem: Problem) -> list[str]:
+    """The robots that have reported their status, or were declared lost."""
     return [*(robot.name for robot in problem.robots), *problem.brief.lost]
 
 
@@ -33,4 +37,4 @@ def picks(steps: Iterable[Step]) -> dict[str, Step]:
 
 
 def _may_be_done(status: StepStatus) -> bool:
-    return status.state not in ("failed", "cancelled") or status.reason == UNHEARD
+    return status.state not in ("failed", "cancelled") or status.is_unheard

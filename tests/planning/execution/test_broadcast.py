@@ -27,14 +27,14 @@ def test_progress_has_only_the_changes_and_fits_only_its_base():
         assert delta_since(SECOND, replace(THIRD, **change)) is None
 
 
-async def test_a_keeper_does_not_confirm_progress_that_it_cannot_apply(tmp_path):
+async def test_an_acceptor_does_not_confirm_progress_that_it_cannot_apply(tmp_path):
     database = Database(tmp_path / "a.sqlite")
     journal = MissionJournal(database, 1)
     journal.submissions["m"] = None
-    keeper, keep = Acceptor(journal, bool), Accept("m", 1, progress=delta_since(SECOND, THIRD))
+    acceptor, keep = Acceptor(journal, bool), Accept("m", 1, delta=delta_since(SECOND, THIRD))
     for copy, agreed, kept in ((FIRST, False, FIRST), (SECOND, True, THIRD)):
         await journal.save(copy)
-        assert ((await keeper.on_keep(keep)).agreed, journal.records["m"]) == (agreed, kept)
+        assert ((await acceptor.on_accept(keep)).agreed, journal.records["m"]) == (agreed, kept)
     database.close()
 
 

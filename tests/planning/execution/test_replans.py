@@ -266,7 +266,7 @@ def test_a_robot_leaves_a_zone_whose_owner_has_died(lab, play):
 def test_plans_that_all_meet_the_same_obstacle_come_to_an_end(lab, play):
     lab.give_capability(
         "scout",
-        "from cordee.planning.execution.errors import Obstacle\n"
+        "from cordee.planning.execution.executor.errors import Obstacle\n"
         "class Peek(cordee.Capability):\n"
         "    async def run(self, step):\n"
         "        raise Obstacle('the lid is shut.')\n",

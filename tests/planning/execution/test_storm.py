@@ -61,7 +61,7 @@ async def _nothing():
 
 
 def give_up_early(patch):
-    patch.setattr(deferral.Deferral, "_hopes", lambda self: [])
+    patch.setattr(deferral.Deferral, "_passing_conditions", lambda self: [])
 
 
 def forget_missions(patch):

@@ -15,7 +15,7 @@ from tests.planning.execution.stories import FETCH, SCOUT_TO_RIDGE, doers, equip
 LISTENING = ['do = "listen"; with = { seconds = 1 }'] * 16
 
 
-def test_another_keeper_takes_over_and_the_plan_goes_on(lab, play):
+def test_another_acceptor_takes_over_and_the_plan_goes_on(lab, play):
     lab.write("robots/base.toml", 'type = "Lander"\nstart = "lander"')
 
     async def story(fleet):

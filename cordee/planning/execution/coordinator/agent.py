@@ -1,4 +1,4 @@
-"""The mission layer. Every daemon has one: it keeps journals, and may coordinate any of them."""
+"""The coordinator agent, which every robot runs."""
 
 import asyncio
 import contextlib
@@ -54,22 +54,28 @@ _PAGE = 20
 _LONGEST_FOLLOW = 1.0
 _LONGEST_SUBMIT = 4.0
 _FOLLOWED = 64
-_LOOK = 0.5
-_IDLE_LOOK = 60.0
+_POLL_INTERVAL = 0.5
+_IDLE_POLL_INTERVAL = 60.0
 
 _log = logging.getLogger(__name__)
 
 
 class Coordinator(Agent):
+    """The agent that takes missions in, stores their records, and coordinates those it wins.
+
+    It answers operators, votes as an acceptor, and stands for election when a mission has no live
+    coordinator. It is the `CoordinatorContext` of each mission that it wins.
+    """
+
     def __init__(
-        self, node: Node, board: NoticeSync, halt: Halt, planner: Planner, history: int
+        self, node: Node, notice_sync: NoticeSync, halt: Halt, planner: Planner, history: int
     ) -> None:
         services = [messages.service(MISSIONS)]
         super().__init__(messages.agent_of(node.name, MISSIONS), services=services)
-        self.host = node
+        self._node = node
         self.lease = messages.lease_for(node.timing)
         self.journal = MissionJournal(node.database, history)
-        self.notices = board.notices
+        self.notices = notice_sync.notices
         self.halt = halt
         self.online: set[str] = set()
         self.news = Wakeup()
@@ -77,22 +83,22 @@ class Coordinator(Agent):
         self._acceptor = Acceptor(self.journal, lambda name: name in self.online)
         self._loop = asyncio.get_running_loop()
         self._random = random.Random(node.incarnation)
-        self._conducts: dict[str, MissionLoop] = {}
-        self._minded: set[str] = set()
+        self._loops: dict[str, MissionLoop] = {}
+        self._watched: set[str] = set()
         self._queue: dict[str, tuple[int, float, str]] = {}
         self._planning = False
-        self._sharing = RecordBroadcast(self, self)
-        self.journal.on_forgotten = self._sharing.add
+        self._broadcast = RecordBroadcast(self, self)
+        self.journal.on_forgotten = self._broadcast.add
         self._followed: dict[tuple[str, Edition], MissionRecord] = {}
         self._edited = Wakeup()
-        board.listeners.append(self._on_news)
-        board.is_needed = self.journal.unfinished.__contains__
+        notice_sync.listeners.append(self._on_news)
+        notice_sync.is_needed = self.journal.unfinished.__contains__
         halt.listen(self._on_news)
 
     async def setup(self) -> None:
-        self._stop_listening = self.host.directory.listen(self._on_news)
+        self._stop_listening = self._node.directory.listen(self._on_news)
         self._on_news()
-        self.start_task(self._sharing.run())
+        self.start_task(self._broadcast.run())
 
     async def teardown(self) -> None:
         self._stop_listening()
@@ -107,7 +113,7 @@ class Coordinator(Agent):
             # Missions that one event has woken all get in line first.
             await asyncio.sleep(0)
             while self._planning or min(self._queue.values()) < record.rank:
-                await self.news.wait_for(_IDLE_LOOK)
+                await self.news.wait_for(_IDLE_POLL_INTERVAL)
             self._planning = True
             try:
                 yield
@@ -120,19 +126,19 @@ class Coordinator(Agent):
     def changed(self, record: MissionRecord, shared: bool) -> None:
         self._edited.fire()
         if shared:
-            self._sharing.add(record.id)
+            self._broadcast.add(record.id)
             self._on_news()
 
     async def plan(self, problem: Problem) -> Choice:
         return await bidding.plan(self, problem, self._planner)
 
-    async def survey(self, mission: str) -> Snapshot:
-        survey = await Snapshot.take(self, (), mission)
-        return Snapshot(survey.standings.values(), self.journal.records.values())
+    async def snapshot(self, mission: str) -> Snapshot:
+        snapshot = await Snapshot.take(self, (), mission)
+        return Snapshot(snapshot.robot_statuses.values(), self.journal.records.values())
 
     async def ask(self, robot: str, role: str, content: MissionMessage, shape: Any) -> Any:
-        if robot == self.host.name and isinstance(content, Accept):
-            return await self._acceptor.on_keep(content)
+        if robot == self._node.name and isinstance(content, Accept):
+            return await self._acceptor.on_accept(content)
         return await messages.ask_robot(self, robot, role, content, shape)
 
     @serve(ontology=ONTOLOGY)
@@ -148,25 +154,25 @@ class Coordinator(Agent):
             Submit | Follow | ListRecords | Records | Approve | Retry | Prepare | Accept | Check
         )
         match messages.decode(message, shapes):
-            case Prepare() as claim:
-                answer = await self._acceptor.on_claim(claim)
+            case Prepare() as prepare:
+                answer = await self._acceptor.on_prepare(prepare)
                 self._on_news()
-            case Accept() as keep:
-                answer = await self._acceptor.on_keep(keep)
-                if keep.record or keep.progress:
+            case Accept() as accept:
+                answer = await self._acceptor.on_accept(accept)
+                if accept.record or accept.delta:
                     self._edited.fire()
                     self._on_news()
             case Records(copies):
                 await self._keep(copies)
                 for each in copies:
-                    self._sharing.start_again(each.id, str(message.sender).rpartition("@")[0])
+                    self._broadcast.start_again(each.id, str(message.sender).rpartition("@")[0])
                 records = self.journal.records
                 answer = Records([records[each.id] for each in copies if each.id in records])
             case Check(mission, edition, is_acceptor):
-                conduct = self._conducts.get(mission)
-                ours = conduct is not None and conduct.record.epoch == edition[0]
+                mission_loop = self._loops.get(mission)
+                ours = mission_loop is not None and mission_loop.record.epoch == edition[0]
                 answer = Checked(
-                    ours and (is_acceptor or self._sharing.is_current(mission, edition))
+                    ours and (is_acceptor or self._broadcast.is_current(mission, edition))
                 )
             case Follow() as follow:
                 answer = await self._follow(follow)
@@ -177,24 +183,24 @@ class Coordinator(Agent):
     @on("inform", ontology=ONTOLOGY)
     async def _hear(self, message: Message) -> None:
         match messages.decode(message, StepReport | Records):
-            case StepReport() as report if report.mission in self._conducts:
-                self._conducts[report.mission].on_report(report)
-            case Records(records, progress):
+            case StepReport() as report if report.mission in self._loops:
+                self._loops[report.mission].on_report(report)
+            case Records(records, delta):
                 with contextlib.suppress(CordeeError):
-                    await self._keep(self._amended(progress) if progress else records)
+                    await self._keep(self._amended(delta) if delta else records)
 
-    def _amended(self, progress: RecordDelta) -> list[MissionRecord]:
-        """Nothing if this node's copy is another edition. Then it asks for the whole."""
-        copy = self.journal.unfinished.get(progress.mission)
-        if record := progress.onto(copy):
+    def _amended(self, delta: RecordDelta) -> list[MissionRecord]:
+        """The record that a delta gives. If our copy is another edition, ask for it whole."""
+        copy = self.journal.unfinished.get(delta.mission)
+        if record := delta.onto(copy):
             return [record]
-        if copy is not None and copy.coordinator != self.host.name:
+        if copy is not None and copy.coordinator != self._node.name:
             self.start_task(self._check(copy))
         return []
 
     @on("failure")
     async def _undelivered(self, message: Message) -> None:
-        """A robot that has missed a copy asks for it."""
+        """Ignore a record that was not delivered: a robot that missed it asks for it."""
 
     async def _serve(self, request: Submit | ListRecords | Approve | Retry) -> list[MissionRecord]:
         match request:
@@ -204,36 +210,36 @@ class Coordinator(Agent):
                 kept = self.journal.records.values()
                 return [r for r in kept if r.id not in known or r.edition > known[r.id]][:_PAGE]
             case Approve(mission, candidate, policy):
-                self._conduct_of(mission).preparation.approve(candidate, policy)
+                self._loop_of(mission).replanner.approve(candidate, policy)
             case Retry(mission, steps):
-                mandate = self._conduct_of(mission).mandate
-                mandate.update(checked=sorted({*mandate.record.checked, *steps}))
+                proposer = self._loop_of(mission).proposer
+                proposer.update(checked=sorted({*proposer.record.checked, *steps}))
         return [self._record(request.mission)]
 
     async def _follow(self, follow: Follow) -> Records:
-        """A follower whose edition came from here a moment ago gets only what has changed."""
+        """Wait for a later edition. A follower that had its last from here gets a delta."""
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(_LONGEST_FOLLOW):
                 while self._record(follow.mission).edition <= follow.edition:
                     await self._edited.wait_for(_LONGEST_FOLLOW)
         record = self._as_seen(self._record(follow.mission))
-        progress = delta_since(self._followed.get((record.id, follow.edition)), record)
+        delta = delta_since(self._followed.get((record.id, follow.edition)), record)
         self._followed[record.id, record.edition] = record
         if len(self._followed) > _FOLLOWED:
             del self._followed[next(iter(self._followed))]
-        return Records([], progress) if progress else Records([record])
+        return Records([], delta) if delta else Records([record])
 
     async def _accept(self, submit: Submit) -> list[MissionRecord]:
-        """Answers with nothing unless a majority has the mission in time."""
+        """Store a new mission. The answer is empty unless a majority has it in time."""
         name, mission = submit.mission, submit.brief.mission
         if name not in self.journal.records:
             if len(self.journal.unfinished) >= MAX_UNFINISHED:
                 raise Refused(f"{MAX_UNFINISHED} missions are unfinished, which is the limit.")
-            known = sorted({*submit.robots, self.host.name})
+            known = sorted({*submit.robots, self._node.name})
             record = MissionRecord(
                 id=name,
                 file=mission.file,
-                coordinator=self.host.name,
+                coordinator=self._node.name,
                 created=wall_time(),
                 epoch=0,
                 priority=mission.priority,
@@ -246,56 +252,58 @@ class Coordinator(Agent):
         else:
             await self.journal.save(self._record(name), submit)
         self._on_news()
-        deadline = self._loop.time() + _LONGEST_SUBMIT + 3 * self.host.timing.round_trip
+        deadline = self._loop.time() + _LONGEST_SUBMIT + 3 * self._node.timing.round_trip
         while self._loop.time() < deadline:
-            record, conduct = self._record(name), self._conducts.get(name)
-            if conduct and conduct.mandate.ends > self._loop.time():
+            record, mission_loop = self._record(name), self._loops.get(name)
+            if mission_loop and mission_loop.proposer.ends > self._loop.time():
                 return [record]
-            if record.state in ENDED or (record.epoch and record.coordinator != self.host.name):
+            if record.state in ENDED or (record.epoch and record.coordinator != self._node.name):
                 return [record]
-            await (conduct.mandate.news if conduct else self._edited).wait_for(_LOOK)
+            await (mission_loop.proposer.news if mission_loop else self._edited).wait_for(
+                _POLL_INTERVAL
+            )
         return []
 
     def _record(self, mission: str) -> MissionRecord:
         if mission not in self.journal.records:
-            raise Refused(f'{self.host.name} knows no mission "{mission}".')
+            raise Refused(f'{self._node.name} knows no mission "{mission}".')
         return self.journal.records[mission]
 
-    def _conduct_of(self, mission: str) -> MissionLoop:
-        if mission not in self._conducts:
+    def _loop_of(self, mission: str) -> MissionLoop:
+        if mission not in self._loops:
             raise Refused(f"mission {mission} has ended, or is changing coordinator. Look again.")
-        return self._conducts[mission]
+        return self._loops[mission]
 
     def _as_seen(self, record: MissionRecord) -> MissionRecord:
-        """A mission without a coordinator cannot say so itself."""
-        if record.state in ENDED or record.id in self._conducts:
+        """The record as operators should see it: paused, if the mission has no coordinator."""
+        if record.state in ENDED or record.id in self._loops:
             return record
-        if record.coordinator in self.online - {self.host.name}:
+        if record.coordinator in self.online - {self._node.name}:
             return record
         why = minority(record, self.online, self.lost())
-        if why or record.coordinator != self.host.name:
+        if why or record.coordinator != self._node.name:
             why = why or f"its coordinator, {record.coordinator}, is not answering."
             return replace(record, state="paused", reason=why)
         return record
 
     def _on_news(self, *_: object) -> None:
-        self.online = set(messages.robots_online(self.host))
+        self.online = set(messages.robots_online(self._node))
         self.news.fire()
-        for conduct in self._conducts.values():
-            conduct.on_news()
-        for mission in [each for each in self.journal.unfinished if each not in self._minded]:
+        for mission_loop in self._loops.values():
+            mission_loop.on_news()
+        for mission in [each for each in self.journal.unfinished if each not in self._watched]:
             if self.running:
-                self._minded.add(mission)
-                self.start_task(self._mind(mission))
+                self._watched.add(mission)
+                self.start_task(self._watch(mission))
 
-    async def _mind(self, mission: str) -> None:
+    async def _watch(self, mission: str) -> None:
         """Until a mission ends: coordinate it when it has nobody else, or keep the copy fresh."""
         logs.mission.set(mission)
         tended, seen = self._loop.time(), None
         try:
             while record := self.journal.unfinished.get(mission):
                 now, leader = self._loop.time(), record.coordinator
-                if leader in self.online and leader != self.host.name:
+                if leader in self.online and leader != self._node.name:
                     if now - tended > self.lease and record.edition == seen:
                         await self._check(record)
                     if record.edition != seen or now - tended > self.lease:
@@ -303,38 +311,43 @@ class Coordinator(Agent):
                     await self.news.wait_for(self.lease)
                     continue
                 try:
-                    await self._step_in(record)
+                    await self._stand_for_election(record)
                 except* CordeeError as errors:
                     _log.error(
                         "mission %s cannot be coordinated here: %s", mission, errors.exceptions[0]
                     )
                     await asyncio.sleep(self.lease)
         finally:
-            self._minded.discard(mission)
+            self._watched.discard(mission)
 
-    async def _step_in(self, record: MissionRecord) -> None:
-        """The keepers try in turn, the coordinator from before a restart first."""
-        name, acceptors = self.host.name, acceptors_of(record)
+    async def _stand_for_election(self, record: MissionRecord) -> None:
+        """Try to become the mission's coordinator, and run its loop if that works.
+
+        The acceptors try in turn, the coordinator from before a restart first.
+        """
+        name, acceptors = self._node.name, acceptors_of(record)
         line = [each for each in acceptors if each in self.online]
         if name not in line or minority(record, self.online, self.lost()):
             await self._compare(record, sorted(self.online - {name})[:MAX_ACCEPTORS])
             await self._write_off(record.id)
-            await asyncio.sleep(_LOOK)
+            await asyncio.sleep(_POLL_INTERVAL)
             await self.news.wait_for(self.lease)
             return
         if record.coordinator != name:
-            await asyncio.sleep(line.index(name) * (_LOOK + 4 * self.host.timing.round_trip))
+            await asyncio.sleep(
+                line.index(name) * (_POLL_INTERVAL + 4 * self._node.timing.round_trip)
+            )
             if self.journal.unfinished.get(record.id) is not record:
                 return
-        if mandate := await run_election(self, record):
-            _log.info("this node coordinates it, with epoch %d", mandate.record.epoch)
-            conduct = self._conducts[record.id] = MissionLoop(self, mandate)
-            self.changed(mandate.record, shared=True)
+        if proposer := await run_election(self, record):
+            _log.info("this node coordinates it, with epoch %d", proposer.record.epoch)
+            mission_loop = self._loops[record.id] = MissionLoop(self, proposer)
+            self.changed(proposer.record, shared=True)
             try:
-                await conduct.run()
+                await mission_loop.run()
             finally:
-                del self._conducts[record.id]
-        await asyncio.sleep(_LOOK * (0.5 + self._random.random()))
+                del self._loops[record.id]
+        await asyncio.sleep(_POLL_INTERVAL * (0.5 + self._random.random()))
 
     async def _write_off(self, mission: str) -> None:
         """End a mission that can get no coordinator, if it is cancelled or its journal is gone."""
@@ -353,7 +366,7 @@ class Coordinator(Agent):
         self.changed(record, shared=True)
 
     async def _check(self, record: MissionRecord) -> None:
-        check = Check(record.id, record.edition, self.host.name in record.acceptors)
+        check = Check(record.id, record.edition, self._node.name in record.acceptors)
         with contextlib.suppress(*messages.FAILURES):
             if not (await self.ask(record.coordinator, MISSIONS, check, Checked)).is_current:
                 await self._compare(record, [record.coordinator])
@@ -365,9 +378,9 @@ class Coordinator(Agent):
 
     async def _keep(self, copies: list[MissionRecord]) -> None:
         for record in copies:
-            conduct = self._conducts.get(record.id)
+            mission_loop = self._loops.get(record.id)
             if self.journal.is_news(record) and not (
-                conduct and conduct.record.epoch >= record.epoch
+                mission_loop and mission_loop.record.epoch >= record.epoch
             ):
                 await self.journal.save(record)
                 self._edited.fire()

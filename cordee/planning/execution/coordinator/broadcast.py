@@ -1,4 +1,4 @@
-"""Gets a mission's record to the world model, and to the robots that do not keep its journal."""
+"""Sends mission records to the world model, and to the robots that are not their acceptors."""
 
 import asyncio
 import contextlib
@@ -15,6 +15,8 @@ _EVERY = 0.5
 
 
 class _Shared(NamedTuple):
+    """The edition of a record that was last sent, when, and to whom."""
+
     record: MissionRecord
     time: float
     holders: set[str]
@@ -22,10 +24,13 @@ class _Shared(NamedTuple):
 
 
 class RecordBroadcast:
-    """Steps that go as planned are told twice a lease, and all else within half a second."""
+    """The sender of changed records.
 
-    def __init__(self, office: CoordinatorContext, agent: Agent) -> None:
-        self._office = office
+    Steps that go as planned are told twice a lease, and all else within half a second.
+    """
+
+    def __init__(self, context: CoordinatorContext, agent: Agent) -> None:
+        self._context = context
         self._agent = agent
         self._loop = asyncio.get_running_loop()
         self._changed: dict[str, None] = {}
@@ -45,7 +50,7 @@ class RecordBroadcast:
             self._shared[mission].holders.discard(agent)
 
     async def run(self) -> None:
-        journal, world = self._office.journal, self._office.host.world
+        journal, world = self._context.journal, self._context.node.world
         untold: list[str] = []
         while True:
             if not untold:
@@ -65,20 +70,20 @@ class RecordBroadcast:
             await asyncio.sleep(_EVERY)
 
     async def _share(self, record: MissionRecord) -> bool:
-        """Returns False if it can wait."""
-        office, now, last = self._office, self._loop.time(), self._shared.get(record.id)
-        others = office.online - {office.host.name}
+        """Send one record or its delta. Returns False if it can wait, and was not sent."""
+        context, now, last = self._context, self._loop.time(), self._shared.get(record.id)
+        others = context.online - {context.node.name}
         if record.state not in ENDED:
             others = others.difference(record.acceptors)
         agents = {messages.agent_of(robot, MISSIONS) for robot in others}
         holders: set[str] = set()
-        progress = delta_since(last and last.record, record)
-        if last and progress:
+        delta = delta_since(last and last.record, record)
+        if last and delta:
             holders = agents & last.holders
-            is_soon = now < last.time + office.lease / 2
-            if is_soon and holders == agents and _is_routine(last.record, progress):
+            is_soon = now < last.time + context.lease / 2
+            if is_soon and holders == agents and _is_routine(last.record, delta):
                 return False
-            await self._tell(holders, Records([], progress))
+            await self._tell(holders, Records([], delta))
         self._shared[record.id] = _Shared(record, now, agents)
         await self._tell(agents - holders, Records([record]))
         return True
@@ -86,11 +91,11 @@ class RecordBroadcast:
     async def _tell(self, agents: set[str], content: MissionMessage) -> None:
         if agents:
             with contextlib.suppress(*messages.FAILURES):
-                await messages.tell(self._agent, sorted(agents), content, self._office.lease)
+                await messages.tell(self._agent, sorted(agents), content, self._context.lease)
 
 
-def _is_routine(last: MissionRecord, progress: RecordDelta) -> bool:
-    course = progress.state, progress.reason, progress.wanted, progress.spent, progress.ending
+def _is_routine(last: MissionRecord, delta: RecordDelta) -> bool:
+    course = delta.state, delta.reason, delta.wanted, delta.spent, delta.ending
     return course == (last.state, last.reason, last.wanted, last.spent, last.ending) and all(
-        status.state in ("pending", "running", "done") for status in progress.statuses.values()
+        status.state in ("pending", "running", "done") for status in delta.statuses.values()
     )

@@ -1,4 +1,4 @@
-"""What a mission needs of the coordinator that conducts it."""
+"""The interface through which one mission's code reaches the coordinator agent."""
 
 from contextlib import AbstractAsyncContextManager
 from typing import Any, Protocol
@@ -16,7 +16,8 @@ from cordee.transport.wakeup import Wakeup
 
 
 class CoordinatorContext(Protocol):
-    host: Node
+    """The node, its journal and its view of the fleet, which all missions here share."""
+
     lease: float
     journal: MissionJournal
     notices: Notices
@@ -25,16 +26,19 @@ class CoordinatorContext(Protocol):
     news: Wakeup
     """Tells of a change in the robots online, the notices, the halt or a mission's state."""
 
+    @property
+    def node(self) -> Node: ...
+
     def lost(self) -> set[str]: ...
 
     def turn(self, record: MissionRecord) -> AbstractAsyncContextManager[None]:
-        """Missions are planned one at a time, the most urgent first."""
+        """Wait for the mission's turn to plan. They go one at a time, the most urgent first."""
 
     def changed(self, record: MissionRecord, shared: bool) -> None:
         """Show a new edition to followers and, if `shared`, to every robot."""
 
     async def plan(self, problem: Problem) -> Choice: ...
 
-    async def survey(self, mission: str) -> Snapshot: ...
+    async def snapshot(self, mission: str) -> Snapshot: ...
 
     async def ask(self, robot: str, role: str, content: MissionMessage, shape: Any) -> Any: ...

@@ -1,4 +1,4 @@
-"""One look at the fleet on behalf of one mission: what can be planned, and what must wait."""
+"""Decides which of a mission's goals can be planned now, and which must wait."""
 
 from collections.abc import Iterable
 
@@ -14,7 +14,7 @@ from cordee.transport.clock import wall_time
 
 
 class Hold(Exception):
-    """Nothing can be planned now. The mission is in `state`, and waits for the `wanted` robots."""
+    """Raised when nothing can be planned now. The mission is in `state`, and waits for `wanted`."""
 
     def __init__(self, state: State, reason: str, wanted: Iterable[str] = ()) -> None:
         super().__init__(reason)
@@ -23,23 +23,26 @@ class Hold(Exception):
 
 
 class Deferral:
-    """`held` are the goals that are set aside, and why. Raises `Hold`."""
+    """One mission's problem in one snapshot, less the goals that must wait.
 
-    def __init__(self, node: Node, record: MissionRecord, brief: Brief, survey: Snapshot) -> None:
-        self.survey = survey
+    `held` has those goals, and why. Raises `Hold` if the whole mission must wait.
+    """
+
+    def __init__(self, node: Node, record: MissionRecord, brief: Brief, snapshot: Snapshot) -> None:
+        self.snapshot = snapshot
         self.held: dict[int, str] = {}
         self._record = record
         self._rivals = {
-            r.id: r for r in survey.records if r.state not in ENDED and r.id != record.id
+            r.id: r for r in snapshot.records if r.state not in ENDED and r.id != record.id
         }
         self._impossible: dict[int, str] = {}
         self._queued: MustWait | None = None
-        if not survey.standings:
+        if not snapshot.robot_statuses:
             raise Hold("paused", "no robot is answering.")
         self._check_items()
         if record.policy is not None:
             brief = replace(brief, mission=replace(brief.mission, policy=record.policy))
-        problem = survey.problem(node, brief)
+        problem = snapshot.problem(node, brief)
         self._lost = problem.brief.lost
         owners = filter(None, map(node.directory.node, problem.absent))
         self._silent_owners = {owner.name for owner in owners if owner.state == "silent"}
@@ -64,9 +67,9 @@ class Deferral:
             if not goals or not self._record.planned:
                 raise self._queue(failure)
             self._queued = failure
-        elif laden := self._laden():
-            raise laden
-        elif not goals or not (self._record.planned or self._hopes()):
+        elif waiting := self._carrying_rival():
+            raise waiting
+        elif not goals or not (self._record.planned or self._passing_conditions()):
             raise self.verdict(str(failure))
         else:
             self._impossible |= dict.fromkeys(goals, str(failure))
@@ -82,36 +85,38 @@ class Deferral:
         return self.verdict(next(iter(self._impossible.values())))
 
     def verdict(self, reason: str) -> Hold:
-        """For a mission that cannot go on as things are."""
-        if hopes := self._hopes():
-            return Hold("paused", f"{' '.join(hopes)} Until that changes: {reason}")
+        """Pause the mission if a passing condition may explain `reason`, or else fail it."""
+        if conditions := self._passing_conditions():
+            return Hold("paused", f"{' '.join(conditions)} Until that changes: {reason}")
         return Hold("failed", reason)
 
-    def _hopes(self) -> list[str]:
+    def _passing_conditions(self) -> list[str]:
         """What may yet change by itself, or by an operator's word, and make a plan possible."""
-        survey, record = self.survey, self._record
-        away = self._silent_owners.union(record.known).difference(survey.standings, self._lost)
-        hopes = [f"{name} is not answering." for name in sorted(away)]
-        for name, standing in survey.standings.items():
-            hopes += [f"{name} cannot write its journal: {standing.trouble}"] * bool(
-                standing.trouble
+        snapshot, record = self.snapshot, self._record
+        away = self._silent_owners.union(record.known).difference(
+            snapshot.robot_statuses, self._lost
+        )
+        conditions = [f"{name} is not answering." for name in sorted(away)]
+        for name, robot_status in snapshot.robot_statuses.items():
+            conditions += [f"{name} cannot write its journal: {robot_status.write_error}"] * bool(
+                robot_status.write_error
             )
-        for place, holder in survey.occupants.items():
+        for place, holder in snapshot.occupants.items():
             if holder not in self._lost:
-                hopes.append(f"{holder} occupies {place}.")
+                conditions.append(f"{holder} occupies {place}.")
         if not record.planned:
-            return hopes
-        hopes += map(str, survey.notices.in_force("drained", "blocked"))
-        for name, standing in survey.standings.items():
-            hopes += (f"{name}'s {part} is down." for part in standing.withdrawn)
-        return hopes
+            return conditions
+        conditions += map(str, snapshot.notices.in_force("drained", "blocked"))
+        for name, robot_status in snapshot.robot_statuses.items():
+            conditions += (f"{name}'s {part} is down." for part in robot_status.withdrawn)
+        return conditions
 
     def _queue(self, failure: MustWait) -> Hold:
         robots = [r for r in self._problem.robots if r.busy]
         robots = [r for r in robots if r.name in failure.robots] or robots
         names = [robot.name for robot in robots]
-        standings = self.survey.standings
-        if runaway := next(filter(None, (standings[name].runaway for name in names)), ""):
+        robot_statuses = self.snapshot.robot_statuses
+        if runaway := next(filter(None, (robot_statuses[name].runaway for name in names)), ""):
             return Hold("paused", runaway)
         missions = sorted({robot.busy for robot in robots})
         if missions == [self._record.id]:
@@ -126,16 +131,16 @@ class Deferral:
             return Hold("paused", f"{words} {missions[0]}, {advice}", wanted)
         return Hold("pending", f"{words} {listing(missions)}", wanted)
 
-    def _laden(self) -> Hold | None:
-        """A robot that carries for another mission may be able to do more once it has delivered."""
+    def _carrying_rival(self) -> Hold | None:
+        """Wait for a mission whose cargo is on a robot, which may be able to do more after."""
         for rival in self._rivals.values():
             # Of two missions that are both held up, only one may wait for the other.
             goes_first = (
                 not self._record.planned or not rival.spent or rival.rank < self._record.rank
             )
             for item in rival.items if rival.planned and goes_first else ():
-                seen = self.survey.sightings.get(item)
-                if seen and seen.carrier in self.survey.standings:
+                seen = self.snapshot.sightings.get(item)
+                if seen and seen.carrier in self.snapshot.robot_statuses:
                     return self._behind([rival.id], f"{seen.carrier} carries {item} for mission")
         return None
 
@@ -161,7 +166,7 @@ class Deferral:
 
     def _without_wanted(self, problem: Problem) -> Problem:
         """Robots that a more urgent mission waits for count as busy with it."""
-        record, online = self._record, self.survey.standings
+        record, online = self._record, self.snapshot.robot_statuses
         wanted = {
             robot: rival.id
             for rival in self._rivals.values()

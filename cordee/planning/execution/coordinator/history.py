@@ -13,12 +13,12 @@ from cordee.planning.mission.plan import Candidate, Step
 from cordee.planning.mission.problem import Problem
 
 
-def reconciled(record: MissionRecord, standings: Mapping[str, RobotStatus]) -> MissionRecord:
-    """With what robots that were silent now say of their steps."""
+def reconciled(record: MissionRecord, robot_statuses: Mapping[str, RobotStatus]) -> MissionRecord:
+    """The record, corrected by what robots that were silent now say of their steps."""
     statuses = dict(record.statuses)
     for step in record.unheard():
-        if step.robot in standings:
-            status = standings[step.robot].steps.get(step.id, StepStatus())
+        if step.robot in robot_statuses:
+            status = robot_statuses[step.robot].steps.get(step.id, StepStatus())
             if status.state in ENDED:
                 statuses[step.id] = status
             elif status.state != "running":
@@ -37,11 +37,12 @@ def done(record: MissionRecord) -> list[Step]:
 
 
 def faults(record: MissionRecord) -> list[Step]:
+    """The steps that failed by their own fault, and so count as attempts."""
     statuses = ((step, record.status(step)) for step in record.history())
     return [step for step, each in statuses if (each.state, each.cause) == ("failed", "fault")]
 
 
-def exhaustion(record: MissionRecord, retries: int) -> str:
+def final_failure(record: MissionRecord, retries: int) -> str:
     """Why the mission must fail, if one piece of work has failed too often, whoever did it."""
     for step in record.history():
         if (status := record.status(step)).cause == "final":
@@ -58,8 +59,8 @@ def exhaustion(record: MissionRecord, retries: int) -> str:
     return ""
 
 
-def impasse(record: MissionRecord, retries: int) -> str:
-    """The obstacle on which plan after plan has foundered, if there is one."""
+def lasting_obstacle(record: MissionRecord, retries: int) -> str:
+    """The obstacle that has ended plan after plan, if there is one."""
     last = record.replans[-retries - 2 :]
     states = (record.statuses.get(n, StepStatus()).state for each in last for n in each.steps)
     same = len(last) == retries + 2 and len({each.reason for each in last}) == 1
@@ -86,17 +87,20 @@ def doubts(record: MissionRecord, mission: Mission, lost: Collection[str]) -> di
 
 
 def with_plan(
-    record: MissionRecord, plan: Candidate, problem: Problem, standings: Mapping[str, RobotStatus]
+    record: MissionRecord,
+    plan: Candidate,
+    problem: Problem,
+    robot_statuses: Mapping[str, RobotStatus],
 ) -> MissionRecord:
     """The record with `plan` in place of the last, whose unfinished steps are dropped."""
     history, finished = record.history(), done(record)
     used = [*(step.id for step in history), *record.statuses]
-    used += [number for standing in standings.values() for number in standing.steps]
+    used += [number for robot_status in robot_statuses.values() for number in robot_status.steps]
     steps = _renumbered(plan.steps, max(used, default=0))
     listed = {number for replan in record.replans for number in replan.steps}
     dropped = [s for s in history if s.id in listed and record.status(s).state != "done"]
     kept, objects = {step.id for step in finished + dropped}, problem.objects()
-    repeatable = [s.id for s in steps if s.action in standings[s.robot].repeatable]
+    repeatable = [s.id for s in steps if s.action in robot_statuses[s.robot].repeatable]
     # The highest number stays, so that no later step can have one that a robot has seen.
     statuses = {n: each for n, each in record.statuses.items() if n in kept}
     statuses |= {step.id: StepStatus() for step in steps[-1:]}
@@ -110,10 +114,10 @@ def with_plan(
         dropped=dropped,
         statuses=statuses,
         repeatable=[number for number in record.repeatable if number in kept] + repeatable,
-        outlives_lease=[s.id for s in steps if s.action in standings[s.robot].outlives_lease],
+        outlives_lease=[s.id for s in steps if s.action in robot_statuses[s.robot].outlives_lease],
         objects=record.objects | {item: objects[item] for item in picks(steps) if item in objects},
         accounted=accounted_for(problem),
-        known=sorted({*record.known, *standings}),
+        known=sorted({*record.known, *robot_statuses}),
     )
 
 

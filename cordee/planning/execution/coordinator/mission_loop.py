@@ -1,4 +1,4 @@
-"""Sees one mission through, plan after plan, for as long as this node has its mandate."""
+"""The main loop of a mission: plan, run the plan, and plan again until the mission ends."""
 
 import asyncio
 import contextlib
@@ -15,7 +15,6 @@ from cordee.planning.execution.coordinator.replanning import Replanner, standsti
 from cordee.planning.execution.messages import TASKS, Lease, Release, StepReport
 from cordee.planning.execution.record import (
     CANCELLED,
-    UNHEARD,
     MissionRecord,
     Replan,
     State,
@@ -28,32 +27,34 @@ from cordee.transport.wakeup import Wakeup
 
 Ending = tuple[State, str]
 
-_RETRY = 0.3
-_LOOK = 1.0
-_BREATH = 0.05
+_RETRY_INTERVAL = 0.3
+_POLL_INTERVAL = 1.0
+_MIN_INTERVAL = 0.05
 _RENEWALS = 5
 
 _log = logging.getLogger(__name__)
 
 
 class MissionLoop:
-    def __init__(self, office: CoordinatorContext, mandate: Proposer) -> None:
-        self.mandate = mandate
-        self.preparation = Replanner(office, mandate)
-        self._office = office
-        self._brief = mandate.submit.brief
+    """Runs one mission for as long as this node is its coordinator."""
+
+    def __init__(self, context: CoordinatorContext, proposer: Proposer) -> None:
+        self.proposer = proposer
+        self.replanner = Replanner(context, proposer)
+        self._context = context
+        self._brief = proposer.submit.brief
         self._loop = asyncio.get_running_loop()
-        self._supervision: PlanMonitor | None = None
+        self._monitor: PlanMonitor | None = None
         self._news, self._phase_changed = Wakeup(), Wakeup()
         self._heard = asyncio.Event()
 
     @property
     def record(self) -> MissionRecord:
-        return self.mandate.record
+        return self.proposer.record
 
     def on_report(self, report: StepReport) -> None:
-        if self._supervision is not None:
-            self._supervision.on_report(report, self._loop.time())
+        if self._monitor is not None:
+            self._monitor.on_report(report, self._loop.time())
             self._heard.set()
 
     def on_news(self) -> None:
@@ -63,13 +64,13 @@ class MissionLoop:
     async def run(self) -> None:
         try:
             async with asyncio.TaskGroup() as group:
-                renewing = group.create_task(self.mandate.keep_up())
-                await self._end(await self._see_through())
+                renewing = group.create_task(self.proposer.renew())
+                await self._end(await self._run_to_end())
                 renewing.cancel()
         except* Deposed:
             _log.info("mission %s has another coordinator now", self.record.id)
 
-    async def _see_through(self) -> Ending:
+    async def _run_to_end(self) -> Ending:
         try:
             while not (ending := self.record.ending):
                 if self.record.planned and not self.record.spent:
@@ -85,51 +86,57 @@ class MissionLoop:
 
     async def _prepare(self) -> Ending | None:
         # No successor may take the last plan up again once another is being made.
-        await self.mandate.commit()
+        await self.proposer.commit()
         if len(self.record.replans) > triggers.MAX_REPLANS:
             last = self.record.replans[-1].reason
             return "failed", f"it has had {triggers.MAX_REPLANS} new plans, and again {last}"
-        return await self.preparation.run()
+        return await self.replanner.run()
 
     def _is_cancelled(self) -> bool:
-        return self._office.notices.says("cancelled", self.record.id)
+        return self._context.notices.says("cancelled", self.record.id)
 
     async def _unless_cancelled(self, task: "asyncio.Task[Ending | None]") -> Ending | None:
         task.add_done_callback(self._news.fire)
         try:
             while not task.done() and not self._is_cancelled():
-                await self._news.wait_for(self._office.lease)
+                await self._news.wait_for(self._context.lease)
             return task.result() if task.done() else ("cancelled", CANCELLED)
         finally:
             if task.cancel():
                 await asyncio.wait([task])
 
     async def _end(self, ending: Ending) -> None:
-        """A cancelled mission ends even without a majority: no successor would go on with it."""
-        record, office = self.record, self._office
+        """Store how the mission ends, and release every robot.
+
+        A cancelled mission ends even without a majority: no successor would go on with it.
+        """
+        record, context = self.record, self._context
         statuses = at_the_end(record.steps, record.statuses, ())
-        self.mandate.update(ending=ending, statuses=statuses, wanted=[], candidates=[])
-        await self._unless_cancelled(asyncio.create_task(self.mandate.commit()))
+        self.proposer.update(ending=ending, statuses=statuses, wanted=[], candidates=[])
+        await self._unless_cancelled(asyncio.create_task(self.proposer.commit()))
         # A robot that had no step must know where things are too, in case the others are away.
         release = Release(record.id, record.epoch, record.round + 1, True, record.sightings)
         await those_that_answer(
-            office.ask(r, TASKS, release, StepReport) for r in sorted(office.online)
+            context.ask(r, TASKS, release, StepReport) for r in sorted(context.online)
         )
-        self.mandate.update(state=ending[0], reason=ending[1])
+        self.proposer.update(state=ending[0], reason=ending[1])
         _log.info("it has ended: %s %s", *ending)
-        await self.mandate.close()
+        await self.proposer.close()
 
     async def _supervise(self) -> Ending | None:
-        # No order goes out for a plan that a successor might not know.
-        await self._unless_cancelled(asyncio.create_task(self.mandate.commit()))
-        plan = PlanMonitor(self.record, self._brief.site, self._office.lease, self._loop.time())
-        self._supervision = plan
+        """Run the current plan until it is over. None means that another is needed."""
+        # No lease goes out for a plan that a successor might not know.
+        await self._unless_cancelled(asyncio.create_task(self.proposer.commit()))
+        plan = PlanMonitor(self.record, self._brief.site, self._context.lease, self._loop.time())
+        self._monitor = plan
         unanswered: set[str] = set()
         last = _phases(plan)
         async with asyncio.TaskGroup() as group:
-            orders = [group.create_task(self._command(r, plan, unanswered)) for r in plan.robots]
+            renewals = [
+                group.create_task(self._renew_lease(r, plan, unanswered)) for r in plan.robots
+            ]
             while True:
-                silent = set(plan.robots) - self._office.online | unanswered
+                silent = set(plan.robots) - self._context.online | unanswered
                 self._look(plan, silent)
                 self._heard.clear()
                 if (phases := _phases(plan)) != last:
@@ -138,17 +145,17 @@ class MissionLoop:
                 if plan.is_over(self._loop.time()):
                     break
                 # A large fleet reports far more often than a look at the whole plan is worth.
-                await asyncio.sleep(_BREATH)
+                await asyncio.sleep(_MIN_INTERVAL)
                 with contextlib.suppress(TimeoutError):
-                    async with asyncio.timeout(_LOOK):
+                    async with asyncio.timeout(_POLL_INTERVAL):
                         await self._heard.wait()
-            for task in orders:
+            for task in renewals:
                 task.cancel()
-        self._supervision = None
+        self._monitor = None
         return self._wind_up(plan)
 
     def _look(self, plan: PlanMonitor, silent: set[str]) -> None:
-        hold = standstill(self._office, self.record)
+        hold = standstill(self._context, self.record)
         if self._is_cancelled():
             plan.give_up(CANCELLED, abort=True)
         elif plan.why is None and not hold and (why := self._outside_reason(plan)):
@@ -159,11 +166,15 @@ class MissionLoop:
             reason = f"stopping, because {CANCELLED}"
         elif plan.why is not None and not hold:
             now = replace(self.record, statuses=plan.statuses)
-            aim = "" if history.exhaustion(now, self._brief.settings.retries) else " for a new plan"
+            aim = (
+                ""
+                if history.final_failure(now, self._brief.settings.retries)
+                else " for a new plan"
+            )
             reason = plan.why and f"stopping{aim}, because {plan.why}"
         elif reason := hold or plan.pause():
             state = "paused"
-        self.mandate.update(
+        self.proposer.update(
             state=state,
             reason=reason,
             statuses=dict(plan.statuses),
@@ -172,16 +183,16 @@ class MissionLoop:
         )
 
     def _outside_reason(self, plan: PlanMonitor) -> str:
-        office, record, left = self._office, self.record, plan.unfinished()
-        rivals = (r for r in office.journal.unfinished.values() if r.coordinator in office.online)
-        new = office.online.difference(record.accounted)
+        context, record, left = self._context, self.record, plan.unfinished()
+        rivals = (r for r in context.journal.unfinished.values() if r.coordinator in context.online)
+        new = context.online.difference(record.accounted)
         idle = [
             name
             for name in new
-            if messages.summary_of(office.host, name).mission in ("", record.id)
+            if messages.summary_of(context.node, name).mission in ("", record.id)
         ]
         return (
-            triggers.from_notices(record, left, office.notices.on_the_fleet())
+            triggers.from_notices(record, left, context.notices.on_the_fleet())
             or triggers.from_rivals(record, left, rivals)
             or triggers.from_newcomers(record, ((s, record.status(s)) for s in left), idle)
         )
@@ -197,30 +208,30 @@ class MissionLoop:
             ending = outcome("cancelled", CANCELLED, plan.runaways())
         elif any(plan.runaways()):
             ending = outcome("failed", plan.why or "", plan.runaways())
-        elif why := history.exhaustion(record, self._brief.settings.retries):
+        elif why := history.final_failure(record, self._brief.settings.retries):
             ending = "failed", why
         elif plan.why:
             left = [
                 step.id
                 for step in plan.unfinished()
                 for status in [record.status(step)]
-                if status.started or status.state == "failed" or status.reason == UNHEARD
+                if status.started or status.state == "failed" or status.is_unheard
             ]
             replans = [*record.replans, Replan(wall_time(), plan.why, left)]
             reason = f"planning again, because {plan.why}"
             _log.info("%s", reason)
             record = replace(record, replans=replans, state="running", reason=reason)
-        self.mandate.publish(replace(record, ending=ending))
+        self.proposer.publish(replace(record, ending=ending))
         return ending
 
-    async def _command(self, robot: str, plan: PlanMonitor, unanswered: set[str]) -> None:
-        """Keep one robot's order fresh, and in the end release it."""
+    async def _renew_lease(self, robot: str, plan: PlanMonitor, unanswered: set[str]) -> None:
+        """Keep one robot's lease fresh, and in the end release the robot."""
         while not plan.is_settled(robot):
-            phase, wait = (plan.is_dismissed(robot), plan.abort), _RETRY
-            if robot in self._office.online:
-                request = plan.request_for(robot, self.mandate.ends)
+            phase, wait = (plan.is_to_stop(robot), plan.abort), _RETRY_INTERVAL
+            if robot in self._context.online:
+                request = plan.request_for(robot, self.proposer.ends)
                 try:
-                    report = await self._office.ask(robot, TASKS, request, StepReport)
+                    report = await self._context.ask(robot, TASKS, request, StepReport)
                 except messages.FAILURES:
                     unanswered.add(robot)
                 else:
@@ -229,18 +240,18 @@ class MissionLoop:
                     wait = self._rest(request, report)
                 self._heard.set()
             deadline = self._loop.time() + wait
-            while (plan.is_dismissed(robot), plan.abort) == phase and self._loop.time() < deadline:
+            while (plan.is_to_stop(robot), plan.abort) == phase and self._loop.time() < deadline:
                 await self._phase_changed.wait_for(deadline - self._loop.time())
 
     def _rest(self, request: Lease | Release, report: StepReport) -> float:
-        """An order that was made from old news of the robot gave it little or no lease."""
-        usual = self._office.lease / _RENEWALS
+        """Seconds until the next renewal. A lease made from old news is renewed sooner."""
+        usual = self._context.lease / _RENEWALS
         if isinstance(request, Release) or report.refusal:
             return usual
         if request.incarnation != report.incarnation:
             return 0.0
-        return usual if request.until - report.clock > 2 * usual else _RETRY
+        return usual if request.until - report.clock > 2 * usual else _RETRY_INTERVAL
 
 
 def _phases(plan: PlanMonitor) -> object:
-    return plan.abort, [plan.is_dismissed(robot) for robot in plan.robots]
+    return plan.abort, [plan.is_to_stop(robot) for robot in plan.robots]

@@ -1,10 +1,10 @@
 """One plan under way, as its coordinator sees it. A state machine without I/O.
 
-- While all is well, each robot gets its Order again and again, which renews its lease. One that has
+- While all is well, each robot gets its `Lease` renewed again and again. One that has
   finished is released for other missions.
 - A silent robot with work left, or a paused step, pauses the mission. The others go on as far as
   they can.
-- A failed step, a refused order or a robot that stays silent ends the plan: robots are released,
+- A failed step, a refused lease or a robot that stays silent ends the plan: robots are released,
   and finish only the step that they are in. Cancelling stops that step too.
 - The plan is over once each robot has confirmed that, or has been silent for longer than its lease
   and the time that a step takes to stop. Only then may its work go to another.
@@ -22,13 +22,16 @@ from cordee.planning.mission.plan import Step
 from cordee.planning.mission.problem import later_sightings
 from cordee.planning.site.map import SiteMap
 
-_LEAST_PATIENCE = 60.0
+_LEAST_LOCK_TIMEOUT = 60.0
 # Two clocks may each be 1 % off, as for locks.
 _DRIFT = 0.03
 
 
 class PlanMonitor:
-    """`why` is set once the plan is being given up. It is empty if all steps are done."""
+    """The statuses of one plan's steps, and what to send each robot next.
+
+    `why` is set once the plan is being given up. It is empty if all steps are done.
+    """
 
     def __init__(self, record: MissionRecord, site: SiteMap, lease: float, now: float) -> None:
         self.sightings = dict(record.sightings)
@@ -43,7 +46,7 @@ class PlanMonitor:
             self._steps[step.robot].append(step)
         self.robots = sorted({*self._steps, *record.crew})
         self._latest: dict[str, tuple[StepReport, float]] = {}
-        # An earlier coordinator's orders may last this long.
+        # An earlier coordinator's leases may last this long.
         self._lease_ends = dict.fromkeys(self.robots, now + lease)
         self._silent: set[str] = set()
         self._released: set[str] = set()
@@ -60,30 +63,33 @@ class PlanMonitor:
         self.why = why if self.why is None else self.why
         self.abort |= abort
 
-    def is_dismissed(self, robot: str) -> bool:
-        """A module has no step while it rides, so it stays until the end."""
+    def is_to_stop(self, robot: str) -> bool:
+        """Whether the robot's lease is to end. A module that only rides stays until the end."""
         return self.why is not None or (bool(self._steps[robot]) and not self._has_work(robot))
 
     def is_settled(self, robot: str) -> bool:
+        """Whether the robot has confirmed its release, and runs no step."""
         return robot in self._released and not self._is_running(robot)
 
-    def request_for(self, robot: str, mandate_ends: float) -> Lease | Release:
+    def request_for(self, robot: str, term_ends: float) -> Lease | Release:
         record = self._record
-        if self.is_dismissed(robot):
+        if self.is_to_stop(robot):
             return Release(record.id, record.epoch, record.round, self.abort, self.sightings)
-        order = Lease(record.id, record.epoch, record.round, objects=self.sightings)
+        lease = Lease(record.id, record.epoch, record.round, objects=self.sightings)
         if robot not in self._latest:
-            return order
+            return lease
         report, heard_at = self._latest[robot]
         # The robot's clock showed `report.clock` before ours showed `heard_at`.
-        ends = max(heard_at, min(mandate_ends, heard_at + self._lease))
+        ends = max(heard_at, min(term_ends, heard_at + self._lease))
         self._lease_ends[robot] = max(self._lease_ends[robot], ends)
         part = self._parts[robot] = self._parts.get(robot) or self._part(robot)
         return replace(
-            order,
+            lease,
             incarnation=report.incarnation,
             until=report.clock + (ends - heard_at) * (1 - _DRIFT),
-            done=[n for n in part.doers if self.statuses.get(n, StepStatus()).state == "done"],
+            done=[
+                n for n in part.step_robots if self.statuses.get(n, StepStatus()).state == "done"
+            ],
             part=None if report.has_part or not part.steps else part,
         )
 
@@ -137,10 +143,11 @@ class PlanMonitor:
         watchers = {step.robot for step in steps if ids.intersection(_links(step))}
         return PlanPart(
             steps=own,
-            doers={step.id: step.robot for step in steps if step.id in awaited},
+            step_robots={step.id: step.robot for step in steps if step.id in awaited},
             watchers=sorted(watchers - {robot}),
             site=self._site,
-            patience=_LEAST_PATIENCE + 2 * max((s.start + s.duration for s in steps), default=0),
+            lock_timeout=_LEAST_LOCK_TIMEOUT
+            + 2 * max((s.start + s.duration for s in steps), default=0),
         )
 
     def _status(self, step: Step) -> StepStatus:

@@ -1,4 +1,4 @@
-"""Gets a mission its next plan: observes, plans, waits for what is lacking, engages the robots."""
+"""Making a mission's next plan: observe, plan, wait for what is lacking, engage the robots."""
 
 import asyncio
 import random
@@ -22,34 +22,38 @@ from cordee.planning.mission.problem import NoPlan, Problem
 from cordee.planning.names import listing
 from cordee.transport.clock import wall_time
 
-_LOOK = 1.0
-_LOOK_AGAIN = 5.0
-_RETRY = 0.3
+_POLL_INTERVAL = 1.0
+_RECHECK_INTERVAL = 5.0
+_RETRY_INTERVAL = 0.3
 _REMEMBERED = 32
 
 
 class _Proposal(NamedTuple):
-    outlook: Deferral
+    """The candidates for the next plan, and the goals that they leave out."""
+
+    deferral: Deferral
     choice: Choice
 
 
-def standstill(office: CoordinatorContext, record: MissionRecord) -> str:
+def standstill(context: CoordinatorContext, record: MissionRecord) -> str:
     """Why a mission may start nothing now, whatever its plan."""
-    if office.halt.engaged:
-        order = office.halt.orders[0]
-        return f"{order.by} halted the fleet{f': {order.reason}' if order.reason else '.'}"
-    if office.notices.says("paused", record.id):
+    if context.halt.engaged:
+        request = context.halt.orders[0]
+        return f"{request.by} halted the fleet{f': {request.reason}' if request.reason else '.'}"
+    if context.notices.says("paused", record.id):
         return f"the operator paused it. To go on: cordee resume {record.id}"
-    return minority(record, office.online, office.lost())
+    return minority(record, context.online, context.lost())
 
 
 class Replanner:
-    def __init__(self, office: CoordinatorContext, mandate: Proposer) -> None:
-        self._office = office
-        self._mandate = mandate
-        self._brief = mandate.submit.brief
+    """Gets one mission its first plan, and each later one."""
+
+    def __init__(self, context: CoordinatorContext, proposer: Proposer) -> None:
+        self._context = context
+        self._proposer = proposer
+        self._brief = proposer.submit.brief
         self._loop = asyncio.get_running_loop()
-        self._random = random.Random(office.host.incarnation)
+        self._random = random.Random(context.node.incarnation)
         self._answers: dict[bytes, Choice | NoPlan] = {}
         self._planned_in: object = None
         self._stood_still = False
@@ -58,7 +62,7 @@ class Replanner:
 
     def approve(self, name: str | None, policy: Policy | None) -> None:
         if (choice := self._offered) is None:
-            raise Refused(f"mission {self._mandate.record.id} does not wait for approval.")
+            raise Refused(f"mission {self._proposer.record.id} does not wait for approval.")
         named = [each for each in choice.candidates if each.name == (name or choice.chosen.name)]
         if not named:
             names = listing(each.name for each in choice.candidates)
@@ -66,9 +70,9 @@ class Replanner:
         if named[0].objection:
             raise Refused(f'the candidate "{name}" breaks a limit: {named[0].objection}')
         self._offered, self._approved = None, named[0]
-        policy = policy or self._mandate.record.policy
-        self._mandate.update(state="pending", reason="", candidates=[], policy=policy)
-        self._office.news.fire()
+        policy = policy or self._proposer.record.policy
+        self._proposer.update(state="pending", reason="", candidates=[], policy=policy)
+        self._context.news.fire()
 
     async def run(self) -> tuple[State, str] | None:
         """Returns once a majority has a new plan, or else how the mission must end."""
@@ -78,79 +82,82 @@ class Replanner:
             try:
                 if await self._attempt():
                     return None
-                await asyncio.sleep(_RETRY * (0.5 + self._random.random()))
+                await asyncio.sleep(_RETRY_INTERVAL * (0.5 + self._random.random()))
             except Hold as hold:
                 if hold.state in ENDED:
                     return hold.state, str(hold)
-                self._mandate.update(state=hold.state, reason=str(hold), wanted=hold.wanted)
+                self._proposer.update(state=hold.state, reason=str(hold), wanted=hold.wanted)
                 await self._await_change(situation)
 
     async def _await_robots(self) -> None:
-        """When a whole fleet starts, some robots are a moment later than others."""
-        office = self._office
-        deadline = self._loop.time() + 2 * office.host.timing.suspect_after
+        """Give robots that are starting a moment to join, before planning without them."""
+        context = self._context
+        deadline = self._loop.time() + 2 * context.node.timing.suspect_after
         while self._loop.time() < deadline and any(
-            name not in office.online and (node is None or node.alive)
-            for name in self._mandate.record.known
-            for node in [office.host.directory.node(name)]
+            name not in context.online and (node is None or node.alive)
+            for name in self._proposer.record.known
+            for node in [context.node.directory.node(name)]
         ):
-            await office.news.wait_for(_RETRY)
+            await context.news.wait_for(_RETRY_INTERVAL)
 
     async def _attempt(self) -> bool:
-        office, mandate = self._office, self._mandate
+        context, proposer = self._context, self._proposer
         self._check_standstill()
-        async with office.turn(mandate.record):
+        async with context.turn(proposer.record):
             proposal = await self._propose()
             if plan := self._decision(proposal.choice):
                 return await self._adopt(proposal, plan)
         await self._await_approval(proposal.choice)
         if self._approved is None:
             return False
-        async with office.turn(mandate.record):
+        async with context.turn(proposer.record):
             return await self._adopt(proposal, self._approved)
 
     def _check_standstill(self) -> None:
-        """Its end shows at once, however long other missions keep this one from its turn."""
-        stood_still, why = self._stood_still, standstill(self._office, self._mandate.record)
+        """Raise `Hold` if the mission may start nothing.
+
+        The end of a standstill shows at once, however long this mission then waits for its turn.
+        """
+        stood_still, why = self._stood_still, standstill(self._context, self._proposer.record)
         self._stood_still = bool(why)
         if why:
             raise Hold("paused", why)
         if stood_still:
-            self._mandate.update(state="pending", reason="")
+            self._proposer.update(state="pending", reason="")
 
     async def _propose(self) -> _Proposal:
-        office, mandate = self._office, self._mandate
+        context, proposer = self._context, self._proposer
         self._check_standstill()
-        survey = await office.survey(mandate.record.id)
-        mandate.publish(history.reconciled(mandate.record, survey.standings))
-        survey.records = list(office.journal.records.values())
-        if why := history.exhaustion(mandate.record, self._brief.settings.retries):
+        snapshot = await context.snapshot(proposer.record.id)
+        proposer.publish(history.reconciled(proposer.record, snapshot.robot_statuses))
+        snapshot.records = list(context.journal.records.values())
+        if why := history.final_failure(proposer.record, self._brief.settings.retries):
             raise Hold("failed", why)
-        nodes = office.host.directory.nodes()
-        if mandate.record.replans or not all(node.alive for node in nodes):
-            await survey.look_at_zones(office.host, self._brief.site)
-        outlook = Deferral(office.host, mandate.record, self._brief, survey)
-        why = history.impasse(mandate.record, self._brief.settings.retries)
+        nodes = context.node.directory.nodes()
+        if proposer.record.replans or not all(node.alive for node in nodes):
+            await snapshot.look_at_zones(context.node, self._brief.site)
+        deferral = Deferral(context.node, proposer.record, self._brief, snapshot)
+        why = history.lasting_obstacle(proposer.record, self._brief.settings.retries)
         if why and self._planned_in == self._circumstances():
-            raise outlook.verdict(why)
+            raise deferral.verdict(why)
         while True:
             try:
-                choice = await self._plan(outlook.problem)
+                choice = await self._plan(deferral.problem)
             except NoPlan as failure:
-                outlook.set_aside(failure)
+                deferral.set_aside(failure)
                 continue
-            if choice.chosen.steps or not outlook.held:
-                return _Proposal(outlook, choice)
-            mandate.update(held=outlook.held)
-            raise outlook.standstill()
+            if choice.chosen.steps or not deferral.held:
+                return _Proposal(deferral, choice)
+            proposer.update(held=deferral.held)
+            raise deferral.standstill()
 
     async def _plan(self, problem: Problem) -> Choice:
-        """While a mission waits it looks again and again, mostly at the same."""
-        if (key := _gist(problem)) not in self._answers:
+        """Plan, but remember failures: a waiting mission asks the same again and again."""
+        if (key := _digest(problem)) not in self._answers:
             if len(self._answers) >= _REMEMBERED:
                 self._answers.clear()
             try:
-                choice = await self._office.plan(problem)
+                choice = await self._context.plan(problem)
             except NoPlan as failure:
                 self._answers[key] = failure.with_traceback(None)
             else:
@@ -162,16 +169,19 @@ class Replanner:
         return answer
 
     def _decision(self, choice: Choice) -> Candidate | None:
-        """An approval holds for a later plan with the same steps. Replans need none."""
-        asks = self._brief.mission.policy.approve and not self._mandate.record.planned
+        """The candidate to run, or None if it needs an operator's approval first.
+
+        An approval holds for a later plan with the same steps. Replans need none.
+        """
+        asks = self._brief.mission.policy.approve and not self._proposer.record.planned
         if not asks or not choice.chosen.steps:
             return choice.chosen
-        same = (c for c in choice.candidates if _deeds(c) == _deeds(self._approved))
+        same = (c for c in choice.candidates if _steps_of(c) == _steps_of(self._approved))
         return next((each for each in same if not each.objection), None)
 
     async def _await_approval(self, choice: Choice) -> None:
-        record, self._offered, self._approved = self._mandate.record, choice, None
-        self._mandate.update(
+        record, self._offered, self._approved = self._proposer.record, choice, None
+        self._proposer.update(
             state="paused",
             reason=f"it waits for approval: cordee approve {record.id} [CANDIDATE]",
             candidates=choice.candidates,
@@ -179,16 +189,17 @@ class Replanner:
             wanted=[],
         )
         while self._offered is not None:
-            await self._office.news.wait_for(_LOOK_AGAIN)
+            await self._context.news.wait_for(_RECHECK_INTERVAL)
 
     async def _adopt(self, proposal: _Proposal, plan: Candidate) -> bool:
-        office, mandate, outlook = self._office, self._mandate, proposal.outlook
-        standings, old = outlook.survey.standings, mandate.record
-        crew = [name for name in history.crew_of(plan) if name in standings]
+        """Engage the plan's robots and publish the plan. False if a robot refuses."""
+        context, proposer, deferral = self._context, self._proposer, proposal.deferral
+        robot_statuses, old = deferral.snapshot.robot_statuses, proposer.record
+        crew = [name for name in history.crew_of(plan) if name in robot_statuses]
         engaged = False
         try:
             answers: list[StepReport] = await those_that_answer(
-                office.ask(name, TASKS, self._engagement(standings[name].acts), StepReport)
+                context.ask(name, TASKS, self._engagement(robot_statuses[name].acts), StepReport)
                 for name in crew
             )
             engaged = sum(not answer.refusal for answer in answers) == len(crew)
@@ -196,43 +207,43 @@ class Replanner:
             if not engaged:
                 release = Release(old.id, old.epoch, old.round + 1)
                 await those_that_answer(
-                    office.ask(name, TASKS, release, StepReport) for name in crew
+                    context.ask(name, TASKS, release, StepReport) for name in crew
                 )
         if engaged:
             self._planned_in = self._circumstances()
             record = replace(
-                history.with_plan(mandate.record, plan, outlook.problem, standings),
+                history.with_plan(proposer.record, plan, deferral.problem, robot_statuses),
                 planned_at=wall_time(),
                 choice=_summary(proposal.choice, plan),
-                held=outlook.held,
-                notices=[each.key for each in outlook.survey.notices.on_the_fleet()],
-                sightings=outlook.survey.sightings,
+                held=deferral.held,
+                notices=[each.key for each in deferral.snapshot.notices.on_the_fleet()],
+                sightings=deferral.snapshot.sightings,
             )
-            mandate.publish(replace(record, state="running", reason="", wanted=[], candidates=[]))
+            proposer.publish(replace(record, state="running", reason="", wanted=[], candidates=[]))
         return engaged
 
     def _engagement(self, acts: int) -> Engage:
-        record = self._mandate.record
-        return Engage(record.id, record.epoch, record.round + 1, acts, self._office.lease)
+        record = self._proposer.record
+        return Engage(record.id, record.epoch, record.round + 1, acts, self._context.lease)
 
     def _circumstances(self) -> object:
-        return set(self._office.online), self._office.notices.on_the_fleet()
+        return set(self._context.online), self._context.notices.on_the_fleet()
 
     def _situation(self) -> object:
         """All that this node knows without asking, and that may end a wait."""
-        office, record = self._office, self._mandate.record
-        rivals = (each for each in office.journal.unfinished.values() if each.id != record.id)
+        context, record = self._context, self._proposer.record
+        rivals = (each for each in context.journal.unfinished.values() if each.id != record.id)
         return (
-            {name: messages.summary_of(office.host, name) for name in office.online},
+            {name: messages.summary_of(context.node, name) for name in context.online},
             [(each.id, each.state, each.planned, each.wanted, each.checked) for each in rivals],
-            office.halt.engaged,
+            context.halt.engaged,
             record.checked,
         )
 
     async def _await_change(self, situation: object) -> None:
-        deadline = self._loop.time() + _LOOK_AGAIN
+        deadline = self._loop.time() + _RECHECK_INTERVAL
         while self._situation() == situation and self._loop.time() < deadline:
-            await self._office.news.wait_for(_LOOK)
+            await self._context.news.wait_for(_POLL_INTERVAL)
 
 
 def _summary(choice: Choice, plan: Candidate) -> str:
@@ -240,11 +251,11 @@ def _summary(choice: Choice, plan: Candidate) -> str:
     return f'"{plan.name}" of {len(choice.candidates)}, because {why}'
 
 
-def _deeds(plan: Candidate | None) -> object:
+def _steps_of(plan: Candidate | None) -> object:
     return plan and [(step.robot, step.label) for step in plan.steps]
 
 
-def _gist(problem: Problem) -> bytes:
+def _digest(problem: Problem) -> bytes:
     """The problem without what changes all the time, such as where busy robots are."""
     robots = [
         (robot.name, robot.busy)

@@ -1,4 +1,4 @@
-"""News from outside a plan that calls for another."""
+"""The events outside a plan that call for a new one. Each function returns the reason, or ""."""
 
 from collections.abc import Collection, Iterable
 
@@ -23,7 +23,7 @@ def from_notices(record: MissionRecord, left: list[Step], notices: Iterable[Noti
 def from_newcomers(
     record: MissionRecord, left: Iterable[tuple[Step, StepStatus]], idle: Collection[str]
 ) -> str:
-    """A robot that the plan knows nothing of is worth a new one, if there is work to share."""
+    """A robot that has joined is worth a new plan, if there is work to share."""
     new = sorted(set(idle).difference(record.accounted))
     if not new or len(record.replans) >= _WELCOMES:
         return ""

@@ -1,3 +1,8 @@
-"""TODO."""
+"""The task layer: running one robot's steps.
+
+The `agent` takes leases from a coordinator. A `plan_runner` goes through the robot's part of a
+plan, and a `step_runner` runs each step: it takes the step's `locks`, waits for its `peers`, and
+calls its capability in a `capability_task`.
+"""
 
 __all__: list[str] = []

@@ -1,4 +1,4 @@
-"""A robot's task layer: it works for one mission at a time, for as long as its lease lasts."""
+"""The executor agent, which is a robot's task layer."""
 
 import asyncio
 import itertools
@@ -36,20 +36,25 @@ from cordee.planning.execution.record import StepStatus, step_document
 from cordee.transport.wakeup import Wakeup
 
 _PROGRESS_EVERY = 0.25
-_IDLE_LOOK = 60.0
+_IDLE_POLL_INTERVAL = 60.0
 _TIME_TO_WIND_UP = 2.0
 
 _log = logging.getLogger(__name__)
 
 
 class Executor(Agent):
+    """The agent that works for one mission at a time, for as long as its lease lasts.
+
+    It answers coordinators, runs the robot's part of a plan, and reports on the steps.
+    """
+
     def __init__(
         self,
         node: Node,
         journal: RobotJournal,
         actions: ActionLayer,
-        holdings: StepLocks,
-        board: NoticeSync,
+        locks: StepLocks,
+        notice_sync: NoticeSync,
         halt: Halt,
     ) -> None:
         services = [messages.service(TASKS)]
@@ -59,11 +64,11 @@ class Executor(Agent):
         self.halt = halt
         self.news = Wakeup()
         self.suspect_after = node.timing.suspect_after
-        self._holdings = holdings
-        self._board = board
-        self._host = node
+        self._locks = locks
+        self._notice_sync = notice_sync
+        self._node = node
         self._loop = asyncio.get_running_loop()
-        self._assignment: PlanRunner | None = None
+        self._plan_runner: PlanRunner | None = None
         self._work: asyncio.Task[None] | None = None
         self._coordinator = ""
         self._lease, self._lease_ends = messages.lease_for(node.timing), 0.0
@@ -72,17 +77,17 @@ class Executor(Agent):
         self._sequence = itertools.count()
         self._changed, self._urgent = asyncio.Event(), Wakeup()
         self._tell_watchers = False
-        self._duty = messages.RobotSummary()
+        self._summary = messages.RobotSummary()
 
     async def setup(self) -> None:
         await self._recover()
         self.halt.listen(self._on_halt)
-        self._board.listeners.append(self.news.fire)
+        self._notice_sync.listeners.append(self.news.fire)
         self.actions.listeners.append(self.news.fire)
         self._on_halt()
         self.start_task(self._keep_reporting())
-        self.start_task(self._keep_telling_duty())
-        self.start_task(self._board.keep_in_step(self))
+        self.start_task(self._keep_announcing())
+        self.start_task(self._notice_sync.keep_in_step(self))
 
     def lease_left(self) -> float:
         return max(0.0, self._lease_ends - self._loop.time())
@@ -102,7 +107,7 @@ class Executor(Agent):
 
     def route(self) -> list[str]:
         """The places that the robot has still to go to."""
-        own = self._assignment
+        own = self._plan_runner
         if own is None or not self._is_working():
             return []
         steps = [s for s in own.part.steps if own.statuses.get(s.id, StepStatus()).state != "done"]
@@ -111,7 +116,7 @@ class Executor(Agent):
 
     def employer(self) -> str:
         """The mission that has this robot now, if any."""
-        memory, own = self.journal.memory, self._assignment
+        memory, own = self.journal.memory, self._plan_runner
         reserved = not memory.released and self._loop.time() < self._reserved_until
         return memory.mission if reserved or (own and own.acting) else ""
 
@@ -127,15 +132,17 @@ class Executor(Agent):
                 answer = self._recall()
             case Engage() as engage:
                 answer = self._report(engage.mission, await self._engage(engage))
-            case Lease() as order:
-                answer = self._report(order.mission, await self._obey(order, str(message.sender)))
+            case Lease() as lease:
+                answer = self._report(
+                    lease.mission, await self._take_lease(lease, str(message.sender))
+                )
             case Release() as release:
                 answer = self._report(release.mission, await self._release(release))
             case Enquire(mission):
                 answer = self._report(mission)
             case NoticeExchange(notices):
-                await self._board.take(notices)
-                answer = NoticeExchange(self._board.all())
+                await self._notice_sync.take(notices)
+                answer = NoticeExchange(self._notice_sync.all())
         return messages.encode(answer)
 
     @on("inform", ontology=ONTOLOGY)
@@ -144,7 +151,7 @@ class Executor(Agent):
 
     @on("failure")
     async def _undelivered(self, message: Message) -> None:
-        """Whoever missed a report asks for the next."""
+        """Ignore a report that was not delivered: whoever missed it asks for the next."""
 
     async def _recover(self) -> None:
         """Settle the step that was running when the daemon last stopped."""
@@ -158,13 +165,13 @@ class Executor(Agent):
                     )
 
     def _note(self, report: StepReport) -> None:
-        if self._assignment and report.mission == self._assignment.mission:
+        if self._plan_runner and report.mission == self._plan_runner.mission:
             self.journal.learn(report.objects)
-            self._assignment.peers.hear(report)
+            self._plan_runner.peers.hear(report)
             self.news.fire()
 
     def _describe(self, mission: str) -> RobotStatus:
-        own, employer = self._assignment, self.employer()
+        own, employer = self._plan_runner, self.employer()
         busy = employer if employer != mission or (own and own.acting) else ""
         return RobotStatus(
             replace(self.actions.describe(), busy=busy),
@@ -173,8 +180,8 @@ class Executor(Agent):
             dict(self.actions.withdrawn),
             own.runaway if own else "",
             self.journal.steps.get(mission, {}),
-            self._board.all(),
-            self.journal.trouble,
+            self._notice_sync.all(),
+            self.journal.write_error,
             [name for name, each in self.actions.capabilities.items() if each.outlives_lease],
         )
 
@@ -182,26 +189,26 @@ class Executor(Agent):
         memory = self.journal.memory
         peers = {
             n.name: Peer(n.state == "left", n.host, str(n.info.get("type")), memory.cargo(n.name))
-            for n in self._host.directory.nodes()
+            for n in self._node.directory.nodes()
             if n.info.get("role") == "robot"
         }
         return KnownPeers(peers)
 
     async def _engage(self, engage: Engage) -> str:
-        """Like the other orders, it returns why it is refused, if it is."""
+        """Reserve the robot for a plan. Returns why that is refused, if it is."""
         if refusal := self._unavailability(engage):
             return refusal
-        if self._assignment and self._work and self._is_working():
+        if self._plan_runner and self._work and self._is_working():
             self.journal.release()
-            self._assignment.release(abort=False)
+            self._plan_runner.release(abort=False)
             await asyncio.wait([self._work], timeout=_TIME_TO_WIND_UP)
             return "it has only now given up an earlier plan."
-        self._assignment, self._lease_ends = None, 0.0
+        self._plan_runner, self._lease_ends = None, 0.0
         self._reserved_until = self._loop.time() + engage.lease
         self.journal.engage(engage.mission, engage.epoch, engage.round)
         self.news.fire()
         await self.journal.try_save()
-        return self.journal.trouble
+        return self.journal.write_error
 
     def _unavailability(self, engage: Engage) -> str:
         memory = self.journal.memory
@@ -211,41 +218,42 @@ class Executor(Agent):
             return "it has acted since the plan was made."
         return self._staleness(engage.epoch) if engage.mission == memory.mission else ""
 
-    async def _obey(self, order: Lease, coordinator: str) -> str:
+    async def _take_lease(self, lease: Lease, coordinator: str) -> str:
+        """Extend the lease, and start the plan if need be. Returns why not, if refused."""
         memory = self.journal.memory
-        if refusal := self._objection(order.mission, order.epoch):
+        if refusal := self._refusal(lease.mission, lease.epoch):
             return refusal
-        if memory.released or order.round != memory.round:
+        if memory.released or lease.round != memory.round:
             return "it has given up this plan."
         self._coordinator = coordinator
         self._reserved_until = self._loop.time() + self._lease
-        if order.incarnation == self._host.incarnation:
-            self._lease_ends = max(self._lease_ends, order.until)
-        learned = self.journal.learn(order.objects)
-        if order.part is not None and self._assignment is None:
-            self._assignment = PlanRunner(self, self._holdings, order.mission, order.part)
-            self._work = self.start_task(self._assignment.run())
+        if lease.incarnation == self._node.incarnation:
+            self._lease_ends = max(self._lease_ends, lease.until)
+        learned = self.journal.learn(lease.objects)
+        if lease.part is not None and self._plan_runner is None:
+            self._plan_runner = PlanRunner(self, self._locks, lease.mission, lease.part)
+            self._work = self.start_task(self._plan_runner.run())
             self._work.add_done_callback(self.news.fire)
-        if self._assignment is not None:
-            self._assignment.peers.hear_of(order.done)
+        if self._plan_runner is not None:
+            self._plan_runner.peers.hear_of(lease.done)
         self.news.fire()
-        if self.journal.raise_epoch(order.epoch) or learned:
+        if self.journal.raise_epoch(lease.epoch) or learned:
             await self.journal.try_save()
         return ""
 
     async def _release(self, release: Release) -> str:
         memory, changed = self.journal.memory, self.journal.learn(release.objects)
-        refusal = self._objection(release.mission, release.epoch)
+        refusal = self._refusal(release.mission, release.epoch)
         if not refusal and (release.epoch, release.round) >= (memory.epoch, memory.round):
             changed |= self.journal.release()
-            if self._assignment is not None:
-                self._assignment.release(release.abort)
+            if self._plan_runner is not None:
+                self._plan_runner.release(release.abort)
             self.news.fire()
         if changed:
             await self.journal.try_save()
         return refusal
 
-    def _objection(self, mission: str, epoch: int) -> str:
+    def _refusal(self, mission: str, epoch: int) -> str:
         last = self.journal.memory.mission
         if mission != last:
             return f"mission {last} has had it since." if last else "it has lost its journal."
@@ -260,11 +268,15 @@ class Executor(Agent):
         return self._work is not None and not self._work.done()
 
     def _report(self, mission: str, refusal: str = "") -> StepReport:
-        own = self._assignment if self._assignment and self._assignment.mission == mission else None
+        own = (
+            self._plan_runner
+            if self._plan_runner and self._plan_runner.mission == mission
+            else None
+        )
         return StepReport(
             mission=mission,
-            robot=self._host.name,
-            incarnation=self._host.incarnation,
+            robot=self._node.name,
+            incarnation=self._node.incarnation,
             sequence=next(self._sequence),
             steps=dict(own.statuses if own else self.journal.steps.get(mission, {})),
             objects=self.journal.memory.objects,
@@ -280,42 +292,42 @@ class Executor(Agent):
             self.start_task(self._confirm_halt())
 
     async def _confirm_halt(self) -> None:
-        while self.halt.engaged and self._assignment and self._assignment.acting:
-            await self.news.wait_for(_IDLE_LOOK)
+        while self.halt.engaged and self._plan_runner and self._plan_runner.acting:
+            await self.news.wait_for(_IDLE_POLL_INTERVAL)
         self.halt.confirm()
 
-    async def _keep_telling_duty(self) -> None:
+    async def _keep_announcing(self) -> None:
         while True:
             withdrawn = self.actions.withdrawn
             fitness = digest(dict(withdrawn)) if withdrawn else 0
-            duty = messages.RobotSummary(self.employer(), self._board.digest, fitness)
-            if duty != self._duty:
-                self._duty = duty
-                self._host.directory.announce(messages.SUMMARY_KEY, duty)
+            summary = messages.RobotSummary(self.employer(), self._notice_sync.digest, fitness)
+            if summary != self._summary:
+                self._summary = summary
+                self._node.directory.announce(messages.SUMMARY_KEY, summary)
             reserved = self._reserved_until - self._loop.time()
-            await self.news.wait_for(reserved if reserved > 0 else _IDLE_LOOK)
+            await self.news.wait_for(reserved if reserved > 0 else _IDLE_POLL_INTERVAL)
 
     async def _keep_reporting(self) -> None:
         while True:
             await self._changed.wait()
             self._changed.clear()
-            if assignment := self._assignment:
-                await self._send_report(assignment)
+            if plan_runner := self._plan_runner:
+                await self._send_report(plan_runner)
             if not self._tell_watchers:
                 await self._urgent.wait_for(_PROGRESS_EVERY)
 
-    async def _send_report(self, assignment: PlanRunner) -> None:
-        watchers = assignment.part.watchers if self._tell_watchers else []
+    async def _send_report(self, plan_runner: PlanRunner) -> None:
+        watchers = plan_runner.part.watchers if self._tell_watchers else []
         self._tell_watchers = False
         receivers = [self._coordinator, *(messages.agent_of(robot, TASKS) for robot in watchers)]
-        report = self._report(assignment.mission)
+        report = self._report(plan_runner.mission)
         steps = [
-            step_document(s, report.steps.get(s.id, StepStatus())) for s in assignment.part.steps
+            step_document(s, report.steps.get(s.id, StepStatus())) for s in plan_runner.part.steps
         ]
         try:
             # A late word could pass for a partner's sign of life.
             await messages.tell(self, receivers, report, self.suspect_after)
-            await self._host.world.put(
+            await self._node.world.put(
                 "step", report.robot, {"mission": report.mission, "steps": steps}
             )
         except messages.FAILURES as error:

@@ -20,6 +20,8 @@ _log = logging.getLogger(__name__)
 
 
 class CapabilityTask:
+    """One call of a capability, as a task that is watched together with its grants."""
+
     def __init__(self) -> None:
         self._task: asyncio.Task[Any] | None = None
         self._losses: list[tuple[Grant, asyncio.Task[LockLost | None]]] = []
@@ -36,7 +38,10 @@ class CapabilityTask:
     async def start(
         self, work: Awaitable[Any], grants: list[Grant], news: Wakeup
     ) -> AsyncIterator[Self]:
-        """`news` tells of its end, or of a lost grant. Leaving the block cancels it."""
+        """Run `work` while the block lasts. Leaving the block cancels it.
+
+        `news` fires when it ends, or when a grant is lost.
+        """
         call = self._task = asyncio.create_task(_contained(work))
         self._losses = [(grant, asyncio.create_task(grant.lost())) for grant in grants]
         tasks = [call, *(told for _, told in self._losses)]
@@ -55,7 +60,7 @@ class CapabilityTask:
                 call.exception()
 
     def has_ended(self) -> bool:
-        """Raises `LockLost`, even if the capability has run to its end meanwhile."""
+        """Whether the call is over. Raises `LockLost`, even if it has run to its end."""
         for grant, told in self._losses:
             if told.done() and (loss := told.result()):
                 raise loss
@@ -69,13 +74,13 @@ class CapabilityTask:
             raise StepFailed("it cancelled itself.")
         return self._task.result()
 
-    async def back_out(self, work: Awaitable[None], desk: ExecutorContext) -> None:
+    async def back_out(self, work: Awaitable[None], context: ExecutorContext) -> None:
         """Give `work` its time, unless the fleet is halted."""
         loop = asyncio.get_running_loop()
         deadline = loop.time() + TIME_TO_STOP
-        async with self.start(work, [], desk.news):
-            while self.running and not desk.halt.engaged and loop.time() < deadline:
-                await desk.news.wait_for(deadline - loop.time())
+        async with self.start(work, [], context.news):
+            while self.running and not context.halt.engaged and loop.time() < deadline:
+                await context.news.wait_for(deadline - loop.time())
         task = self._task
         if task and task.done() and not task.cancelled() and (error := task.exception()):
             _log.error("backing out of a joint step failed", exc_info=error)
@@ -86,7 +91,7 @@ class CapabilityTask:
 
 
 async def _contained(call: Awaitable[Any]) -> Any:
-    """A capability's `sys.exit` would otherwise end the whole daemon."""
+    """Turn a capability's `sys.exit`, which would end the whole daemon, into a failure."""
     try:
         return await call
     except SystemExit as error:
@@ -94,7 +99,7 @@ async def _contained(call: Awaitable[Any]) -> Any:
 
 
 def as_json(result: Any) -> Any:
-    """The step is done whatever it returns, so an awkward result is only described."""
+    """A step's result as plain data. One that JSON cannot hold is only described."""
     try:
         encoded = msgspec.json.encode(result)
     except (TypeError, ValueError, OverflowError, RecursionError):

@@ -1,12 +1,14 @@
-"""What the parts of a task layer need of each other, and of the action layer."""
+"""The interfaces between the parts of an executor, and to the robot's action layer."""
 
 from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol
 
 from cordee.locking import Grant
+from cordee.planning.execution.executor.peers import Peers
 from cordee.planning.execution.halt import Halt
 from cordee.planning.execution.journal import RobotJournal
+from cordee.planning.execution.messages import PlanPart
 from cordee.planning.execution.record import StepStatus
 from cordee.planning.mission.capability import Capability
 from cordee.planning.mission.plan import Step
@@ -61,7 +63,7 @@ class ActionLayer(Protocol):
 
 
 class ExecutorContext(Protocol):
-    """What an assignment needs of its task layer."""
+    """What a plan runner and its step runners need of the executor agent."""
 
     journal: RobotJournal
     actions: ActionLayer
@@ -75,3 +77,28 @@ class ExecutorContext(Protocol):
 
     async def enquire(self, robot: str, mission: str) -> bool:
         """Ask a robot how its steps stand, and say whether it answered."""
+
+
+class PlanContext(Protocol):
+    """What a step runner needs of the plan runner that started it."""
+
+    context: ExecutorContext
+    mission: str
+    part: PlanPart
+    peers: Peers
+    statuses: dict[int, StepStatus]
+    released: bool
+
+    @property
+    def aborted(self) -> bool: ...
+
+    @property
+    def paused(self) -> bool: ...
+
+    def hold(self) -> str: ...
+
+    async def permission(self, step: Step) -> bool: ...
+
+    def show(self, step: Step, status: StepStatus) -> None: ...
+
+    async def write(self, step: Step, status: StepStatus) -> None: ...

@@ -10,14 +10,17 @@ from cordee.planning.execution.executor.errors import Obstacle
 from cordee.planning.execution.executor.interfaces import Show
 from cordee.planning.execution.record import State, StepStatus
 
-_FIRST_LOOK = 0.05
-_LOOK = 0.4
+_FIRST_POLL = 0.05
+_POLL_INTERVAL = 0.4
 # In units of `suspect_after`: time for a restart, or for a robot that has finished to let go.
 _GRACE = 2
 
 
 class LockWait:
-    """It calls `give_up` when it has found an `obstacle` that only a new plan gets round."""
+    """A watch on one wait for locks, which shows who holds them.
+
+    It calls `give_up` when it has found an `obstacle` that only a new plan gets round.
+    """
 
     def __init__(self, node: Node, resources: list[str], show: Show) -> None:
         self._node = node
@@ -30,7 +33,7 @@ class LockWait:
     async def watch(self) -> None:
         loop = asyncio.get_running_loop()
         hopeful_at = loop.time()
-        await asyncio.sleep(_FIRST_LOOK)
+        await asyncio.sleep(_FIRST_POLL)
         while True:
             status = await self._status()
             self._show(status)
@@ -40,16 +43,16 @@ class LockWait:
                 self.obstacle = Obstacle(status.reason)
                 self.give_up()
                 return
-            await asyncio.sleep(_LOOK)
+            await asyncio.sleep(_POLL_INTERVAL)
 
     async def _status(self) -> StepStatus:
         for resource in self._resources:
             with contextlib.suppress(*messages.FAILURES):
-                if status := await self._hindrance(resource):
+                if status := await self._blocker(resource):
                     return status
         return StepStatus()
 
-    async def _hindrance(self, resource: str) -> StepStatus | None:
+    async def _blocker(self, resource: str) -> StepStatus | None:
         def barred(state: State, reason: str) -> StepStatus:
             return StepStatus(state, reason, waits_for=[resource], cause="obstacle")
 

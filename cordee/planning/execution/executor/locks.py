@@ -20,10 +20,12 @@ from cordee.planning.mission.capability import StepFailed
 from cordee.planning.site.map import SiteMap
 from cordee.planning.site.position import Position
 
-_LOOK = 0.2
+_POLL_INTERVAL = 0.2
 
 
 class StepLocks:
+    """The zones and devices that this robot holds, and the `waits` of its current step."""
+
     def __init__(self, node: Node, journal: RobotJournal) -> None:
         self._node = node
         self._journal = journal
@@ -51,7 +53,7 @@ class StepLocks:
         """
         zones = {place: zone for place in sorted(places) if (zone := part.site.zone(place))}
         had, order = set(self._journal.memory.zones), list(zones)
-        deadline = asyncio.get_running_loop().time() + part.patience
+        deadline = asyncio.get_running_loop().time() + part.lock_timeout
         while True:
             grants: dict[str, Grant] = {}
             for place in order:
@@ -91,12 +93,12 @@ class StepLocks:
         loop = asyncio.get_running_loop()
         while True:
             try:
-                left = max(_LOOK, deadline - loop.time())
+                left = max(_POLL_INTERVAL, deadline - loop.time())
                 return await self._node.locks.acquire(*resources, timeout=left, holder=holder)
             except LockLost as gone:
                 if loop.time() >= deadline:
                     raise StepFailed(str(gone)) from None
-                await asyncio.sleep(_LOOK)
+                await asyncio.sleep(_POLL_INTERVAL)
 
     async def _enter(self, zone: str, brief: bool, deadline: float, show: Show) -> Grant | None:
         if grant := self._node.locks.held(zone):
@@ -123,7 +125,7 @@ class StepLocks:
             try:
                 await self._node.locks.acquire(zone)
             except (CordeeError, TimeoutError):
-                await asyncio.sleep(_LOOK)
+                await asyncio.sleep(_POLL_INTERVAL)
 
     async def _drop_claim(self, place: str) -> None:
         if (claim := self._claims.pop(place, None)) and claim.cancel():

@@ -4,15 +4,18 @@ import asyncio
 from collections.abc import Iterable
 
 from cordee.planning.execution.messages import PlanPart, StepReport
-from cordee.planning.execution.record import BACKING_OUT, StepStatus
+from cordee.planning.execution.record import StepStatus
 from cordee.planning.mission.plan import Step
 
 
 class Peers:
-    """A robot whose last word is older than `trust` seconds may no longer be where it said."""
+    """The statuses of the other robots' steps that this robot waits for.
+
+    A robot whose last report is older than `trust` seconds may no longer be where it said.
+    """
 
     def __init__(self, part: PlanPart, trust: float) -> None:
-        self._doers = part.doers
+        self._step_robots = part.step_robots
         self._trust = trust
         self._clock = asyncio.get_running_loop().time
         self._statuses: dict[int, StepStatus] = {}
@@ -25,7 +28,7 @@ class Peers:
         if incarnation == report.incarnation and sequence > report.sequence:
             return
         self._latest[report.robot] = report.incarnation, report.sequence, self._clock()
-        for number in (n for n, robot in self._doers.items() if robot == report.robot):
+        for number in (n for n, robot in self._step_robots.items() if robot == report.robot):
             status = self._statuses[number] = report.steps.get(number, StepStatus())
             if status.state in ("running", "done"):
                 self._started.add(number)
@@ -33,7 +36,7 @@ class Peers:
                 self._done.add(number)
 
     def hear_of(self, done: Iterable[int]) -> None:
-        """The coordinator's word stands in for that of a robot which has finished and gone."""
+        """Take the coordinator's word for finished steps, whose robots may have gone."""
         self._done.update(done)
         self._started |= self._done
 
@@ -41,7 +44,7 @@ class Peers:
         """The robots that have still to do, or start, a step that this one waits for."""
         late = [number for number in step.after if number not in self._done]
         late += [number for number in step.follows if number not in self._started]
-        return list(dict.fromkeys(self._doers[n] for n in late if n in self._doers))
+        return list(dict.fromkeys(self._step_robots[n] for n in late if n in self._step_robots))
 
     def unready(self, step: Step) -> list[str]:
         """The partners that are not known to be there for a joint step."""
@@ -60,7 +63,7 @@ class Peers:
                 return False
         return True
 
-    def desertion(self, step: Step, begun: bool) -> str:
+    def partner_failure(self, step: Step, begun: bool) -> str:
         """Why a joint step cannot go on, if a partner has given it up or fallen silent."""
         for robot, number in step.partners.items():
             status = self._statuses.get(number, StepStatus())
@@ -77,6 +80,6 @@ class Peers:
 
     @staticmethod
     def _is_there(status: StepStatus | None) -> bool:
-        if status is None or status.reason == BACKING_OUT:
+        if status is None or status.is_backing_out:
             return False
         return status.ready or status.state == "running"

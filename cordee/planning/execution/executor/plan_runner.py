@@ -1,4 +1,4 @@
-"""A robot's part of one plan. It runs the steps in order, and waits for other robots directly."""
+"""Running a robot's part of one plan."""
 
 import asyncio
 import logging
@@ -13,7 +13,7 @@ from cordee.planning.execution.executor.locks import StepLocks
 from cordee.planning.execution.executor.peers import Peers
 from cordee.planning.execution.executor.step_runner import StepRunner
 from cordee.planning.execution.messages import PlanPart
-from cordee.planning.execution.record import BACKING_OUT, ENDED, State, StepStatus
+from cordee.planning.execution.record import ENDED, State, StepStatus
 from cordee.planning.execution.step_rules import TIME_TO_STOP, moves
 from cordee.planning.mission.plan import Step
 
@@ -23,17 +23,20 @@ _log = logging.getLogger(__name__)
 
 
 class PlanRunner:
-    """`runaway` tells of a capability that goes on although it was cancelled, while it does."""
+    """Runs the steps of a part in order, and waits for other robots' steps without the coordinator.
+
+    `runaway` tells of a capability that goes on although it was cancelled, while it does.
+    """
 
     def __init__(
-        self, desk: ExecutorContext, holdings: StepLocks, mission: str, part: PlanPart
+        self, context: ExecutorContext, locks: StepLocks, mission: str, part: PlanPart
     ) -> None:
-        self.desk = desk
-        self.holdings = holdings
+        self.context = context
+        self.locks = locks
         self.mission = mission
         self.part = part
-        self.statuses = dict(desk.journal.steps.get(mission, {}))
-        self.peers = Peers(part, desk.suspect_after)
+        self.statuses = dict(context.journal.steps.get(mission, {}))
+        self.peers = Peers(part, context.suspect_after)
         self.runaway = ""
         self.released = False
         self._aborted = False
@@ -46,11 +49,11 @@ class PlanRunner:
 
     @property
     def aborted(self) -> bool:
-        return self._aborted or self.desk.journal.memory.notices.says("cancelled", self.mission)
+        return self._aborted or self.context.journal.memory.notices.says("cancelled", self.mission)
 
     @property
     def paused(self) -> bool:
-        return self.desk.journal.memory.notices.says("paused", self.mission)
+        return self.context.journal.memory.notices.says("paused", self.mission)
 
     async def run(self) -> None:
         logs.mission.set(self.mission)
@@ -58,24 +61,24 @@ class PlanRunner:
             state = self.statuses.get(step.id, StepStatus()).state
             if state not in ENDED and not self.released:
                 state = await self._perform(step)
-                await self.holdings.vacate(self.desk.actions.position, step.keeps)
+                await self.locks.vacate(self.context.actions.position, step.keeps)
             if state != "done":
                 break
-        await self.holdings.vacate(self.desk.actions.position)
+        await self.locks.vacate(self.context.actions.position)
 
     def release(self, abort: bool) -> None:
         """Start nothing more. A step that is only waiting is cancelled; with `abort`, any."""
         self.released = True
         self._aborted |= abort
-        self.desk.news.fire()
+        self.context.news.fire()
 
     def hold(self) -> str:
         """Why no step may start now, if so."""
-        if self.desk.halt.engaged:
+        if self.context.halt.engaged:
             return "the fleet is halted."
         if self.paused:
             return "the operator paused it."
-        return "" if self.desk.lease_left() > 0 else "it has lost touch with its coordinator."
+        return "" if self.context.lease_left() > 0 else "it has lost touch with its coordinator."
 
     async def permission(self, step: Step) -> bool:
         """Wait until the step may start. False if it never will."""
@@ -93,28 +96,30 @@ class PlanRunner:
             else:
                 reason = f"{awaited[0]} is not answering."
                 self.show(step, StepStatus("paused", reason, waits_for=awaited))
-            await self.desk.news.wait_for(_ASK_EVERY)
+            await self.context.news.wait_for(_ASK_EVERY)
             # What a robot said while this one was restarting or out of reach is lost.
             if loop.time() >= next_enquiry and (awaited := self.peers.awaited(step)):
-                in_touch = await self.desk.enquire(awaited[0], self.mission)
+                in_touch = await self.context.enquire(awaited[0], self.mission)
                 next_enquiry = loop.time() + _ASK_EVERY
         return False
 
     def show(self, step: Step, status: StepStatus) -> None:
+        """Report a step's status without writing it to the journal."""
         last = self.statuses.get(step.id, StepStatus())
         if status != last:
             self.statuses[step.id] = status
-            self.desk.announce(urgent=_gist(status) != _gist(last))
+            self.context.announce(urgent=_digest(status) != _digest(last))
 
     async def write(self, step: Step, status: StepStatus) -> None:
-        position = self.desk.actions.position
+        """Write a step's status to the journal, and report it."""
+        position = self.context.actions.position
         if status.state == "running" and moves(step) and not position.toward:
             # After a crash the robot may be on the lane, and must not give up the zone ahead.
             ahead = next((p for p in (*step.route, step.place) if p != position.place), None)
             position = replace(position, toward=ahead)
-        self.desk.journal.locate(position)
+        self.context.journal.locate(position)
         try:
-            await self.desk.journal.save_step(self.mission, step.id, status)
+            await self.context.journal.save_step(self.mission, step.id, status)
         except CordeeError as error:
             # How a step has ended is true whether or not the disk takes it.
             if status.state == "running":
@@ -124,9 +129,9 @@ class PlanRunner:
 
     async def _perform(self, step: Step) -> State:
         # If the daemon stops meanwhile, the journal is left to say that the step was interrupted.
-        performance = self._current = StepRunner(step, self)
-        status = await performance.run()
-        if performance.acting:
+        step_runner = self._current = StepRunner(step, self, self.locks)
+        status = await step_runner.run()
+        if step_runner.acting:
             self.runaway = (
                 f'the capability "{step.action}" still runs on {step.robot}, '
                 f"{TIME_TO_STOP:g} s after it was told to stop. Make {step.robot} safe, and "
@@ -135,12 +140,12 @@ class PlanRunner:
             _log.error("%s A capability must let CancelledError through.", self.runaway)
             status = replace(status, state="failed", reason=status.reason or "it did not stop.")
         await self.write(step, status)
-        await performance.stopped()
+        await step_runner.stopped()
         self.runaway, self._current = "", None
-        self.desk.news.fire()
+        self.context.news.fire()
         return status.state
 
 
-def _gist(status: StepStatus) -> object:
-    """What other robots must hear of at once."""
-    return status.state, status.ready, status.reason == BACKING_OUT
+def _digest(status: StepStatus) -> object:
+    """The part of a status that other robots must hear of at once."""
+    return status.state, status.ready, status.is_backing_out
