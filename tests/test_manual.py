@@ -10,7 +10,7 @@ import pytest
 from cordee.cli._examples import DEFAULT, write_fleet
 from cordee.cli._group import _cordee
 from cordee.errors import InputError
-from tests.manual.pages import BLOCKS, PAGES, prose_of
+from tests.manual.pages import BLOCKS, INDEX, PAGES, links_of, name_of, prose_of
 from tests.manual.python_code import check_python, free_names, stage
 from tests.manual.settings import check_toml
 from tests.manual.shell import check_mention, check_shell
@@ -19,16 +19,17 @@ from tests.needs import ROOT
 # What the whole programs of each page print.
 PRINTED = {
     "README.md": r"all is well\nthe camera is ours, with fencing token \d+\n",
-    "agents.md": r"done\n",
-    "arms.md": r"\[ 0\.4 -0\.5  0\.5\]\n",
-    "capabilities.md": "",
-    "driving.md": r"\d+ True\n",
-    "gateway.md": r"scout@lab\n",
-    "organization.md": r"True .*ImageProvider.*\n",
-    "protocols.md": r"sherpa hauled the crate\n",
-    "ros2.md": r"None .*\n",
-    "testing.md": "",
-    "topics.md": r"\[6.0, 7.0, 8.0\]\n{'place': 'ridge'} says coyote \d+\.\d s ago\n",
+    "docs/guides/agents.md": r"done\n",
+    "docs/guides/arms.md": r"\[ 0\.4 -0\.5  0\.5\]\n",
+    "docs/guides/capabilities.md": "",
+    "docs/guides/driving.md": r"\d+ True\n",
+    "docs/guides/gateway.md": r"scout@lab\n",
+    "docs/guides/organization.md": r"True .*ImageProvider.*\n",
+    "docs/guides/protocols.md": r"sherpa hauled the crate\n",
+    "docs/guides/ros2.md": r"None .*\n",
+    "docs/guides/simulation.md": "",
+    "docs/guides/topics.md": r"\[6.0, 7.0, 8.0\]\n{'place': 'ridge'} says coyote \d+\.\d s ago\n",
+    "docs/reference/encodings.md": "",
 }
 PROGRAMS = [each for each in BLOCKS if each.language == "python" and not free_names(each.code)]
 
@@ -106,18 +107,21 @@ def test_the_commands_in_running_text_exist():
             check_mention(mention)
 
 
-def test_every_command_is_listed_and_every_page_is_linked():
-    listed = set(re.findall(r"`([a-z]+)", (ROOT / "docs/commands.md").read_text()))
+def test_every_command_is_listed():
+    listed = set(re.findall(r"`([a-z]+)", (ROOT / "docs/reference/commands.md").read_text()))
     assert set(_cordee.list_commands(None)) <= listed
-    linked = re.findall(r"\(docs/([\w-]+\.md)", PAGES[0].read_text())
-    assert {page.name for page in PAGES[1:]} <= set(linked)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_readme_leads_to_the_index_and_the_index_to_every_page():
+    readme, *pages = PAGES
+    assert INDEX in {path for path, _ in links_of(readme)}
+    assert set(pages) - {INDEX} <= {path for path, _ in links_of(INDEX)}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_every_link_in_the_manual_leads_somewhere(page):
-    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
-        path = page.parent / target if target else page
-        assert path.exists(), target
+    for path, anchor in links_of(page):
+        assert path.exists(), path
         if anchor:
             headings = re.findall(r"(?m)^#+ (.*)", prose_of(path).lower())
             assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from tests.needs import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+INDEX = ROOT / "docs/README.md"
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 _FENCED = re.compile(r"(?ms)^ *(```|~~~)([^\n]*)\n(.*?)^ *\1")
 
 
@@ -20,16 +21,26 @@ class Block(NamedTuple):
         return f"{self.page}:{self.line}"
 
 
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
+
+
 def blocks_of(page):
     text = page.read_text()
     return [
-        Block(page.name, text.count("\n", 0, m.start()) + 1, m[2], textwrap.dedent(m[3]))
+        Block(name_of(page), text.count("\n", 0, m.start()) + 1, m[2], textwrap.dedent(m[3]))
         for m in _FENCED.finditer(text)
     ]
 
 
 def prose_of(page):
     return _FENCED.sub("", page.read_text())
+
+
+def links_of(page):
+    """The file and the anchor of each link that stays in the repository."""
+    links = re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text())
+    return [((page.parent / to).resolve() if to else page, anchor) for to, anchor in links]
 
 
 BLOCKS = [block for page in PAGES for block in blocks_of(page)]

@@ -1,4 +1,4 @@
-"""A plain DDS program that knows of Cordee only the IDL and topic names in docs/formats.md."""
+"""A plain DDS program that knows only the IDL and topic names in docs/reference/formats.md."""
 
 import json
 import sys

@@ -124,7 +124,7 @@ def test_a_door_that_was_shut_on_an_earlier_drive_is_tried_again():
 
 
 def test_the_manuals_example_runs(capsys):
-    exec(re.search(r"```python\n(.*?)```", (ROOT / "docs/driving.md").read_text(), re.S)[1])
+    exec(re.search(r"```python\n(.*?)```", (ROOT / "docs/guides/driving.md").read_text(), re.S)[1])
     assert capsys.readouterr().out == "11 True\n"
 
 
