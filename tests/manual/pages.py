@@ -7,7 +7,7 @@ from typing import NamedTuple
 from tests.needs import ROOT
 
 INDEX = ROOT / "docs/README.md"
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 _FENCED = re.compile(r"(?ms)^ *(```|~~~)([^\n]*)\n(.*?)^ *\1")
 
 

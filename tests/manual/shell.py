@@ -4,6 +4,7 @@ import importlib.util
 import itertools
 import json
 import re
+import runpy
 import shlex
 import tomllib
 from pathlib import Path
@@ -35,6 +36,8 @@ def check_shell(code):
 def _check_command(program, *words):
     if program == "./run" and words[0] == "test":
         assert all((ROOT / each).exists() for each in words if each.startswith("tests/"))
+    elif program == "./run" and words[0] in runpy.run_path(ROOT / "run")["TASKS"]:
+        assert len(words) == 1
     elif program in ("cordee", "./run"):
         _parse(_cordee, words)
     elif words[:2] == ("-m", "cordee.testing"):
