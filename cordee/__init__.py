@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from cordee.lazy import on_first_use
+from cordee.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from cordee.agents import (
@@ -34,8 +35,6 @@ if TYPE_CHECKING:
     from cordee.node import Node
     from cordee.robots import Capability, StepContext, StepFailed
     from cordee.transport import Network, Sample, run
-
-__version__ = "0.1.0"
 
 __all__ = [
     "AMS",

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from cordee.agents import Agent
-from cordee.agents.host import Host
+from cordee.agents.container import AgentContainer
 from cordee.directory import Directory, Timing
 from cordee.directory.entry import Entry
 from cordee.directory.heartbeats import Heartbeats
@@ -40,7 +40,7 @@ _PARTS: tuple[str, ...] = (
     "incarnation",
     "locks",
     "world",
-    "_host",
+    "_container",
     "_topics",
     "_mesh",
 )
@@ -108,7 +108,7 @@ class Node:
         """Start an agent, which runs until it stops or the node closes. Raises NameTaken."""
         if not isinstance(agent, Agent):
             raise InputError(f'spawn takes an agent, such as Agent("name"), not {agent!r:.80}.')
-        await agent._start_on(self._host)
+        await agent._start_on(self._container)
         return agent
 
     async def publish(
@@ -229,12 +229,12 @@ class Node:
         exits.push_async_callback(self.locks.close)
         if self.gateway is not None:
             await self._open_gateway(self.gateway, exits)
-        exits.push_async_callback(self._host.close)
-        await self._host.start()
+        exits.push_async_callback(self._container.close)
+        await self._container.start()
         if self.gateway is not None:
             from cordee.gateway.lock_agent import LockGatewayAgent
 
-            await self.spawn(LockGatewayAgent(self._host, self.gateway))
+            await self.spawn(LockGatewayAgent(self._container, self.gateway))
 
     def _assemble(self, around: Surroundings, exits: contextlib.AsyncExitStack) -> Membership:
         run, timing, relay = around.random.randbytes(16), self.timing, self.network.relay
@@ -260,7 +260,7 @@ class Node:
         port = WatchedPort(self.name, self.fleet, mesh)
         self._reporter = Reporter(self.directory, self._post, port, self._topics)
         exits.callback(self._reporter.close)
-        self._host = Host(self, self.fleet, self._post, registry)
+        self._container = AgentContainer(self, self.fleet, self._post, registry)
         self.locks = Locks(
             name=self.name,
             incarnation=self.incarnation,
@@ -341,7 +341,8 @@ class Node:
 
         def __getattr__(self, name):
             advice = ". It has one inside: async with Node(...) as node" if name in _PARTS else ""
-            raise AttributeError(f"the node has no {name.lstrip('_')}{advice}.")
+            part = "host" if name == "_container" else name.lstrip("_")
+            raise AttributeError(f"the node has no {part}{advice}.")
 
 
 async def _cancel(task: "asyncio.Task[None]") -> None:

@@ -5,10 +5,12 @@ import inspect
 import logging
 import math
 from collections.abc import Coroutine, Iterable
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 from cordee.agents.behaviours import Schedule, behaviours_of
+from cordee.agents.conversations import Conversations, ConversationServices
 from cordee.agents.inbox import Inbox
+from cordee.agents.interfaces import NodeServices
 from cordee.agents.outcomes import Stray
 from cordee.agents.protocols import (
     asking,
@@ -23,17 +25,35 @@ from cordee.agents.template import Template
 from cordee.directory.records import check_name
 from cordee.errors import CordeeError, InputError
 from cordee.fipa import AgentId, Message
-
-if TYPE_CHECKING:
-    from cordee.agents.conversations import Conversations
-    from cordee.agents.host import Host
-    from cordee.node import Node
+from cordee.transport.post import Mailbox, Post
 
 log = logging.getLogger("cordee")
 
 T = TypeVar("T")
+A = TypeVar("A", bound="Agent")
 _STOP_TIMEOUT = 5.0
 _MAX_SERVICES = 64
+
+
+class AgentNode(NodeServices, Protocol):
+    """The type of `Agent.node`: the public members of `cordee.Node`."""
+
+    async def spawn(self, agent: A) -> A: ...
+
+
+class Container(ConversationServices, Protocol):
+    """The part of `AgentContainer` that an agent uses."""
+
+    node: AgentNode
+    post: Post
+
+    def admit(self, agent: "Agent", mailbox: Mailbox) -> AgentId: ...
+
+    def dismiss(self, agent: "Agent") -> None: ...
+
+    async def address_to_service(
+        self, message: Message, service: str, sender: AgentId, expires_in: float
+    ) -> Message: ...
 
 
 class Agent:
@@ -53,7 +73,7 @@ class Agent:
             )
         # Subclasses are the users', so our own attributes keep out of the names that they choose.
         self.__capacity = mailbox
-        self.__host: Host | None = None
+        self.__container: Container | None = None
         self.__inbox: Inbox | None = None
         self.__id = AgentId(name)
         self.__tasks: dict[asyncio.Task[Any], None] = {}
@@ -65,12 +85,11 @@ class Agent:
         return self.__id
 
     @property
-    def node(self) -> "Node":
+    def node(self) -> AgentNode:
         """The node that hosts this agent."""
-        if self.__host is None:
+        if self.__container is None:
             raise self.__not_running()
-        node: Node = self.__host.node
-        return node
+        return self.__container.node
 
     @property
     def running(self) -> bool:
@@ -97,17 +116,19 @@ class Agent:
         while only when a receiver is far behind. A `durable` message also outlives a restart of
         either side.
         """
-        host = self.__host
+        container = self.__container
         # A handler that has stopped its own agent may still answer.
-        if host is None or (self.__inbox is None and asyncio.current_task() not in self.__tasks):
+        if container is None or (
+            self.__inbox is None and asyncio.current_task() not in self.__tasks
+        ):
             raise self.__not_running()
         if not isinstance(message, Message):
             raise InputError(f"send takes a cordee.Message, not {message!r:.80}.")
         if service is not None:
-            message = await host.address_to_service(message, service, self.__id, expires_in)
+            message = await container.address_to_service(message, service, self.__id, expires_in)
             if not message.receivers:
                 return
-        await host.post.send(message, self.__id, expires_in, durable)
+        await container.post.send(message, self.__id, expires_in, durable)
 
     async def receive(
         self, template: Template | None = None, *, timeout: float | None = 30.0
@@ -139,10 +160,10 @@ class Agent:
         """Override this to learn of late, duplicate and out-of-turn messages."""
         log.debug("%s set aside as %s: %r", self.name, stray.kind, stray.message)
 
-    def _switchboard(self) -> "Conversations":
+    def _conversation_table(self) -> Conversations:
         if self.__inbox is None:
             raise self.__not_running()
-        return self.__inbox.board
+        return self.__inbox.table
 
     def start_task(self, work: Coroutine[Any, Any, T]) -> "asyncio.Task[T]":
         """Run `work` beside the agent's other behaviours, until it ends or the agent stops."""
@@ -179,16 +200,16 @@ class Agent:
             if (await asyncio.wait(others, timeout=_STOP_TIMEOUT))[1]:
                 log.warning("a task of %s goes on although it was cancelled", self.name)
 
-    async def _start_on(self, host: "Host") -> None:
+    async def _start_on(self, container: Container) -> None:
         if not hasattr(self, "_Agent__inbox"):
             raise InputError(f"{type(self).__name__}.__init__ must call super().__init__(name).")
         if not all(map(inspect.iscoroutinefunction, (self.setup, self.teardown))):
             raise InputError(f"setup and teardown of {type(self).__name__} must be async def.")
         if self.__inbox is not None:
             raise CordeeError(f"{self.name} is running already.")
-        inbox = Inbox(self, host, self.__capacity)
-        self.__id = host.admit(self, inbox.mailbox)
-        self.__host, self.__inbox, self.__stopping = host, inbox, False
+        inbox = Inbox(self, container, self.__capacity)
+        self.__id = container.admit(self, inbox.mailbox)
+        self.__container, self.__inbox, self.__stopping = container, inbox, False
         try:
             await self.setup()
         except BaseException:
@@ -203,13 +224,15 @@ class Agent:
                 self.start_task(keep(behaviour, getattr(self, name), lambda: self.running))
 
     def __leave(self) -> None:
-        if self.__host is not None and self.__inbox is not None:
+        if self.__container is not None and self.__inbox is not None:
             self.__inbox.close()
             self.__inbox = None
-            self.__host.dismiss(self)
+            self.__container.dismiss(self)
 
     def __not_running(self) -> CordeeError:
-        state = "has stopped" if self.__host else "is not running: await node.spawn(agent) first"
+        state = (
+            "has stopped" if self.__container else "is not running: await node.spawn(agent) first"
+        )
         return CordeeError(f"the agent {self.name} {state}.")
 
     def __repr__(self) -> str:

@@ -9,9 +9,9 @@ stray, and changes nothing.
 import asyncio
 import functools
 import math
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Awaitable, Callable, Coroutine, Iterator, Mapping
 from datetime import UTC, datetime, timedelta
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import Any, Literal, Protocol, Self, TypeVar
 
 from cordee.agents.content import written
 from cordee.agents.outcomes import Outcome, Stray, outcome_of
@@ -22,10 +22,9 @@ from cordee.fipa.message import Details, assemble
 from cordee.fipa.performative import BY_NAME
 from cordee.fipa.sl.terms import is_sl
 from cordee.transport import clock
+from cordee.transport.post import Mailbox
 
-if TYPE_CHECKING:
-    from cordee.agents.conversations import Conversations
-
+T = TypeVar("T")
 Turn = Mapping[str, "Turn"]
 OVER: Turn = {}
 BREAKS = frozenset(("failure", "not-understood"))
@@ -36,6 +35,42 @@ _TEXT = frozenset((str, type(None)))
 _details = functools.partial(tuple.__new__, Details)
 
 
+class Sender(Protocol):
+    """The part of an `Agent` that a conversation uses: its identifier, `send` and its tasks."""
+
+    @property
+    def id(self) -> AgentId: ...
+
+    async def send(self, message: Message, *, expires_in: float = ...) -> None: ...
+
+    def start_task(self, work: Coroutine[Any, Any, T]) -> "asyncio.Task[T]": ...
+
+
+class ConversationTable(Protocol):
+    """An agent's open conversations, as one of them sees them. `Conversations` implements this."""
+
+    mailbox: Mailbox
+    loop: asyncio.AbstractEventLoop
+    suffix: str
+    open: "dict[str | None, list[Conversation]]"
+
+    @property
+    def agent(self) -> Sender: ...
+
+    @property
+    def numbers(self) -> Iterator[int]: ...
+
+    def token_for(self, conversation: "Conversation") -> str | None: ...
+
+    def full_name(self, name: str) -> AgentId: ...
+
+    def send_soon(self, message: Message) -> None: ...
+
+    async def begin_onward(
+        self, partner: str, parameters: dict[str, Any], id: str | None = None
+    ) -> "Conversation": ...
+
+
 class Conversation:
     """Use it in a ``with`` block. `opening` is the partner's first message, if it began.
 
@@ -44,19 +79,19 @@ class Conversation:
 
     __slots__ = (
         "_answering", "_deadline", "_error", "_expired", "_heard", "_timer", "_waiter", "_within",
-        "anyone", "arrival", "board", "ended", "exclusive", "id", "last", "on_end", "opening",
-        "parameters", "parting", "partner", "strays", "task", "token", "turn",
+        "anyone", "arrival", "ended", "exclusive", "id", "last", "on_end", "opening",
+        "parameters", "parting", "partner", "strays", "table", "task", "token", "turn",
     )  # fmt: skip
 
     def __init__(
         self,
-        board: "Conversations",
+        table: ConversationTable,
         partner: AgentId,
         id: str | None,
         parameters: dict[str, Any],
         opening: Message | None = None,
     ) -> None:
-        self.board = board
+        self.table = table
         self.partner = partner
         self.id = id
         self.parameters = parameters
@@ -89,7 +124,7 @@ class Conversation:
 
     def compose(self, performative: str, content: Any, parameters: dict[str, Any]) -> Message:
         """Our next message, which answers the partner's last."""
-        asked, token = self._answering, self.board.token_for(self)
+        asked, token = self._answering, self.table.token_for(self)
         if self.parameters:
             parameters = self.parameters | parameters
         if content is not None and not isinstance(content, (str, bytes)):
@@ -134,21 +169,21 @@ class Conversation:
             self._answering = None
         if expect is not None:
             self.expect(expect, within)
-        return self.board.agent.send(message, expires_in=within or _LIFETIME)
+        return self.table.agent.send(message, expires_in=within or _LIFETIME)
 
     def expect(self, turn: Turn, within: float | None = None) -> None:
         self.turn, self._expired = turn, False
         if self._deadline is not None:
             self._drop_deadline()
         if within is not None:
-            self._within, self._deadline = within, self.board.loop.time() + within
+            self._within, self._deadline = within, self.table.loop.time() + within
             if within <= 4 * WATCH_PERIOD:
                 self.set_timer()
 
     def set_timer(self) -> None:
         """Most answers come at once, so a distant deadline gets its timer from the watch."""
         if self._deadline is not None and self._timer is None:
-            self._timer = self.board.loop.call_at(self._deadline, self._expire)
+            self._timer = self.table.loop.call_at(self._deadline, self._expire)
 
     @property
     def has_deadline(self) -> bool:
@@ -163,7 +198,7 @@ class Conversation:
             while self._heard:
                 outcome = self._heard.pop(0)
                 if outcome.message is not None:
-                    self.board.mailbox.taken(outcome.message)
+                    self.table.mailbox.taken(outcome.message)
                     if outcome.kind != "lost":
                         self._answering = outcome.message
                 if outcome.kind != "agreed":
@@ -175,7 +210,7 @@ class Conversation:
             if not self.turn:
                 return Outcome(self.partner, "failed", None, "the conversation is over.")
             if self._waiter is None or self._waiter.done():
-                self._waiter = self.board.loop.create_future()
+                self._waiter = self.table.loop.create_future()
             await self._waiter
 
     def offer(self, message: Message) -> Literal["late", "duplicate", "out-of-turn"] | None:
@@ -191,7 +226,7 @@ class Conversation:
             return "late"
         if following is None:
             return "out-of-turn"
-        self.turn, self.last, self.arrival = following, message, next(self.board.numbers)
+        self.turn, self.last, self.arrival = following, message, next(self.table.numbers)
         if not following:
             self._drop_deadline()
         self._heard.append(outcome_of(self.partner, message))
@@ -210,7 +245,7 @@ class Conversation:
     def _expire(self) -> None:
         self._drop_deadline()
         self.turn, self._expired = OVER, True
-        who = self.partner.removesuffix(self.board.suffix)
+        who = self.partner.removesuffix(self.table.suffix)
         reason = f"{who} did not answer within {self._within:g} s."
         self._heard.append(Outcome(self.partner, "timeout", None, reason))
         self._wake()
@@ -233,18 +268,18 @@ class Conversation:
             self._wake()
         while self._heard:
             if (unheard := self._heard.pop().message) is not None:
-                self.board.mailbox.taken(unheard)
+                self.table.mailbox.taken(unheard)
         if self.parting is not None:
             parting, self.parting = self.compose(*self.parting, {}), None
             if parting.performative == "cancel":
                 # With no reply-with, it asks for no confirmation.
                 parting = parting.replace(reply_with=None)
-            self.board.send_soon(parting)
-        sharing = self.board.open.get(self.id)
+            self.table.send_soon(parting)
+        sharing = self.table.open.get(self.id)
         if sharing is not None and self in sharing:
             sharing.remove(self)
             if not sharing:
-                del self.board.open[self.id]
+                del self.table.open[self.id]
 
     def __enter__(self) -> Self:
         return self

@@ -3,18 +3,15 @@
 import asyncio
 import itertools
 import logging
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
-from cordee.agents.conversation import BREAKS, Conversation
+from cordee.agents.conversation import BREAKS, Conversation, Sender
+from cordee.agents.duplicates import DuplicateFilter
 from cordee.agents.outcomes import Stray, is_undelivered, outcome_of
 from cordee.errors import CordeeError, InputError
 from cordee.fipa import AgentId, Message
 from cordee.fipa.identifier import as_id
 from cordee.transport.post import Mailbox
-
-if TYPE_CHECKING:
-    from cordee.agents.agent import Agent
-    from cordee.agents.host import Host
 
 log = logging.getLogger("cordee")
 
@@ -32,16 +29,57 @@ _NO_BIDS = ("fipa-propose", "fipa-request")
 _MAX_STRAYS = 100
 
 
+class Initiator(Sender, Protocol):
+    """The part of an `Agent` that the protocols' calls, the inbox and the handlers use."""
+
+    name: str
+
+    @property
+    def running(self) -> bool: ...
+
+    def on_stray(self, stray: Stray) -> None: ...
+
+    def _conversation_table(self) -> "Conversations": ...
+
+
+class Monitor(Protocol):
+    """The part of `PartnerMonitor` with which an agent's conversations ask to be monitored."""
+
+    tables: "dict[Conversations, None]"
+
+    def add(self, table: "Conversations") -> None: ...
+
+
+class ConversationServices(Protocol):
+    """The part of `AgentContainer` that conversations and protocols use."""
+
+    fleet: str
+    duplicates: DuplicateFilter
+
+    @property
+    def monitor(self) -> Monitor: ...
+
+    def conversation_prefix(self, agent: str) -> str: ...
+
+    def send_soon(self, message: Message, sender: AgentId) -> None: ...
+
+    def offering(self, service: str) -> list[AgentId]: ...
+
+    def own_id(self, name: str) -> AgentId: ...
+
+    async def envoy(self, agent: Initiator, partner: str) -> Initiator: ...
+
+
 class Conversations:
     """Every id and token that we make starts with `prefix`, so late answers need no memory."""
 
-    def __init__(self, agent: "Agent", host: "Host", mailbox: Mailbox) -> None:
+    def __init__(self, agent: Initiator, container: ConversationServices, mailbox: Mailbox) -> None:
         self.agent = agent
-        self.host = host
+        self.container = container
         self.mailbox = mailbox
         self.loop = asyncio.get_running_loop()
-        self.prefix = host.conversation_prefix(agent.name)
-        self.suffix = f"@{host.fleet}"
+        self.prefix = container.conversation_prefix(agent.name)
+        self.suffix = f"@{container.fleet}"
         self.open: dict[str | None, list[Conversation]] = {}
         self.serves = False
         """Whether the agent takes part in conversations that others begin."""
@@ -72,16 +110,23 @@ class Conversations:
         conversation = Conversation(self, self.full_name(partner), name, parameters)
         conversation.task = asyncio.current_task(self.loop)
         self.open.setdefault(name, []).append(conversation)
-        if self not in self.host.watch.boards:
-            self.host.watch.add(self)
+        if self not in self.container.monitor.tables:
+            self.container.monitor.add(self)
         return conversation
+
+    async def begin_onward(
+        self, partner: str, parameters: dict[str, Any], id: str | None = None
+    ) -> Conversation:
+        """As `begin`, for a broker that passes a message on. Its envoy may be the initiator."""
+        envoy = await self.container.envoy(self.agent, partner)
+        return envoy._conversation_table().begin(partner, parameters, id)
 
     def join(self, opening: Message, exclusive: bool) -> Conversation | None:
         """Open a conversation as a participant, unless its first message has come before."""
         sender, name = opening._sender or self.agent.id, opening._details.conversation_id
         # What `request` sends within the fleet comes once.
         comes_once = name == opening._details.reply_with and sender.endswith(self.suffix)
-        if not comes_once and self.host.openings.is_repeated(self.prefix, opening):
+        if not comes_once and self.container.duplicates.is_repeated(self.prefix, opening):
             self.report(Stray("duplicate", opening))
             return None
         name = name or (self.new_id() if exclusive else None)
@@ -90,10 +135,10 @@ class Conversations:
         if name is not None:
             self.open.setdefault(name, []).append(conversation)
             if exclusive:
-                self.host.watch.add(self)
+                self.container.monitor.add(self)
         return conversation
 
-    def conversations(self) -> list[Conversation]:
+    def all_open(self) -> list[Conversation]:
         return [each for sharing in self.open.values() for each in sharing]
 
     def claims(self, message: Message) -> bool:
@@ -146,7 +191,9 @@ class Conversations:
         answers_us = (message.in_reply_to or "").startswith(self.prefix)
         if performative == "cancel":
             by_our_call = protocol == "fipa-request" and (message.reply_with or "").startswith(name)
-            ours = (self.serves and by_our_call) or self.host.openings.knows(self.prefix, message)
+            ours = (self.serves and by_our_call) or self.container.duplicates.knows(
+                self.prefix, message
+            )
         elif message.sender == self.agent.id and message.in_reply_to is None:
             ours = False
         elif performative == "propose":
@@ -178,10 +225,10 @@ class Conversations:
 
     def send_soon(self, message: Message) -> None:
         """Send without waiting, even if the agent is stopping."""
-        self.host.send_soon(message, self.agent.id)
+        self.container.send_soon(message, self.agent.id)
 
     def close(self) -> None:
-        for conversation in self.conversations():
+        for conversation in self.all_open():
             conversation.close(CordeeError(f"{self.agent.name} has stopped."))
 
 

@@ -6,17 +6,15 @@ import itertools
 import logging
 from collections import deque
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 from cordee import logs
 from cordee.agents.conversation import Conversation
+from cordee.agents.conversations import Conversations
 from cordee.agents.outcomes import Failed, NotUnderstood, Refused
+from cordee.agents.protocols.role import Role
 from cordee.errors import CordeeError
 from cordee.fipa import Message, Performative
-
-if TYPE_CHECKING:
-    from cordee.agents.conversations import Conversations
-    from cordee.agents.protocols.role import Role
 
 log = logging.getLogger("cordee")
 
@@ -31,11 +29,11 @@ _UNANSWERED = (Performative.FAILURE, Performative.NOT_UNDERSTOOD, Performative.R
 class _Workers(Generic[Job]):
     """It has tasks only while it has messages, so an idle agent costs none."""
 
-    __slots__ = ("_agent", "_board", "_limit", "_method", "_tray", "_workers")
+    __slots__ = ("_agent", "_limit", "_method", "_table", "_tray", "_workers")
 
-    def __init__(self, board: "Conversations", method: Callable[..., Any], limit: int) -> None:
-        self._agent = board.agent
-        self._board = board
+    def __init__(self, table: Conversations, method: Callable[..., Any], limit: int) -> None:
+        self._agent = table.agent
+        self._table = table
         self._method = method
         self._limit = limit
         self._tray: deque[Job] | None = None
@@ -91,8 +89,8 @@ class Handler(_Workers[Message]):
 
     __slots__ = ()
 
-    def __init__(self, board: "Conversations", method: Callable[..., Any]) -> None:
-        super().__init__(board, method, 1)
+    def __init__(self, table: Conversations, method: Callable[..., Any]) -> None:
+        super().__init__(table, method, 1)
 
     put = _Workers._start
 
@@ -107,7 +105,7 @@ class Handler(_Workers[Message]):
             if job.performative not in _UNANSWERED and job.sender is not None:
                 with contextlib.suppress(CordeeError):
                     await self._agent.send(job.reply(*complaint))
-        self._board.mailbox.taken(job)
+        self._table.mailbox.taken(job)
 
 
 class Responder(_Workers[Conversation]):
@@ -115,16 +113,16 @@ class Responder(_Workers[Conversation]):
 
     __slots__ = ("_interrupted", "_role", "_stopped")
 
-    def __init__(self, board: "Conversations", method: Callable[..., Any], role: "Role") -> None:
-        super().__init__(board, method, _MAX_LASTING if role.lasting else _AT_ONCE)
+    def __init__(self, table: Conversations, method: Callable[..., Any], role: Role) -> None:
+        super().__init__(table, method, _MAX_LASTING if role.lasting else _AT_ONCE)
         self._role = role
         self._stopped = ("failure", f"{self._agent.name} has stopped")
         self._interrupted: set[Conversation] = set()
-        board.serves = True
+        table.serves = True
 
     def put(self, message: Message) -> None:
-        lasting, mailbox = self._role.lasting, self._board.mailbox
-        conversation = self._board.join(message, lasting)
+        lasting, mailbox = self._role.lasting, self._table.mailbox
+        conversation = self._table.join(message, lasting)
         if conversation is None or lasting:
             mailbox.taken(message)
         if conversation is None:
@@ -144,7 +142,7 @@ class Responder(_Workers[Conversation]):
         logs.conversation.set(job.id)
         # While it runs, a stop is told from here: a method that stops its agent may still answer.
         parting, job.parting, stopped = job.parting, None, job.ended is not None
-        job.task, job.on_end = asyncio.current_task(self._board.loop), self._interrupt
+        job.task, job.on_end = asyncio.current_task(self._table.loop), self._interrupt
         try:
             if not stopped:
                 await self._role.play(job, self._method)
@@ -162,7 +160,7 @@ class Responder(_Workers[Conversation]):
                 self._confirm_end(job, stopped)
             job.close()
         if not self._role.lasting:
-            self._board.mailbox.taken(job.opening)
+            self._table.mailbox.taken(job.opening)
 
     def _interrupt(self, job: Conversation) -> None:
         assert job.ended is not None and job.task is not None
@@ -187,7 +185,7 @@ class Responder(_Workers[Conversation]):
             answer = (
                 ("inform", "cancelled") if stopped else ("failure", "it was too late to cancel")
             )
-            self._board.send_soon(ended.message.reply(*answer))
+            self._table.send_soon(ended.message.reply(*answer))
         elif ended.kind == "lost" and stopped and ended.message is None:
             # A partner that was only cut off must not go on waiting when it is back.
-            self._board.send_soon(job.compose("failure", ended.reason, {}))
+            self._table.send_soon(job.compose("failure", ended.reason, {}))

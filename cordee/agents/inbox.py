@@ -3,20 +3,15 @@
 import asyncio
 import logging
 from collections import deque
-from typing import TYPE_CHECKING
 
 from cordee.agents.behaviours import Reaction, behaviours_of
-from cordee.agents.conversations import Conversations
+from cordee.agents.conversations import Conversations, ConversationServices, Initiator
 from cordee.agents.handler import Handler, Responder
 from cordee.agents.template import Template
 from cordee.errors import CordeeError
 from cordee.fipa import Message, Performative
 from cordee.transport.post import Mailbox
 from cordee.transport.wakeup import Wakeup
-
-if TYPE_CHECKING:
-    from cordee.agents.agent import Agent
-    from cordee.agents.host import Host
 
 log = logging.getLogger("cordee")
 
@@ -38,9 +33,9 @@ _AWAITED = {
 
 
 class Inbox:
-    def __init__(self, agent: "Agent", host: "Host", capacity: int) -> None:
+    def __init__(self, agent: Initiator, container: ConversationServices, capacity: int) -> None:
         self.mailbox = Mailbox(capacity, self._sort)
-        self.board = Conversations(agent, host, self.mailbox)
+        self.table = Conversations(agent, container, self.mailbox)
         self._agent = agent
         self._loop = asyncio.get_running_loop()
         self._unread: deque[Message] = deque()
@@ -56,13 +51,13 @@ class Inbox:
         for name, behaviour in behaviours_of(type(self._agent)):
             if isinstance(behaviour, Reaction):
                 method, role = getattr(self._agent, name), behaviour.role
-                made = Responder(self.board, method, role) if role else Handler(self.board, method)
+                made = Responder(self.table, method, role) if role else Handler(self.table, method)
                 handler = by_method.setdefault((name, id(role)), made)
                 self._handlers.append((behaviour.template, handler))
                 if behaviour.takes_cancel:
                     self._own_cancels += (behaviour.template,)
         if self._handlers:
-            self._puzzled = Handler(self.board, self._not_understood)
+            self._puzzled = Handler(self.table, self._not_understood)
             early, self._unread = self._unread, deque()
             for message in early:
                 self._sort(message)
@@ -70,7 +65,7 @@ class Inbox:
     def _sort(self, message: Message) -> None:
         if message._details.conversation_id:
             is_own = self._own_cancels and message.performative == "cancel"
-            if not (is_own and self._is_own_cancel(message)) and self.board.claims(message):
+            if not (is_own and self._is_own_cancel(message)) and self.table.claims(message):
                 return
         for template, handler in self._handlers:
             if self._matches(template, message):
@@ -128,4 +123,4 @@ class Inbox:
         self._closed = True
         self._unread.clear()
         self._arrival.close()
-        self.board.close()
+        self.table.close()

@@ -1,19 +1,16 @@
 """Noticing that the partner of an open conversation has gone."""
 
 import asyncio
+from collections.abc import Collection
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from cordee.agents.conversation import WATCH_PERIOD, Conversation
+from cordee.agents.conversations import Conversations, Initiator
 from cordee.agents.outcomes import Outcome, PartnerLost
 from cordee.agents.platform.clients import AMS
 from cordee.directory.registry import Registry
 from cordee.errors import CordeeError
 from cordee.fipa import AgentId
-
-if TYPE_CHECKING:
-    from cordee.agents.agent import Agent
-    from cordee.agents.conversations import Conversations
 
 
 @dataclass(slots=True)
@@ -30,43 +27,50 @@ class PartnerMonitor:
     Silence may be a cut that heals. It ends only a conversation that no deadline would end.
     """
 
-    def __init__(self, registry: Registry, patience: float, round_trip: float) -> None:
+    def __init__(
+        self,
+        registry: Registry,
+        platform_agents: Collection[str],
+        patience: float,
+        round_trip: float,
+    ) -> None:
         self._registry = registry
+        self._platform_agents = platform_agents
         self._patience = patience
         # News of an agent's end can overtake its last messages.
         self._grace = 1 + 2 * round_trip
-        self.boards: dict[Conversations, None] = {}
+        self.tables: dict[Conversations, None] = {}
         self._sightings: dict[Conversation, _Sighting] = {}
         self._timer: asyncio.TimerHandle | None = None
 
-    def add(self, board: "Conversations") -> None:
-        self.boards[board] = None
+    def add(self, table: Conversations) -> None:
+        self.tables[table] = None
         if self._timer is None:
-            self._timer = board.loop.call_later(WATCH_PERIOD, self._look)
+            self._timer = table.loop.call_later(WATCH_PERIOD, self._look)
 
     def _look(self) -> None:
-        boards, self.boards, self._timer = self.boards, {}, None
+        tables, self.tables, self._timer = self.tables, {}, None
         before, self._sightings = self._sightings, {}
-        for board in boards:
-            for each in board.conversations():
-                self.add(board)
+        for table in tables:
+            for each in table.all_open():
+                self.add(table)
                 each.set_timer()
                 if each.ended is None and (each.turn or (each.exclusive and each.on_end)):
                     sighting = self._sightings[each] = before.get(each) or _Sighting()
-                    if why := self._why_lost(each, sighting):
+                    if why := self._why_lost(table.agent, each, sighting):
                         each.end(Outcome(each.partner, "lost", None, f"{each.partner} {why}."))
 
-    def _why_lost(self, conversation: Conversation, sighting: _Sighting) -> str | None:
-        name, registry = (
-            conversation.partner.removesuffix(conversation.board.suffix),
-            self._registry,
-        )
-        if name in conversation.board.host.platform_agents:
+    def _why_lost(
+        self, agent: Initiator, conversation: Conversation, sighting: _Sighting
+    ) -> str | None:
+        name = conversation.partner.removesuffix(conversation.table.suffix)
+        registry = self._registry
+        if name in self._platform_agents:
             return None
         if name == conversation.partner:
-            return self._why_foreigner_lost(conversation, sighting)
-        host = registry.name if name in registry.own.agents else registry.host_of(name)
-        node = registry.nodes.get(host or "")
+            return self._why_foreigner_lost(agent, conversation, sighting)
+        node_name = registry.name if name in registry.own.agents else registry.host_of(name)
+        node = registry.nodes.get(node_name or "")
         if node is not None and node.alive and sighting.run in (None, node.incarnation):
             sighting.run, sighting.missing = node.incarnation, 0.0
             return None
@@ -77,9 +81,11 @@ class PartnerMonitor:
             return f"has been out of reach for {self._patience:.0f} s"
         return None
 
-    def _why_foreigner_lost(self, conversation: Conversation, sighting: _Sighting) -> str | None:
+    def _why_foreigner_lost(
+        self, agent: Initiator, conversation: Conversation, sighting: _Sighting
+    ) -> str | None:
         """Other platforms send no heartbeats, so we ask their AMS now and then."""
-        partner, agent = conversation.partner, conversation.board.agent
+        partner = conversation.partner
         by_http = all(each.startswith("http") for each in partner.addresses)
         if not conversation.has_deadline and partner.platform and by_http:
             sighting.missing += WATCH_PERIOD
@@ -91,11 +97,13 @@ class PartnerMonitor:
     def close(self) -> None:
         if self._timer is not None:
             self._timer.cancel()
-        self.boards.clear()
+        self.tables.clear()
         self._sightings.clear()
 
 
-async def _ask_after(agent: "Agent", partner: AgentId, sighting: _Sighting, timeout: float) -> None:
+async def _ask_after(
+    agent: Initiator, partner: AgentId, sighting: _Sighting, timeout: float
+) -> None:
     """An AMS that knows the name counts for the partner. Two denials in a row count against it."""
     try:
         ams = AMS(agent, AgentId(f"ams@{partner.platform}", partner.addresses), timeout=timeout)

@@ -10,8 +10,8 @@ from collections.abc import Callable, Collection
 from zeroconf import DNSQuestionType, IPVersion, ServiceStateChange, Zeroconf
 from zeroconf.asyncio import AsyncServiceBrowser, AsyncServiceInfo, AsyncZeroconf
 
-from cordee import __version__
 from cordee.transport.network import LOOPBACK
+from cordee.version import __version__
 
 SERVICE_TYPE = "_cordee._udp.local."
 _VERSION = "1"

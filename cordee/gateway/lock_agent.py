@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass, field
 
 from cordee.agents import Refused, serve
-from cordee.agents.host import Host
+from cordee.agents.container import AgentContainer
 from cordee.agents.outcomes import Failed
 from cordee.agents.platform.gateway_agent import GatewayAgent
 from cordee.errors import CordeeError
@@ -69,8 +69,8 @@ class _StillInside(Exception):
 
 
 class LockGatewayAgent(GatewayAgent):
-    def __init__(self, host: Host, settings: Gateway) -> None:
-        super().__init__("locks", host, settings)
+    def __init__(self, container: AgentContainer, settings: Gateway) -> None:
+        super().__init__("locks", container, settings)
         self._loans: dict[str, _Loan] = {}
         self._occupants: dict[str, str] = {}
         """The foreign agent that is inside each zone. To its owner, that is this node."""
@@ -151,7 +151,7 @@ class LockGatewayAgent(GatewayAgent):
             if left <= 0 and not loan.is_zone:
                 del self._loans[resource]
                 why = f"the lease of {resource} was not renewed, and has ended."
-                self._switchboard().send_soon(loan.request.reply("failure", why))
+                self._conversation_table().send_soon(loan.request.reply("failure", why))
                 return
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(left if left > 0 else None):

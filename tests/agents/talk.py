@@ -21,5 +21,5 @@ async def assert_nothing_is_left(*agents):
     """No conversation, no task and no unread message."""
     await asyncio.sleep(2)
     for agent in agents:
-        board = agent._switchboard()
-        assert (board.open, board.mailbox.count, agent._Agent__tasks) == ({}, 0, {}), agent
+        table = agent._conversation_table()
+        assert (table.open, table.mailbox.count, agent._Agent__tasks) == ({}, 0, {}), agent

@@ -34,7 +34,7 @@ async def studio(sim):
         await start_agent(sim, camera.name, camera)
     user = await start_agent(sim, "user", Recorder("user"))
     await asyncio.sleep(1)
-    return user, cameras, user.node._host.platform_agents["cordee.broker"]
+    return user, cameras, user.node._container.platform_agents["cordee.broker"]
 
 
 @simulated

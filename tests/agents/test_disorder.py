@@ -133,6 +133,6 @@ async def test_no_message_in_any_order_leads_to_a_hang_a_leak_or_an_odd_error(si
     await asyncio.gather(*(typed(call) for _ in range(4) for call in calls(player)))
     assert sim.now - began < 30
     await asyncio.sleep(80)
-    await assert_nothing_is_left(player, *player.node._host.platform_agents.values())
+    await assert_nothing_is_left(player, *player.node._container.platform_agents.values())
     assert {kind for kind, _ in player.strays} == {"late", "duplicate", "out-of-turn"}
     assert [each.getMessage() for each in caplog.records if each.levelname == "ERROR"] == []

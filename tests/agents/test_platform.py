@@ -71,7 +71,7 @@ async def test_a_subscriber_sees_entries_come_and_end_by_lease_stop_and_crash(si
         assert await change() == ("b", False)
         sim.crash("c")
         assert await change() == ("c", False)
-    await assert_nothing_is_left(watcher, watcher.node._host.platform_agents["df"])
+    await assert_nothing_is_left(watcher, watcher.node._container.platform_agents["df"])
 
 
 @simulated
@@ -98,7 +98,7 @@ async def test_the_ams_lists_agents_as_they_come_and_go(sim):
 async def test_a_foreign_registration_outlives_the_node_that_took_it_but_not_its_lease(sim):
     first, second, user = [await start_agent(sim, name) for name in ("first", "second", "user")]
     for agent in (first, second):
-        agent.node._host.register.copy_all()
+        agent.node._container.register.copy_all()
     lease = ":lease-time +00000000T000030000 "
     for name, more in (("bob@jade", lease), ("Eve@jade", ""), ("sam@jade", "")):
         await first.request("df", act("register", name, more + offering("lift")))
@@ -111,7 +111,7 @@ async def test_a_foreign_registration_outlives_the_node_that_took_it_but_not_its
     assert names(user.node.directory.search("lift")) == ["bob@jade", "sam@jade"]
     await asyncio.sleep(1000)
     assert names(await DF(user).search("lift")) == ["sam@jade"]
-    assert len(second.node._host.register._own) == 1
+    assert len(second.node._container.register._own) == 1
 
 
 @pytest.mark.parametrize(
@@ -153,7 +153,7 @@ async def test_the_register_has_a_bound_and_a_newer_format_is_not_read(sim, monk
         await a.request("df", act("register", name))
     with pytest.raises(cordee.RequestFailed, match="is full"):
         await a.request("df", act("register", "z@jade"))
-    assert len(a.node._host.register._own) == 2
+    assert len(a.node._container.register._own) == 2
     b.node.directory.announce("cordee.register", {"version": 2, "entries": 7})
     await asyncio.sleep(1)
     assert "Upgrade Cordee" in caplog.text

@@ -208,7 +208,7 @@ async def test_each_side_uses_the_others_df_and_ams(open_lab):
     await lab.printed("notified of welding")
     await DF(user).deregister()
     assert await following == ["user welding 90", "user"]
-    await until(lambda: not lab.gateway._host.platform_agents["df"]._switchboard().open)
+    await until(lambda: not lab.gateway._container.platform_agents["df"]._conversation_table().open)
 
     assert await lab.order("df-register", "towing") == ["asker towing"]
     assert "already-registered" in (await lab.order("df-register", "towing"))[0]
@@ -298,11 +298,11 @@ async def test_a_zone_stays_occupied_while_its_jade_holder_is_silent(open_lab, t
 
 async def test_a_subscription_ends_when_its_jade_partner_is_gone(open_lab):
     lab = await open_lab()
-    lab.node._host.watch._patience = 1.0
+    lab.node._container.monitor._patience = 1.0
     async with lab.user.subscribe("mortal@jade", "count", timeout=30) as news:
         await asyncio.sleep(3)
         assert [(await anext(news)).content for _ in range(3)] == ["0", "1", "2"]
-        assert not lab.user._switchboard().conversations()[0].ended
+        assert not lab.user._conversation_table().all_open()[0].ended
         with contextlib.suppress(TimeoutError):
             await lab.user.request("mortal@jade", "quit", timeout=2)
         with pytest.raises(PartnerLost, match="no longer on its platform"):

@@ -5,11 +5,12 @@ import dataclasses
 from collections import OrderedDict
 from collections.abc import AsyncIterator
 from datetime import datetime, timedelta
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 from cordee.agents.agent import Agent
 from cordee.agents.behaviours import on, serve
 from cordee.agents.conversation import wall_date
+from cordee.agents.conversations import Initiator
 from cordee.agents.descriptions import (
     AMS_FRAME,
     DF_FRAME,
@@ -20,16 +21,14 @@ from cordee.agents.descriptions import (
     to_term,
 )
 from cordee.agents.outcomes import Failed, NotUnderstood, Refused
-from cordee.agents.platform.catalogue import INTERNAL
+from cordee.agents.platform.catalogue import INTERNAL, Catalogue
 from cordee.agents.platform.clients import DF, DF_TYPE, MAX_RESULTS
-from cordee.agents.platform.register import MAX_DESCRIPTION
+from cordee.agents.platform.register import MAX_DESCRIPTION, Register
 from cordee.agents.protocols.brokering import Proxy
+from cordee.directory.registry import Registry
 from cordee.errors import CordeeError, InputError
 from cordee.fipa import AgentId, Message, sl
 from cordee.fipa.sl.terms import is_term
-
-if TYPE_CHECKING:
-    from cordee.agents.host import Host
 
 _MTP = "fipa.mts.mtp.http.std"
 _ONWARD_TIMEOUT = 5.0
@@ -40,12 +39,25 @@ _SETTLE = 0.05
 _NEED_NO_ANSWER = ("failure", "not-understood", "inform", "agree", "refuse", "cancel")
 
 
+class PlatformServices(Protocol):
+    """The part of `AgentContainer` that the platform's own agents use."""
+
+    fleet: str
+    registry: Registry
+    register: Register
+    catalogue: Catalogue
+
+    async def envoy(self, agent: Initiator, partner: str) -> Initiator: ...
+
+
 class PlatformAgent(Agent):
     """Each node has its own under the same name, so it is not in the directory."""
 
-    def __init__(self, name: str, host: "Host", services: tuple[str, ...] = ()) -> None:
+    def __init__(
+        self, name: str, container: PlatformServices, services: tuple[str, ...] = ()
+    ) -> None:
         super().__init__(name, services=services)
-        self.host = host
+        self.container = container
         self._turn = asyncio.Lock()
 
     async def _take_turn(self) -> None:
@@ -69,7 +81,7 @@ class Envoy(Agent):
 class Broker(PlatformAgent):
     @serve("proxy")
     async def _match(self, proxy: Proxy) -> list[AgentId]:
-        catalogue, asker = self.host.catalogue, proxy.message.sender
+        catalogue, asker = self.container.catalogue, proxy.message.sender
         _check_template(proxy.wanted)
         await self._take_turn()
         reachable = catalogue.fleet_agents(asker)
@@ -120,14 +132,14 @@ class _Keeper(PlatformAgent):
         return _check_template(self._description(search.args[0])), limits
 
     def _matching(self, wanted: Description, asker: str) -> list[Description]:
-        listed = self.host.catalogue.entries(self.frame, asker)
+        listed = self.container.catalogue.entries(self.frame, asker)
         return [each for each in listed if matches(wanted, each)]
 
     async def _search(self, wanted: Description, limits: sl.Term, asker: str) -> list[Description]:
         return self._matching(wanted, asker)[: _most(limits)]
 
     def _change(self, verb: str, given: Description, asker: AgentId) -> Description:
-        register, name = self.host.register, given.name
+        register, name = self.container.register, given.name
         if name is None:
             raise Refused(_fault("missing-parameter", self.frame, "name"))
         self._authorise(name, asker)
@@ -154,7 +166,7 @@ class _Keeper(PlatformAgent):
 
     def _authorise(self, name: AgentId, asker: AgentId) -> None:
         """An agent speaks for itself, and a foreign one for its platform. Ours vouch for any."""
-        foreign, fleet = self.host.catalogue.is_foreign, self.host.fleet.lower()
+        foreign, fleet = self.container.catalogue.is_foreign, self.container.fleet.lower()
         if not foreign(name):
             allowed = name == asker
         elif (name.platform or fleet).lower() == fleet:
@@ -179,7 +191,7 @@ class _Keeper(PlatformAgent):
             news += [Description(name) for name in told if name not in now]
             told = now
             if not news:
-                await self.host.registry.changed.wait()
+                await self.container.registry.changed.wait()
                 await asyncio.sleep(_SETTLE)
             for start in range(0, len(news), MAX_RESULTS):
                 batch = news[start : start + MAX_RESULTS]
@@ -195,7 +207,9 @@ class AmsAgent(_Keeper):
         addresses = list(self.node.addresses)
         mtp = sl.Term("ap-service", name=_MTP, type=_MTP, addresses=addresses)
         return [
-            sl.Term("ap-description", name=self.host.fleet, ap_services=[mtp] * bool(addresses))
+            sl.Term(
+                "ap-description", name=self.container.fleet, ap_services=[mtp] * bool(addresses)
+            )
         ]
 
 
@@ -207,7 +221,7 @@ class DfAgent(_Keeper):
 
     async def _search(self, wanted: Description, limits: sl.Term, asker: str) -> list[Description]:
         """Go on to the DFs that are registered here. An id keeps a search from going round."""
-        search = str(limits.get("search-id") or self._switchboard().new_id())[:200]
+        search = str(limits.get("search-id") or self._conversation_table().new_id())[:200]
         if search in self._searches:
             return []
         self._searches[search] = None
@@ -222,13 +236,13 @@ class DfAgent(_Keeper):
             found += [each for more in await asyncio.gather(*onward) for each in more]
         first: dict[str, Description] = {}
         for each in found:
-            first.setdefault(self.host.register.key_name(each.name or ""), each)
+            first.setdefault(self.container.register.key_name(each.name or ""), each)
         return list(first.values())[:most]
 
     def _children(self) -> list[AgentId]:
         return [
             each.name
-            for each in self.host.register.listed(DF_FRAME).values()
+            for each in self.container.register.listed(DF_FRAME).values()
             if each.name and any((s.type or "").lower() == DF_TYPE for s in each.services)
         ]
 
@@ -236,7 +250,7 @@ class DfAgent(_Keeper):
         self, df: AgentId, wanted: Description, depth: int, id: str
     ) -> list[Description]:
         try:
-            other = DF(await self.host.envoy(self, df), df, timeout=_ONWARD_TIMEOUT)
+            other = DF(await self.container.envoy(self, df), df, timeout=_ONWARD_TIMEOUT)
             return await other._search(wanted, depth, id)
         except (CordeeError, TimeoutError):
             return []

@@ -1,39 +1,50 @@
 """The white and yellow pages as FIPA describes them, and as much of them as an asker may see."""
 
 import dataclasses
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
 
+from cordee.agents.agent import Agent
 from cordee.agents.descriptions import AMS_FRAME, DF_FRAME, Description, Service
-from cordee.agents.platform.register import MIRROR
+from cordee.agents.interfaces import NodeServices
+from cordee.agents.platform.register import MIRROR, Register
+from cordee.directory.registry import Registry
 from cordee.fipa import AgentId
-
-if TYPE_CHECKING:
-    from cordee.agents.host import Host
 
 INTERNAL = ("cordee.", "cordee-")
 
 
 class Catalogue:
-    def __init__(self, host: "Host") -> None:
-        self._host = host
+    def __init__(
+        self,
+        node: NodeServices,
+        fleet: str,
+        registry: Registry,
+        register: Register,
+        platform_agents: Mapping[str, Agent],
+    ) -> None:
+        self._node = node
+        self._fleet = fleet
+        self._registry = registry
+        self._register = register
+        self._platform_agents = platform_agents
 
     def is_foreign(self, name: str | None) -> bool:
-        return name is None or not self._host.register.is_ours(name)
+        return name is None or not self._register.is_ours(name)
 
     def own_id(self, name: str) -> AgentId:
         """A fleet agent's identifier, with the addresses of the fleet's gateways."""
-        return AgentId(f"{name}@{self._host.fleet}", self._host.node.addresses)
+        return AgentId(f"{name}@{self._fleet}", self._node.addresses)
 
     def fleet_agents(self, asker: str | None) -> dict[str, tuple[str, ...]]:
         """The services of each agent that the asker may write to."""
         found = {
             name: services
-            for node in self._host.registry.nodes.values()
+            for node in self._registry.nodes.values()
             if node.alive
             for name, services in node.agents.items()
         }
         if self.is_foreign(asker):
-            gateway = self._host.node.gateway
+            gateway = self._node.gateway
             found = {
                 name: services
                 for name, services in found.items()
@@ -45,12 +56,12 @@ class Catalogue:
 
     def entries(self, frame: str, asker: str | None) -> list[Description]:
         """The fleet's own agents, then the platform's, then foreign ones."""
-        registered = self._host.register.listed(frame)
+        registered = self._register.listed(frame)
         agents = self.fleet_agents(asker)
-        agents |= {name: each.services for name, each in self._host.platform_agents.items()}
-        addresses, found = self._host.node.addresses, []
+        agents |= {name: each.services for name, each in self._platform_agents.items()}
+        addresses, found = self._node.addresses, []
         for name, services in agents.items():
-            given = registered.get(full := f"{name}@{self._host.fleet}")
+            given = registered.get(full := f"{name}@{self._fleet}")
             if given is None and frame == DF_FRAME and not services:
                 continue
             given = given or Description()
@@ -67,11 +78,11 @@ class Catalogue:
 
     def providers(self, asker: str | None) -> list[Description]:
         """Those to whom a broker may pass a message: what the DF lists, and those it mirrors."""
-        listed = [*self.entries(DF_FRAME, asker), *self._host.register.listed(MIRROR).values()]
-        suffix = f"@{self._host.fleet}"
+        listed = [*self.entries(DF_FRAME, asker), *self._register.listed(MIRROR).values()]
+        suffix = f"@{self._fleet}"
         return [
             each
             for each in listed
             if each.name not in (None, asker)
-            and (each.name or "").removesuffix(suffix) not in self._host.platform_agents
+            and (each.name or "").removesuffix(suffix) not in self._platform_agents
         ]

@@ -4,9 +4,10 @@ import contextlib
 import dataclasses
 from collections.abc import AsyncIterator
 from datetime import timedelta
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 from cordee.agents.conversation import check_seconds, wall_date
+from cordee.agents.conversations import Initiator
 from cordee.agents.descriptions import (
     AMS_FRAME,
     DF_FRAME,
@@ -23,9 +24,6 @@ from cordee.agents.protocols.subscribing import Notifications, subscribe
 from cordee.errors import InputError
 from cordee.fipa import AgentId, Message, sl
 
-if TYPE_CHECKING:
-    from cordee.agents.agent import Agent
-
 DF_TYPE = "fipa-df"
 MAX_RESULTS = 1000
 
@@ -33,13 +31,13 @@ MAX_RESULTS = 1000
 class _Client:
     _frame: str
 
-    def __init__(self, agent: "Agent", name: str, timeout: float) -> None:
+    def __init__(self, agent: Initiator, name: str, timeout: float) -> None:
         self._agent = agent
-        self._name = agent._switchboard().full_name(name)
+        self._name = agent._conversation_table().full_name(name)
         self._timeout = timeout
 
     def _own(self, name: str) -> AgentId:
-        return self._agent._switchboard().host.catalogue.own_id(name)
+        return self._agent._conversation_table().container.own_id(name)
 
     def _action(self, verb: str, description: Description, *more: Any) -> sl.Term:
         act = sl.Term(verb, to_term(description, self._frame), *more)
@@ -91,12 +89,12 @@ class AMS(_Client):
 
     _frame = AMS_FRAME
 
-    def __init__(self, agent: "Agent", name: str = "ams", *, timeout: float = 10.0) -> None:
+    def __init__(self, agent: Initiator, name: str = "ams", *, timeout: float = 10.0) -> None:
         super().__init__(agent, name, timeout)
 
     async def search(self, name: str | None = None) -> list[Description]:
         """Every agent, or the one with this name."""
-        full = None if name is None else AgentId(self._agent._switchboard().full_name(name))
+        full = None if name is None else AgentId(self._agent._conversation_table().full_name(name))
         return await self._search(Description(full))
 
     def subscribe(self) -> contextlib.AbstractAsyncContextManager[_Changes]:
@@ -112,7 +110,7 @@ class DF(_Client):
 
     _frame = DF_FRAME
 
-    def __init__(self, agent: "Agent", name: str = "df", *, timeout: float = 10.0) -> None:
+    def __init__(self, agent: Initiator, name: str = "df", *, timeout: float = 10.0) -> None:
         super().__init__(agent, name, timeout)
 
     async def register(self, *services: str | Service, lease: float | None = None) -> None:

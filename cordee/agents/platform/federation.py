@@ -3,17 +3,13 @@
 import asyncio
 import contextlib
 import logging
-from typing import TYPE_CHECKING
 
+from cordee.agents.conversations import Initiator
 from cordee.agents.descriptions import Description
 from cordee.agents.platform.catalogue import INTERNAL
 from cordee.agents.platform.clients import DF
-from cordee.agents.platform.register import MIRROR
+from cordee.agents.platform.register import MIRROR, Register
 from cordee.errors import CordeeError, InputError
-
-if TYPE_CHECKING:
-    from cordee.agents.agent import Agent
-    from cordee.agents.host import Host
 
 log = logging.getLogger("cordee")
 
@@ -21,27 +17,27 @@ _PERIOD = 10.0
 _RETRY = 1.0
 
 
-async def keep_federated(host: "Host", df: "Agent", platform: str) -> None:
+async def keep_federated(register: Register, df: Initiator, platform: str) -> None:
     """What that DF lists is mirrored, so that the fleet's searches find it without asking."""
     other, trouble = DF(df, f"df@{platform}"), ""
     while True:
         try:
             await other.federate()
             trouble = ""
-            await _follow(host, other, platform)
+            await _follow(register, other, platform)
         except (CordeeError, TimeoutError) as error:
             if not trouble:
                 log.warning("cannot federate with df@%s, and will keep trying: %s", platform, error)
             trouble = str(error)
-            _mirror(host, platform, [])
+            _mirror(register, platform, [])
         await asyncio.sleep(_RETRY)
 
 
-async def _follow(host: "Host", other: DF, platform: str) -> None:
+async def _follow(register: Register, other: DF, platform: str) -> None:
     """Return when the other DF has forgotten us. It tells nobody of a lease's end, so we ask."""
     async with other.subscribe() as changes:
         while True:
-            _mirror(host, platform, await other.search())
+            _mirror(register, platform, await other.search())
             try:
                 async with asyncio.timeout(_PERIOD):
                     await anext(changes, None)
@@ -51,8 +47,8 @@ async def _follow(host: "Host", other: DF, platform: str) -> None:
                     return
 
 
-def _mirror(host: "Host", platform: str, listed: list[Description]) -> None:
-    register, suffix = host.register, f"@{platform.lower()}"
+def _mirror(register: Register, platform: str, listed: list[Description]) -> None:
+    suffix = f"@{platform.lower()}"
     known = {name: each for name, each in register.listed(MIRROR).items() if name.endswith(suffix)}
     for each in listed:
         name = (each.name or "").lower()

@@ -1,24 +1,24 @@
 """What the agents have in common that let foreign ones use the fleet's locks and missions."""
 
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
+from cordee.agents.interfaces import GatewaySettings
 from cordee.agents.outcomes import NotUnderstood, Refused
-from cordee.agents.platform.ams_df import PlatformAgent
+from cordee.agents.platform.ams_df import PlatformAgent, PlatformServices
 from cordee.errors import InputError
 from cordee.fipa import Message, sl
-
-if TYPE_CHECKING:
-    from cordee.agents.host import Host
-    from cordee.gateway import Gateway
 
 
 class GatewayAgent(PlatformAgent):
     """It runs on each gateway, and the DF lists it only if the settings let somebody use it."""
 
     def __init__(
-        self, kind: Literal["locks", "missions"], host: "Host", settings: "Gateway"
+        self,
+        kind: Literal["locks", "missions"],
+        container: PlatformServices,
+        settings: GatewaySettings,
     ) -> None:
-        super().__init__(f"cordee.{kind}", host, (kind,) if getattr(settings, kind) else ())
+        super().__init__(f"cordee.{kind}", container, (kind,) if getattr(settings, kind) else ())
         self._kind = kind
         self._settings = settings
 
@@ -26,7 +26,9 @@ class GatewayAgent(PlatformAgent):
         """The action that is asked for, if the sender may ask."""
         sender = request.sender or ""
         # The broker is one of ours, so nobody gets round the patterns through it.
-        if not self.host.catalogue.is_foreign(sender) or not self._settings.may(self._kind, sender):
+        if not self.container.catalogue.is_foreign(sender) or not self._settings.may(
+            self._kind, sender
+        ):
             raise Refused(
                 f"{sender} may not use this fleet's {self._kind}. "
                 f'The gateway\'s setting "{self._kind}" names the foreign agents that may.'

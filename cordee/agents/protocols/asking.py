@@ -4,9 +4,10 @@ These are request (FIPA SC00026), query (SC00027), request-when (SC00028) and pr
 """
 
 import contextlib
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from cordee.agents.conversation import OVER, Conversation, Turn, check_seconds
+from cordee.agents.conversations import Initiator
 from cordee.agents.outcomes import Outcome, Refused, RequestFailed
 from cordee.agents.protocols.cancelling import cancellation
 from cordee.agents.protocols.role import Method, Role, agreeing, conclude
@@ -14,9 +15,6 @@ from cordee.agents.template import Template
 from cordee.errors import InputError
 from cordee.fipa import Message, sl
 from cordee.fipa.sl.terms import is_sl, is_term
-
-if TYPE_CHECKING:
-    from cordee.agents.agent import Agent
 
 RESULT: Turn = {"inform": OVER, "refuse": OVER}
 ASKED: Turn = {"agree": RESULT, **RESULT}
@@ -26,7 +24,12 @@ PROPOSED: Turn = {"accept-proposal": OVER, "reject-proposal": OVER, "refuse": OV
 
 
 async def request(
-    agent: "Agent", receiver: str, content: Any = None, *, timeout: float = 30.0, **parameters: Any
+    agent: Initiator,
+    receiver: str,
+    content: Any = None,
+    *,
+    timeout: float = 30.0,
+    **parameters: Any,
 ) -> Message:
     """Ask an agent to do something, by the FIPA request protocol, and return its ``inform``.
 
@@ -35,14 +38,14 @@ async def request(
     """
     check_seconds(timeout)
     parameters.setdefault("protocol", "fipa-request")
-    with agent._switchboard().begin(receiver, parameters) as conversation:
+    with agent._conversation_table().begin(receiver, parameters) as conversation:
         conversation.anyone, conversation.exclusive = True, False
         await conversation.say("request", content, ASKED, timeout)
         return (await conversation.hear()).result()
 
 
 async def request_when(
-    agent: "Agent",
+    agent: Initiator,
     receiver: str,
     action: Any,
     condition: Any,
@@ -55,7 +58,7 @@ async def request_when(
     If the call ends first, the request is cancelled.
     """
     parameters = {"protocol": "fipa-request-when", "language": "fipa-sl"} | parameters
-    with agent._switchboard().begin(receiver, parameters) as conversation:
+    with agent._conversation_table().begin(receiver, parameters) as conversation:
         if not is_term(action, "action"):
             action = sl.Term("action", conversation.partner, action)
         content = sl.dumps(action, condition)
@@ -68,7 +71,7 @@ async def request_when(
 
 
 async def query_ref(
-    agent: "Agent", receiver: str, content: Any, *, timeout: float = 30.0, **parameters: Any
+    agent: Initiator, receiver: str, content: Any, *, timeout: float = 30.0, **parameters: Any
 ) -> Message:
     """Ask an agent for a value, and return its ``inform``."""
     parameters.setdefault("protocol", "fipa-query")
@@ -76,7 +79,7 @@ async def query_ref(
 
 
 async def query_if(
-    agent: "Agent", receiver: str, content: Any, *, timeout: float = 30.0, **parameters: Any
+    agent: Initiator, receiver: str, content: Any, *, timeout: float = 30.0, **parameters: Any
 ) -> bool:
     """Ask an agent whether a proposition is true."""
     parameters.setdefault("protocol", "fipa-query")
@@ -85,7 +88,7 @@ async def query_if(
 
 
 async def propose(
-    agent: "Agent", receiver: str, content: Any, *, timeout: float = 30.0, **parameters: Any
+    agent: Initiator, receiver: str, content: Any, *, timeout: float = 30.0, **parameters: Any
 ) -> Outcome:
     """Offer to do something. The outcome is true if it is accepted, and false if it is rejected."""
     parameters.setdefault("protocol", "fipa-propose")
@@ -96,7 +99,7 @@ async def propose(
 
 
 async def ask(
-    agent: "Agent",
+    agent: Initiator,
     receiver: str,
     performative: str,
     content: Any,
@@ -105,7 +108,7 @@ async def ask(
     parameters: dict[str, Any],
 ) -> Outcome:
     check_seconds(timeout)
-    with agent._switchboard().begin(receiver, parameters) as conversation:
+    with agent._conversation_table().begin(receiver, parameters) as conversation:
         await conversation.say(performative, content, turn, timeout)
         return await conversation.hear()
 

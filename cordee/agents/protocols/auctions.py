@@ -10,10 +10,11 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from decimal import Decimal
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from cordee.agents.content import number_in
 from cordee.agents.conversation import Conversation, Turn, check_seconds
+from cordee.agents.conversations import Initiator
 from cordee.agents.outcomes import Failed, NotUnderstood, Outcome, Refused, Stray
 from cordee.agents.protocols.asking import ASKED
 from cordee.agents.protocols.contract_net import CALLED, VERDICT, time_left
@@ -23,9 +24,6 @@ from cordee.agents.template import Template
 from cordee.errors import CordeeError, InputError
 from cordee.fipa import AgentId, Message, sl
 from cordee.fipa.sl.terms import is_term
-
-if TYPE_CHECKING:
-    from cordee.agents.agent import Agent
 
 WATCHING: dict[str, Turn] = {}
 WATCHING.update(
@@ -52,7 +50,7 @@ class Sale:
 
 
 async def english_auction(
-    agent: "Agent",
+    agent: Initiator,
     bidders: Iterable[str],
     item: Any,
     *,
@@ -70,8 +68,8 @@ async def english_auction(
     """
     prices = _prices(start, step, reserve, 1)
     parameters = {"protocol": "fipa-auction-english", "language": "fipa-sl"} | parameters
-    with Multicast(agent, bidders, service, parameters) as panel:
-        floor = _Floor(panel, item, deadline, timeout)
+    with Multicast(agent, bidders, service, parameters) as multicast:
+        floor = _Floor(multicast, item, deadline, timeout)
         await floor.open()
         for price in prices:
             if not await floor.call(price):
@@ -80,7 +78,7 @@ async def english_auction(
 
 
 async def dutch_auction(
-    agent: "Agent",
+    agent: Initiator,
     bidders: Iterable[str],
     item: Any,
     *,
@@ -95,8 +93,8 @@ async def dutch_auction(
     """Lower the price, down to `reserve`, until somebody bids."""
     prices = _prices(start, step, reserve, -1)
     parameters = {"protocol": "fipa-auction-dutch", "language": "fipa-sl"} | parameters
-    with Multicast(agent, bidders, service, parameters) as panel:
-        floor = _Floor(panel, item, deadline, timeout)
+    with Multicast(agent, bidders, service, parameters) as multicast:
+        floor = _Floor(multicast, item, deadline, timeout)
         await floor.open()
         for price in prices:
             if price < reserve or not floor.present or await floor.call(price):
@@ -115,12 +113,12 @@ def _prices(start: float, step: float, reserve: float | None, sign: int) -> Iter
 
 
 class _Floor:
-    def __init__(self, panel: Multicast, item: Any, deadline: float, timeout: float) -> None:
+    def __init__(self, multicast: Multicast, item: Any, deadline: float, timeout: float) -> None:
         check_seconds(deadline)
         check_seconds(timeout)
-        self.present = list(panel.members)
+        self.present = list(multicast.members)
         self._item, self._deadline, self._timeout = item, deadline, timeout
-        self._sale = Sale(strays=panel.strays)
+        self._sale = Sale(strays=multicast.strays)
         self._lead: tuple[Conversation, float] | None = None
 
     async def open(self) -> None:
@@ -217,7 +215,7 @@ class Auction:
     def _has_lost(self, news: Any) -> bool:
         if is_term(news, "sold", 3):
             self.price = news.args[2]
-            return bool(news.args[1] != self._conversation.board.agent.id)
+            return bool(news.args[1] != self._conversation.table.agent.id)
         return is_term(news, "unsold")
 
 

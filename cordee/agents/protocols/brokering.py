@@ -7,10 +7,11 @@ A broker brings the answer back. A recruiter has the target answer directly.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from cordee.agents.content import written
 from cordee.agents.conversation import OVER, Conversation, Turn, check_seconds
+from cordee.agents.conversations import Initiator
 from cordee.agents.descriptions import (
     DF_FRAME,
     MAX_TOKENS,
@@ -28,9 +29,6 @@ from cordee.agents.template import Template
 from cordee.errors import InputError
 from cordee.fipa import AgentId, Message, sl
 from cordee.fipa.sl.terms import is_term
-
-if TYPE_CHECKING:
-    from cordee.agents.agent import Agent
 
 BROKER = "cordee.broker"
 _ANSWERS = ("inform", "refuse", "confirm", "disconfirm", "accept-proposal", "reject-proposal")
@@ -62,7 +60,7 @@ class Proxy:
 
 
 async def broker(
-    agent: "Agent",
+    agent: Initiator,
     service: str | Service,
     content: Any = None,
     *,
@@ -78,7 +76,7 @@ async def broker(
 
 
 async def recruit(
-    agent: "Agent",
+    agent: Initiator,
     service: str | Service,
     content: Any = None,
     *,
@@ -94,7 +92,7 @@ async def recruit(
     check_seconds(timeout)
     proxy = _proxy(agent, service, performative, content, parameters)
     outer = {"protocol": "fipa-recruiting", "language": "fipa-sl"}
-    with agent._switchboard().begin(via, outer) as conversation:
+    with agent._conversation_table().begin(via, outer) as conversation:
         conversation.anyone, recruiter = True, conversation.partner
         await conversation.say("proxy", proxy, RECRUITING, timeout)
         answer = (await conversation.hear()).result()
@@ -107,13 +105,13 @@ async def recruit(
 
 
 def _proxy(
-    agent: "Agent", service: str | Service, performative: str, content: Any, given: dict[str, Any]
+    agent: Initiator, service: str | Service, performative: str, content: Any, given: dict[str, Any]
 ) -> str:
     if content is not None and not isinstance(content, str | bytes):
         content, language = written(content, performative, agent.id, None)
         given = {"language": language} | given
     inner = Message(performative, content=content, **given)
-    reply_to = sl.Set(map(agent._switchboard().full_name, inner.reply_to)) or None
+    reply_to = sl.Set(map(agent._conversation_table().full_name, inner.reply_to)) or None
     texts = {name: getattr(inner, name) for name in _TEXTS}
     act = sl.Term(inner.performative.value, content=content, reply_to=reply_to, **texts)
     wanted, x = to_term(Description(services=as_services([service]))), sl.Variable("x")
@@ -158,7 +156,7 @@ async def _mediate(conversation: Conversation, method: Method) -> None:
     if proxy.embedded.performative not in _PROTOCOLS:
         raise Refused(f"a broker passes on only {', '.join(_PROTOCOLS)}.")
     found = await method(proxy) or ()
-    targets = list(map(conversation.board.full_name, [found] if isinstance(found, str) else found))
+    targets = list(map(conversation.table.full_name, [found] if isinstance(found, str) else found))
     await conversation.say("agree")
     if not targets:
         raise Failed("no agent matches the description")
@@ -185,9 +183,8 @@ def _parameters(conversation: Conversation, proxy: Proxy) -> dict[str, Any]:
 
 
 async def _forward(conversation: Conversation, proxy: Proxy, target: AgentId) -> Outcome:
-    board, inner = conversation.board, proxy.embedded
-    envoy = await board.host.envoy(board.agent, target)
-    with envoy._switchboard().begin(target, _parameters(conversation, proxy)) as onward:
+    table, inner = conversation.table, proxy.embedded
+    with await table.begin_onward(target, _parameters(conversation, proxy)) as onward:
         onward.parting = ("cancel", None)
         within = time_left(proxy.message) or _PATIENCE
         await onward.say(inner.performative, inner.content, FORWARDED, within)
@@ -213,20 +210,19 @@ async def _bring_back(conversation: Conversation, outcome: Outcome) -> None:
 
 
 async def _hand_over(conversation: Conversation, proxy: Proxy, targets: list[AgentId]) -> None:
-    board, inner = conversation.board, proxy.embedded
+    table, inner = conversation.table, proxy.embedded
     parameters = _parameters(conversation, proxy) | {
         "reply_to": inner.reply_to or (conversation.partner,),
         "reply_with": proxy.message.reply_with or conversation.id,
     }
     for target in targets:
-        envoy = await board.host.envoy(board.agent, target)
-        with envoy._switchboard().begin(target, parameters, conversation.id) as onward:
+        with await table.begin_onward(target, parameters, conversation.id) as onward:
             onward.exclusive = False
             await onward.say(inner.performative, inner.content, ANSWER)
             if target is targets[-1]:
-                done = sl.Term("done", sl.Term("action", board.agent.id, sl.Term("proxy")))
+                done = sl.Term("done", sl.Term("action", table.agent.id, sl.Term("proxy")))
                 await conversation.say("inform", done, user_params={"target": target.name})
-            if len(targets) == 1 and not target.endswith(board.suffix):
+            if len(targets) == 1 and not target.endswith(table.suffix):
                 # The notice that another platform did not take it would come to us.
                 onward.expect(ANSWER, _NOTICE)
                 if (outcome := await onward.hear()).kind == "lost":

@@ -3,19 +3,17 @@
 import inspect
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from cordee.agents.content import number_in
 from cordee.agents.conversation import OVER, Conversation, Turn, check_seconds, wall_date
+from cordee.agents.conversations import Initiator
 from cordee.agents.outcomes import Failed, Outcome, Refused, Stray
 from cordee.agents.protocols.multicast import Multicast
 from cordee.agents.protocols.role import Method, Role, conclude
 from cordee.agents.template import Template
 from cordee.errors import CordeeError, InputError
 from cordee.fipa import AgentId, Message
-
-if TYPE_CHECKING:
-    from cordee.agents.agent import Agent
 
 CALLED: Turn = {"propose": OVER, "refuse": OVER}
 AWARDED: Turn = {"inform": OVER}
@@ -54,7 +52,7 @@ def lowest(bids: list[Outcome]) -> Outcome | None:
 
 
 async def contract_net(
-    agent: "Agent",
+    agent: Initiator,
     bidders: Iterable[str] = (),
     content: Any = None,
     *,
@@ -96,7 +94,7 @@ class ContractNet(Multicast):
 
     def __init__(
         self,
-        agent: "Agent",
+        agent: Initiator,
         bidders: Iterable[str],
         service: str | None,
         parameters: dict[str, Any],
@@ -148,7 +146,7 @@ async def _keep(bidding: list[Conversation], choice: Any, award: Award) -> dict[
         choice = {each.partner if isinstance(each, Outcome) else each: None for each in picked}
     by_name, kept = {member.partner: member for member in bidding}, {}
     for name, content in choice.items():
-        member = by_name.get(bidding[0].board.full_name(name))
+        member = by_name.get(bidding[0].table.full_name(name))
         if member is None:
             raise InputError(f"choose picked {name}, which made no bid.")
         kept[member] = content

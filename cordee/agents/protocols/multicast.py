@@ -1,14 +1,12 @@
 """One conversation with several partners at once."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 from cordee.agents.conversation import Conversation
+from cordee.agents.conversations import Initiator
 from cordee.agents.outcomes import Stray
 from cordee.errors import InputError
-
-if TYPE_CHECKING:
-    from cordee.agents.agent import Agent
 
 
 class Multicast:
@@ -16,21 +14,21 @@ class Multicast:
 
     def __init__(
         self,
-        agent: "Agent",
+        agent: Initiator,
         names: Iterable[str],
         service: str | None,
         parameters: dict[str, Any],
     ) -> None:
-        board = agent._switchboard()
-        partners = [board.full_name(n) for n in ([names] if isinstance(names, str) else names)]
+        table = agent._conversation_table()
+        partners = [table.full_name(n) for n in ([names] if isinstance(names, str) else names)]
         if service is not None:
-            partners += [each for each in board.host.offering(service) if each != agent.id]
+            partners += [each for each in table.container.offering(service) if each != agent.id]
         elif not partners:
             raise InputError("name at least one bidder, or a service.")
-        shared = board.new_id()
+        shared = table.new_id()
         self.strays: list[Stray] = []
         self.members: list[Conversation] = [
-            board.begin(partner, parameters, shared) for partner in dict.fromkeys(partners)
+            table.begin(partner, parameters, shared) for partner in dict.fromkeys(partners)
         ]
         for member in self.members:
             member.strays = self.strays

@@ -32,7 +32,7 @@ def conclude(
 ) -> Awaitable[None]:
     """Send what a method returned: content, or a whole reply."""
     if isinstance(result, Message):
-        return conversation.board.agent.send(result)
+        return conversation.table.agent.send(result)
     return conversation.say(performative, result)
 
 
@@ -50,7 +50,7 @@ async def agreeing(conversation: Conversation) -> AsyncIterator[Callable[[], Awa
             agreed = True
             await conversation.say("agree")
 
-    soon = conversation.board.agent.start_task(agree())
+    soon = conversation.table.agent.start_task(agree())
     try:
         yield agree
     except Refused as refusal:

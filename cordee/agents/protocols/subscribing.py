@@ -3,16 +3,14 @@
 import asyncio
 import contextlib
 from collections.abc import AsyncIterator
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 from cordee.agents.conversation import OVER, Conversation, Turn, check_seconds
+from cordee.agents.conversations import Initiator
 from cordee.agents.protocols.cancelling import cancellation
 from cordee.agents.protocols.role import Method, Role, agreeing, conclude
 from cordee.agents.template import Template
 from cordee.fipa import Message
-
-if TYPE_CHECKING:
-    from cordee.agents.agent import Agent
 
 FOLLOWING: dict[str, Turn] = {}
 FOLLOWING["inform"] = FOLLOWING
@@ -24,7 +22,7 @@ _COMPLETE = "complete"
 
 @contextlib.asynccontextmanager
 async def subscribe(
-    agent: "Agent",
+    agent: Initiator,
     receiver: str,
     content: Any = None,
     *,
@@ -38,7 +36,7 @@ async def subscribe(
     if timeout is not None:
         check_seconds(timeout)
     parameters.setdefault("protocol", "fipa-subscribe")
-    with agent._switchboard().begin(receiver, parameters) as conversation:
+    with agent._conversation_table().begin(receiver, parameters) as conversation:
         await conversation.say("subscribe", content, SUBSCRIBED)
         conversation.parting = cancellation(conversation, "subscribe")
         yield Notifications(conversation, timeout)

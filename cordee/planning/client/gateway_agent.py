@@ -59,7 +59,7 @@ class Cancel:
 class MissionGatewayAgent(GatewayAgent):
     def __init__(self, node: Node, fleet: Fleet, model: Model, site: SiteMap) -> None:
         assert node.gateway is not None
-        super().__init__("missions", node._host, node.gateway)
+        super().__init__("missions", node._container, node.gateway)
         self._fleet, self._model, self._site = fleet, model, site
         self._followed = 0
         self._dispatched: deque[tuple[str | None, str]] = deque(maxlen=_MAX_REMEMBERED)

@@ -4,9 +4,9 @@ import asyncio
 import contextlib
 import itertools
 import logging
-from typing import Any
 
-from cordee.agents.agent import Agent
+from cordee.agents.agent import Agent, AgentNode
+from cordee.agents.conversations import Initiator
 from cordee.agents.descriptions import AMS_FRAME, DF_FRAME
 from cordee.agents.duplicates import DuplicateFilter
 from cordee.agents.partner_monitor import PartnerMonitor
@@ -28,17 +28,19 @@ _PARTING_LIFETIME = 60.0
 _MAX_SENDS = 65_536
 
 
-class Host:
-    def __init__(self, node: Any, fleet: str, post: Post, registry: Registry) -> None:
+class AgentContainer:
+    def __init__(self, node: AgentNode, fleet: str, post: Post, registry: Registry) -> None:
         self.node = node
         self.fleet = fleet
         self.post = post
         self.registry = registry
         self.register = Register(registry, fleet)
-        self.catalogue = Catalogue(self)
-        self.openings = DuplicateFilter()
-        self.watch = PartnerMonitor(registry, post.patience, node.timing.round_trip)
         self.platform_agents: dict[str, Agent] = {}
+        self.catalogue = Catalogue(node, fleet, registry, self.register, self.platform_agents)
+        self.duplicates = DuplicateFilter()
+        self.monitor = PartnerMonitor(
+            registry, self.platform_agents, post.patience, node.timing.round_trip
+        )
         self._directory = Directory(registry)
         self._agents: dict[str, Agent] = {}
         self._evictions: dict[str, asyncio.Task[None]] = {}
@@ -55,7 +57,7 @@ class Host:
         if (gateway := self.node.gateway) is not None:
             self.register.copy_all()
             for platform in gateway.federate:
-                df.start_task(keep_federated(self, df, platform))
+                df.start_task(keep_federated(self.register, df, platform))
 
     def conversation_prefix(self, agent: str) -> str:
         """Differs for each run of each agent, so that an old answer fits no new request."""
@@ -86,7 +88,7 @@ class Host:
                 self.register.remove(frame, agent.id)
         self.post.detach(agent.name)
 
-    async def envoy(self, agent: Agent, partner: str) -> Agent:
+    async def envoy(self, agent: Initiator, partner: str) -> Initiator:
         """The agent that can hold a conversation with `partner` for this one.
 
         An answer to this node's DF or broker would reach those of the node that it starts from.
@@ -97,6 +99,9 @@ class Host:
         if (name := f"cordee.envoy-{self._run}") not in self._agents:
             await Envoy(name)._start_on(self)
         return self._agents[name]
+
+    def own_id(self, name: str) -> AgentId:
+        return self.catalogue.own_id(name)
 
     def offering(self, service: str) -> list[AgentId]:
         names = (each.name for each in self._directory.search(service))
@@ -144,7 +149,7 @@ class Host:
         # A teardown may still use the DF, and the DF its envoy.
         for rest in (self.platform_agents, self._agents):
             await asyncio.gather(*(agent.stop() for agent in rest.values()))
-        self.watch.close()
+        self.monitor.close()
         self.register.close()
         if self._sends:
             for stuck in (await asyncio.wait(list(self._sends), timeout=1))[1]:
