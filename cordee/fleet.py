@@ -104,6 +104,7 @@ class Fleet:
 
     @property
     def key_file(self) -> Path:
+        """The file that holds the fleet's shared key."""
         return self.folder / "fleet.key"
 
     @property

@@ -1,4 +1,12 @@
-"""Agents, their behaviours, FIPA's interaction protocols, and the AMS, DF and broker."""
+"""Agents, their behaviours, FIPA's interaction protocols, and the AMS, DF and broker.
+
+- What users write with: `agent`, `behaviours`, `composite`, `template`, `outcomes`, `descriptions`.
+- A message's way in: `inbox` gives it to `conversations`, to a `handler`, or to `receive`.
+- `conversation` is one side of one exchange. The modules of `protocols` run on it.
+- `container` holds a node's agents. They share its `partner_monitor` and `duplicates` filter.
+- `platform` has the AMS, the DF and the broker.
+- Helpers: `schedule` (timed methods), `content` (values as SL), `interfaces` (the node).
+"""
 
 from cordee.agents.agent import Agent
 from cordee.agents.behaviours import every, on, once, serve

@@ -20,7 +20,7 @@ from cordee.agents.protocols import (
     contract_net,
     subscribing,
 )
-from cordee.agents.schedule import keep
+from cordee.agents.schedule import run_schedule
 from cordee.agents.template import Template
 from cordee.directory.records import check_name
 from cordee.errors import CordeeError, InputError
@@ -57,7 +57,9 @@ class Container(ConversationServices, Protocol):
 
 
 class Agent:
-    """Use it as it is, with `send` and `receive`, or subclass it and decorate its methods.
+    """An agent: a named mailbox on a node, with behaviours and the calls of FIPA's protocols.
+
+    Use it as it is, with `send` and `receive`, or subclass it and decorate its methods.
 
     `services` are what the yellow pages list it under. Once `mailbox` messages are waiting to be
     dealt with, senders are held back.
@@ -86,13 +88,14 @@ class Agent:
 
     @property
     def node(self) -> AgentNode:
-        """The node that hosts this agent."""
+        """The `cordee.Node` on which this agent runs."""
         if self.__container is None:
             raise self.__not_running()
         return self.__container.node
 
     @property
     def running(self) -> bool:
+        """Whether the agent has been spawned and has not begun to stop."""
         return self.__inbox is not None and not self.__stopping
 
     async def setup(self) -> None:
@@ -161,6 +164,10 @@ class Agent:
         log.debug("%s set aside as %s: %r", self.name, stray.kind, stray.message)
 
     def _conversation_table(self) -> Conversations:
+        """The agent's open conversations.
+
+        Raises `CordeeError` before it starts or once it has left.
+        """
         if self.__inbox is None:
             raise self.__not_running()
         return self.__inbox.table
@@ -201,6 +208,7 @@ class Agent:
                 log.warning("a task of %s goes on although it was cancelled", self.name)
 
     async def _start_on(self, container: Container) -> None:
+        """Enter the container, run `setup`, then start the handlers and schedules."""
         if not hasattr(self, "_Agent__inbox"):
             raise InputError(f"{type(self).__name__}.__init__ must call super().__init__(name).")
         if not all(map(inspect.iscoroutinefunction, (self.setup, self.teardown))):
@@ -221,7 +229,7 @@ class Agent:
         inbox.start_handlers()
         for name, behaviour in behaviours_of(type(self)):
             if isinstance(behaviour, Schedule):
-                self.start_task(keep(behaviour, getattr(self, name), lambda: self.running))
+                self.start_task(run_schedule(behaviour, getattr(self, name), lambda: self.running))
 
     def __leave(self) -> None:
         if self.__container is not None and self.__inbox is not None:

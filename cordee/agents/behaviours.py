@@ -18,6 +18,8 @@ _MARK = "_cordee_behaviours"
 
 @dataclass(frozen=True)
 class Reaction:
+    """A behaviour that messages trigger: what `on` or `serve` records on a method."""
+
     template: Template
     role: Role | None = None
     takes_cancel: bool = False
@@ -26,6 +28,8 @@ class Reaction:
 
 @dataclass(frozen=True)
 class Schedule:
+    """A behaviour that the clock triggers: the first delay and the period, in seconds."""
+
     first: float
     period: float | None
 
@@ -83,6 +87,8 @@ def _checked(seconds: float) -> float:
 
 
 def _marker(behaviour: Reaction | Schedule) -> Callable[[Method], Method]:
+    """Make a decorator that checks a method and records `behaviour` on it."""
+
     def mark(method: Method) -> Method:
         yields = isinstance(behaviour, Reaction) and behaviour.role and behaviour.role.yields
         fits: bool = (inspect.isasyncgenfunction if yields else inspect.iscoroutinefunction)(method)

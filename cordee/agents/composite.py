@@ -8,11 +8,14 @@ from cordee.errors import CordeeError, InputError
 from cordee.storage import suggest
 
 Part = Union[Callable[[], Awaitable[Any]], "StateMachine", "Sequence", "Parallel"]
-_UNWINDING = 5.0
+_CANCEL_TIMEOUT = 5.0
 
 
 class StateMachine:
-    """States are async functions that return the next state's name, or None to end."""
+    """A behaviour that runs one state at a time.
+
+    States are async functions that return the next state's name, or None to end.
+    """
 
     def __init__(self, **states: Part) -> None:
         if not states:
@@ -40,7 +43,7 @@ class StateMachine:
 
 
 class Sequence:
-    """Runs its parts one after the other."""
+    """A behaviour that runs its parts one after the other."""
 
     def __init__(self, *parts: Part) -> None:
         self._parts = [_runner(part) for part in parts]
@@ -54,7 +57,10 @@ class Sequence:
 
 
 class Parallel:
-    """Runs its parts together until all have ended, or as many as `until`, and cancels the rest."""
+    """A behaviour that runs its parts together.
+
+    It ends when all parts have ended, or as many as `until`, and cancels the rest.
+    """
 
     def __init__(self, *parts: Part, until: int | None = None) -> None:
         if until is not None and (not isinstance(until, int) or not 1 <= until <= len(parts)):
@@ -73,7 +79,7 @@ class Parallel:
                     break
         finally:
             if running := [task for task in tasks if task.cancel()]:
-                await asyncio.wait(running, timeout=_UNWINDING)
+                await asyncio.wait(running, timeout=_CANCEL_TIMEOUT)
         for error in list(filter(None, map(_error_of, tasks))):
             raise error
         return [task.result() if task.done() and not task.cancelled() else None for task in tasks]
@@ -88,6 +94,7 @@ def _error_of(task: "asyncio.Task[Any]") -> BaseException | None:
 
 
 def _runner(part: Part) -> Callable[[], Awaitable[Any]]:
+    """The async function that runs a part from its start."""
     if isinstance(part, StateMachine):
         return part._run_afresh
     if isinstance(part, Sequence | Parallel):

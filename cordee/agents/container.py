@@ -1,4 +1,4 @@
-"""The agents of one node: their names in the directory, and their mailboxes at the post."""
+"""The agent container: one node's agents, their directory names and their mailboxes."""
 
 import asyncio
 import contextlib
@@ -29,6 +29,12 @@ _MAX_SENDS = 65_536
 
 
 class AgentContainer:
+    """Starts, registers and stops the agents of one node, including its AMS, DF and broker.
+
+    The modules that it uses see it only through small interfaces: `Container`,
+    `ConversationServices` and `PlatformServices`.
+    """
+
     def __init__(self, node: AgentNode, fleet: str, post: Post, registry: Registry) -> None:
         self.node = node
         self.fleet = fleet
@@ -51,6 +57,7 @@ class AgentContainer:
         registry.guests = self.register.guests
 
     async def start(self) -> None:
+        """Start the node's AMS, DF and broker, and on a gateway the DF's federation."""
         df = DfAgent("df", self)
         for agent in (AmsAgent("ams", self), df, Broker(BROKER, self, ("broker",))):
             await agent._start_on(self)
@@ -60,7 +67,10 @@ class AgentContainer:
                 df.start_task(keep_federated(self.register, df, platform))
 
     def conversation_prefix(self, agent: str) -> str:
-        """Differs for each run of each agent, so that an old answer fits no new request."""
+        """A new prefix for an agent's conversation ids.
+
+        It differs for each run of each agent, so that an old answer fits no new request.
+        """
         return f"{agent}-{self._run}-{next(self._spawned)}-"
 
     @property
@@ -68,6 +78,7 @@ class AgentContainer:
         return self.registry.nodes[self.registry.name].incarnation[:10]
 
     def admit(self, agent: Agent, mailbox: Mailbox) -> AgentId:
+        """Register an agent's name and mailbox, and return its full name. Raises `NameTaken`."""
         if self._closed:
             raise CordeeError(f"cannot spawn {agent.name}: the node is closed.")
         if isinstance(agent, PlatformAgent):
@@ -81,6 +92,7 @@ class AgentContainer:
         return AgentId(f"{agent.name}@{self.fleet}")
 
     def dismiss(self, agent: Agent) -> None:
+        """Remove an agent's name, its AMS and DF registrations, and its mailbox."""
         if self.platform_agents.pop(agent.name, None) is None:
             del self._agents[agent.name]
             self.registry.remove_agent(agent.name)
@@ -104,6 +116,7 @@ class AgentContainer:
         return self.catalogue.own_id(name)
 
     def offering(self, service: str) -> list[AgentId]:
+        """The full names of the agents that offer a service."""
         names = (each.name for each in self._directory.search(service))
         return [
             name if isinstance(name, AgentId) else AgentId(f"{name}@{self.fleet}") for name in names
@@ -123,7 +136,10 @@ class AgentContainer:
     async def address_to_service(
         self, message: Message, service: str, sender: AgentId, expires_in: float
     ) -> Message:
-        """Add those who offer the service, waiting for a first one. Failing that, say so."""
+        """Add a service's providers to the receivers, waiting for a first provider.
+
+        If none appears, the sender gets a ``failure`` and the message is returned unchanged.
+        """
         loop = asyncio.get_running_loop()
         deadline = loop.time() + min(expires_in, self.post.patience)
         while True:
@@ -135,6 +151,7 @@ class AgentContainer:
             await self.registry.changed.wait(deadline)
 
     def _evict(self, name: str, node: str) -> None:
+        """Stop an agent whose name an agent on another node had first."""
         if name not in self._evictions:
             log.error(
                 'stopping the agent "%s": node %s had an agent of that name first', name, node
@@ -143,6 +160,7 @@ class AgentContainer:
             task.add_done_callback(lambda _: self._evictions.pop(name))
 
     async def close(self) -> None:
+        """Stop the users' agents, then the platform's, and let their last messages go out."""
         self._closed = True
         users = [each for each in reversed(self._agents.values()) if not isinstance(each, Envoy)]
         await asyncio.gather(*(agent.stop() for agent in users), *self._evictions.values())

@@ -1,4 +1,4 @@
-"""What a call or a handler may give as content, and how that is written."""
+"""Conversion between the values that calls and handlers give, and the content of messages."""
 
 from typing import Any
 
@@ -32,6 +32,7 @@ def written(
 
 
 def _question(message: Message | None) -> Any:
+    """The first SL expression of a message, or None if it has none."""
     if message is None or not is_sl(message.language):
         return None
     try:

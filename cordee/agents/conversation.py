@@ -27,8 +27,8 @@ from cordee.transport.post import Mailbox
 T = TypeVar("T")
 Turn = Mapping[str, "Turn"]
 OVER: Turn = {}
-BREAKS = frozenset(("failure", "not-understood"))
-WATCH_PERIOD = 0.5
+ENDS_ANY_TURN = frozenset(("failure", "not-understood"))
+MONITOR_INTERVAL = 0.5
 _LIFETIME = 300.0
 _USUAL = frozenset(("language", "ontology", "protocol"))
 _TEXT = frozenset((str, type(None)))
@@ -72,7 +72,9 @@ class ConversationTable(Protocol):
 
 
 class Conversation:
-    """Use it in a ``with`` block. `opening` is the partner's first message, if it began.
+    """One agent's state in an exchange with one partner: the turn, its deadline, and what came.
+
+    Use it in a ``with`` block. `opening` is the partner's first message, if it began.
 
     Every request makes two of these, so the common way through avoids calls and allocations.
     """
@@ -99,7 +101,7 @@ class Conversation:
         self.last = opening
         """The partner's last message that was in turn."""
         self.arrival = 0
-        """When that came, in a count that all of the agent's conversations share."""
+        """When `last` came, in a count that all of the agent's conversations share."""
         self.token: str | None = None
         """The ``reply-with`` of our last message."""
         self.turn = OVER
@@ -172,16 +174,20 @@ class Conversation:
         return self.table.agent.send(message, expires_in=within or _LIFETIME)
 
     def expect(self, turn: Turn, within: float | None = None) -> None:
+        """Start a turn, with a deadline in `within` seconds if that is given."""
         self.turn, self._expired = turn, False
         if self._deadline is not None:
             self._drop_deadline()
         if within is not None:
             self._within, self._deadline = within, self.table.loop.time() + within
-            if within <= 4 * WATCH_PERIOD:
+            if within <= 4 * MONITOR_INTERVAL:
                 self.set_timer()
 
     def set_timer(self) -> None:
-        """Most answers come at once, so a distant deadline gets its timer from the watch."""
+        """Start the deadline's timer, unless it is running.
+
+        Most answers come at once, so `PartnerMonitor` does this later for a distant deadline.
+        """
         if self._deadline is not None and self._timer is None:
             self._timer = self.table.loop.call_at(self._deadline, self._expire)
 
@@ -190,7 +196,7 @@ class Conversation:
         return self._deadline is not None
 
     async def hear(self) -> Outcome:
-        """The next thing that came of the turn, passing over an ``agree``.
+        """Wait for the turn's next outcome, skipping an ``agree``.
 
         Only the agent's own stop makes this raise.
         """
@@ -216,13 +222,15 @@ class Conversation:
     def offer(self, message: Message) -> Literal["late", "duplicate", "out-of-turn"] | None:
         """Take a message if it is in turn. Otherwise say what kind of stray it is."""
         performative = message._performative
-        following = OVER if self.turn and performative in BREAKS else self.turn.get(performative)
+        following = (
+            OVER if self.turn and performative in ENDS_ANY_TURN else self.turn.get(performative)
+        )
         # Equal notifications may follow each other. Nothing else may.
         may_repeat = following is not None and performative == "inform"
         if self.last is not None and not may_repeat and message == self.last:
             return "duplicate"
         stale = self.exclusive and message.in_reply_to not in (None, self.token)
-        if self._expired or self.ended is not None or (stale and performative not in BREAKS):
+        if self._expired or self.ended is not None or (stale and performative not in ENDS_ANY_TURN):
             return "late"
         if following is None:
             return "out-of-turn"
@@ -234,7 +242,10 @@ class Conversation:
         return None
 
     def end(self, outcome: Outcome) -> None:
-        """The partner has cancelled or is lost. One that was only cut off may still cancel."""
+        """End the conversation because the partner has cancelled or is lost.
+
+        A partner that was only cut off may still cancel, which replaces the outcome.
+        """
         if self.ended is None or (self.ended.kind != outcome.kind == "cancelled"):
             self.ended, self.turn = outcome, OVER
             self._drop_deadline()
@@ -261,7 +272,10 @@ class Conversation:
         self._timer = self._deadline = None
 
     def close(self, error: Exception | None = None) -> None:
-        """Leave nothing behind, on either side. Whoever still listens gets `error`."""
+        """Send the `parting` message, if any, and remove the conversation from its table.
+
+        A task that still waits in `hear` gets `error`.
+        """
         self.turn, self.on_end, self._error = OVER, None, error or self._error
         if self._deadline is not None or self._waiter is not None:
             self._drop_deadline()
@@ -294,5 +308,8 @@ def check_seconds(seconds: object) -> None:
 
 
 def wall_date() -> datetime:
-    """Only for what partners read, such as ``reply-by``. A simulation has its own."""
+    """The wall clock's date, which in a simulation is the simulated one.
+
+    Use it only for what partners read, such as ``reply-by``.
+    """
     return datetime.fromtimestamp(clock.wall_time(), UTC)

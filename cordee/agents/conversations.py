@@ -5,7 +5,7 @@ import itertools
 import logging
 from typing import Any, Protocol
 
-from cordee.agents.conversation import BREAKS, Conversation, Sender
+from cordee.agents.conversation import ENDS_ANY_TURN, Conversation, Sender
 from cordee.agents.duplicates import DuplicateFilter
 from cordee.agents.outcomes import Stray, is_undelivered, outcome_of
 from cordee.errors import CordeeError, InputError
@@ -71,7 +71,11 @@ class ConversationServices(Protocol):
 
 
 class Conversations:
-    """Every id and token that we make starts with `prefix`, so late answers need no memory."""
+    """The table of one agent's open conversations, which routes each message to its own.
+
+    Every id and token that we make starts with `prefix`, so a late answer is recognised without a
+    record of the conversations that are over.
+    """
 
     def __init__(self, agent: Initiator, container: ConversationServices, mailbox: Mailbox) -> None:
         self.agent = agent
@@ -97,6 +101,7 @@ class Conversations:
         return f"{self.prefix}r{next(self.numbers)}"
 
     def full_name(self, name: str) -> AgentId:
+        """An agent's identifier, with the fleet's name added to a bare name."""
         if not isinstance(name, str) or not name:
             raise InputError(f"expected an agent's name, not {name!r:.80}.")
         has_all = "@" in name or (type(name) is AgentId and name.addresses)
@@ -149,7 +154,9 @@ class Conversations:
         if not conversation:
             return performative in _MAY_BE_LATE and self._claims_late(message)
         if conversation.opening is not None:
-            if performative == "cancel" or (conversation.exclusive and performative in BREAKS):
+            if performative == "cancel" or (
+                conversation.exclusive and performative in ENDS_ANY_TURN
+            ):
                 conversation.end(outcome_of(conversation.partner, message))
                 self.mailbox.taken(message)
                 return True
@@ -162,6 +169,7 @@ class Conversations:
         return True
 
     def _find(self, message: Message, sharing: list[Conversation]) -> Conversation | None:
+        """The conversation that a message belongs to, among those that share its id."""
         sender = message._sender or ""
         if message._performative == "cancel":
             sharing = [each for each in sharing if each.opening is not None]
@@ -181,10 +189,11 @@ class Conversations:
         return found
 
     def _is_alias(self, partner: str, sender: str) -> bool:
-        """JADE ignores the letter case of names."""
+        """Whether `sender` is a foreign partner's name in other letter case, which JADE ignores."""
         return not partner.endswith(self.suffix) and partner.lower() == sender.lower()
 
     def _claims_late(self, message: Message) -> bool:
+        """Set a message aside if it is for a conversation of ours that has no place for it."""
         performative: str = message.performative
         name, protocol = message.conversation_id or "", message.protocol
         began_here = name.startswith(self.prefix)
@@ -207,6 +216,7 @@ class Conversations:
         return ours
 
     def _set_aside(self, stray: Stray, conversation: Conversation | None) -> None:
+        """Record and report a stray, and answer it if it is late and its sender is waiting."""
         message = stray.message
         self.mailbox.taken(message)
         strays = conversation.strays if conversation else None
@@ -218,6 +228,7 @@ class Conversations:
         self.report(stray)
 
     def report(self, stray: Stray) -> None:
+        """Pass a stray to the agent's `on_stray`."""
         try:
             self.agent.on_stray(stray)
         except Exception:

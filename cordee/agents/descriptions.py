@@ -1,4 +1,4 @@
-"""What the AMS and DF say of an agent (FIPA SC00023), and when a template matches it."""
+"""The descriptions of agents and services in the AMS and DF (FIPA SC00023), and their matching."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -31,7 +31,10 @@ class Service:
 
 @dataclass(frozen=True)
 class Description:
-    """An agent's entry. Only the AMS has `ownership` and `state`, and only the DF the lists."""
+    """An agent's entry in the AMS or the DF.
+
+    Only the AMS has `ownership` and `state`, and only the DF has the lists.
+    """
 
     name: AgentId | None = None
     services: tuple[Service, ...] = ()
@@ -44,7 +47,7 @@ class Description:
 
 
 def as_services(services: Iterable[str | Service]) -> tuple[Service, ...]:
-    """A name stands for a service of that type."""
+    """Turn each name into a `Service` of that type, and check the others."""
     found = tuple(Service(each) if isinstance(each, str) else each for each in services)
     if not all(isinstance(each, Service) for each in found):
         raise InputError(f"a service is a name or a Service, not one of {found!r:.80}.")
@@ -52,6 +55,7 @@ def as_services(services: Iterable[str | Service]) -> tuple[Service, ...]:
 
 
 def to_term(description: Description, frame: str = DF_FRAME) -> sl.Term:
+    """Write a description as an SL term, in the DF's or the AMS's frame."""
     each = description
     if frame == AMS_FRAME:
         return sl.Term(frame, name=each.name, ownership=each.ownership, state=each.state)
@@ -80,7 +84,7 @@ def _set(members: Iterable[Any]) -> sl.Set | None:
 
 
 def from_term(term: Any, frame: str = DF_FRAME) -> Description:
-    """Raises `InputError` for anything else."""
+    """Read a description from an SL term. Raises `InputError` if the term is not that frame."""
     _check(term, frame)
     name, lease = term.get("name"), term.get("lease-time")
     return Description(
@@ -124,7 +128,10 @@ def _text(value: Any) -> str | None:
 
 
 def matches(template: Description, fact: Description) -> bool:
-    """As in JADE, letter case does not count, and ``40`` equals ``"40"``."""
+    """Whether the description `fact` has everything that `template` asks for.
+
+    As in JADE, letter case does not count, and ``40`` equals ``"40"``.
+    """
     return _covers(template, fact, ("name", "ownership", "state")) and all(
         any(_offers(wanted, each) for each in fact.services) for wanted in template.services
     )
@@ -139,6 +146,7 @@ def _offers(template: Service, fact: Service) -> bool:
 
 
 def _covers(template: object, fact: object, slots: tuple[str, ...]) -> bool:
+    """Whether `fact` has every value that `template` gives in these slots and in the lists."""
     return all(
         wanted in (None, ()) or _folded(wanted) <= _folded(getattr(fact, slot))
         for slot in (*slots, *_LISTS)
@@ -147,5 +155,6 @@ def _covers(template: object, fact: object, slots: tuple[str, ...]) -> bool:
 
 
 def _folded(value: Any) -> set[str]:
+    """A value, or the members of a list, as a set of lower-case texts."""
     members = value if isinstance(value, list | tuple) else [value]
     return {str(each).lower() for each in members if each is not None}

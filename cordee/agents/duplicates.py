@@ -1,23 +1,29 @@
-"""The conversations that a node's agents were lately asked into."""
+"""Detection of repeated messages that would open a conversation twice."""
 
 import asyncio
 from collections import OrderedDict
 
 from cordee.fipa import Message
 
-_REMEMBERED = 4096
-_SECONDS = 60.0
+_MAX_REMEMBERED = 4096
+_DUPLICATE_WINDOW = 60.0
 
 
 class DuplicateFilter:
-    """The fleet delivers once, but another platform may post a message again."""
+    """Remembers the recent opening messages that a node's agents received.
+
+    The fleet delivers once, but another platform may post a message again.
+    """
 
     def __init__(self) -> None:
         self._clock = asyncio.get_running_loop().time
         self._seen: OrderedDict[int, tuple[int, float]] = OrderedDict()
 
     def is_repeated(self, receiver: str, message: Message) -> bool:
-        """Only a message that names its protocol, its conversation and itself can be told."""
+        """Whether this is a duplicate.
+
+        False if it lacks protocol, conversation-id or reply-with.
+        """
         details = message._details
         if not (details.reply_with and details.conversation_id and details.protocol):
             return False
@@ -26,8 +32,8 @@ class DuplicateFilter:
         now, before = self._clock(), self._seen.get(key)
         if before is not None and before[0] == mark and now < before[1]:
             return True
-        self._seen[key] = (mark, now + _SECONDS)
-        if len(self._seen) > _REMEMBERED:
+        self._seen[key] = (mark, now + _DUPLICATE_WINDOW)
+        if len(self._seen) > _MAX_REMEMBERED:
             self._seen.popitem(last=False)
         return False
 

@@ -19,51 +19,54 @@ from cordee.fipa import Message, Performative
 log = logging.getLogger("cordee")
 
 Job = TypeVar("Job")
-_AT_ONCE = 256
+_MAX_CONCURRENT = 256
 _MAX_LASTING = 1024
-_TURN = 256
+_YIELD_EVERY = 256
 # Two agents that answered these in kind would never stop.
 _UNANSWERED = (Performative.FAILURE, Performative.NOT_UNDERSTOOD, Performative.REFUSE)
 
 
 class _Workers(Generic[Job]):
-    """It has tasks only while it has messages, so an idle agent costs none."""
+    """A queue of jobs for one method, and up to `limit` tasks that work through it.
 
-    __slots__ = ("_agent", "_limit", "_method", "_table", "_tray", "_workers")
+    The tasks exist only while there are jobs, so an idle agent costs none.
+    """
+
+    __slots__ = ("_agent", "_limit", "_method", "_table", "_waiting", "_workers")
 
     def __init__(self, table: Conversations, method: Callable[..., Any], limit: int) -> None:
         self._agent = table.agent
         self._table = table
         self._method = method
         self._limit = limit
-        self._tray: deque[Job] | None = None
+        self._waiting: deque[Job] | None = None
         self._workers = 0
 
     def _start(self, job: Job) -> None:
         if self._workers < self._limit:
             self._workers += 1
             self._agent.start_task(self._work(job))
-        elif self._tray is None:
-            self._tray = deque([job])
+        elif self._waiting is None:
+            self._waiting = deque([job])
         else:
-            self._tray.append(job)
+            self._waiting.append(job)
 
     async def _work(self, job: Job) -> None:
         try:
             for turn in itertools.count(1):
                 await self._handle(job)
-                if turn % _TURN == 0:
+                if turn % _YIELD_EVERY == 0:
                     await asyncio.sleep(0)
-                if not self._tray or not self._agent.running:
+                if not self._waiting or not self._agent.running:
                     return
-                job = self._tray.popleft()
+                job = self._waiting.popleft()
         finally:
             self._workers -= 1
 
     async def _handle(self, job: Job) -> None:
         raise NotImplementedError
 
-    def _complaint(self, error: BaseException, message: Message) -> tuple[str, str]:
+    def _error_reply(self, error: BaseException, message: Message) -> tuple[str, str]:
         """The performative and content that tell the sender of an error."""
         if isinstance(error, Refused):
             performative, why = "refuse", str(error)
@@ -85,7 +88,7 @@ def _is_cancelled(error: BaseException) -> bool:
 
 
 class Handler(_Workers[Message]):
-    """For `on`: one message at a time."""
+    """Runs an `on` method on its messages, one at a time."""
 
     __slots__ = ()
 
@@ -101,26 +104,27 @@ class Handler(_Workers[Message]):
         except (Exception, asyncio.CancelledError) as error:
             if _is_cancelled(error):
                 raise
-            complaint = self._complaint(error, job)
+            reply = self._error_reply(error, job)
             if job.performative not in _UNANSWERED and job.sender is not None:
                 with contextlib.suppress(CordeeError):
-                    await self._agent.send(job.reply(*complaint))
+                    await self._agent.send(job.reply(*reply))
         self._table.mailbox.taken(job)
 
 
 class Responder(_Workers[Conversation]):
-    """For `serve`: each message opens a conversation, in which the method plays its role."""
+    """Runs a `serve` method. Each message opens a conversation, in which it plays its role."""
 
     __slots__ = ("_interrupted", "_role", "_stopped")
 
     def __init__(self, table: Conversations, method: Callable[..., Any], role: Role) -> None:
-        super().__init__(table, method, _MAX_LASTING if role.lasting else _AT_ONCE)
+        super().__init__(table, method, _MAX_LASTING if role.lasting else _MAX_CONCURRENT)
         self._role = role
         self._stopped = ("failure", f"{self._agent.name} has stopped")
         self._interrupted: set[Conversation] = set()
         table.serves = True
 
     def put(self, message: Message) -> None:
+        """Open a conversation for a first message and queue it, or refuse if there are too many."""
         lasting, mailbox = self._role.lasting, self._table.mailbox
         conversation = self._table.join(message, lasting)
         if conversation is None or lasting:
@@ -140,7 +144,8 @@ class Responder(_Workers[Conversation]):
     async def _handle(self, job: Conversation) -> None:
         assert job.opening is not None
         logs.conversation.set(job.id)
-        # While it runs, a stop is told from here: a method that stops its agent may still answer.
+        # While the method runs, this task sends the parting message itself, since a method that
+        # stops its own agent may still answer.
         parting, job.parting, stopped = job.parting, None, job.ended is not None
         job.task, job.on_end = asyncio.current_task(self._table.loop), self._interrupt
         try:
@@ -153,7 +158,7 @@ class Responder(_Workers[Conversation]):
                 raise
             if not stopped:
                 with contextlib.suppress(CordeeError):
-                    await job.say(*self._complaint(error, job.opening))
+                    await job.say(*self._error_reply(error, job.opening))
         finally:
             if job.ended is not None:
                 self._resume(job)
@@ -163,13 +168,14 @@ class Responder(_Workers[Conversation]):
             self._table.mailbox.taken(job.opening)
 
     def _interrupt(self, job: Conversation) -> None:
+        """Cancel the method if the partner has cancelled, or is lost and the role needs it."""
         assert job.ended is not None and job.task is not None
         must_stop = job.ended.kind == "cancelled" or self._role.needs_partner
         if must_stop and job not in self._interrupted and job.task.cancel():
             self._interrupted.add(job)
 
     def _resume(self, job: Conversation) -> bool:
-        """Take back our own cancelling of the task. Returns whether there was one."""
+        """Undo the cancellation that `_interrupt` requested. Returns whether there was one."""
         job.on_end = None
         if job.task is None or job not in self._interrupted:
             return False
@@ -178,6 +184,7 @@ class Responder(_Workers[Conversation]):
         return True
 
     def _confirm_end(self, job: Conversation, stopped: bool) -> None:
+        """Answer the partner's ``cancel``, or tell a lost partner that the method was stopped."""
         ended = job.ended
         if ended is None:
             return

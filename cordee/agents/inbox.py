@@ -33,6 +33,8 @@ _AWAITED = {
 
 
 class Inbox:
+    """One agent's mailbox, and the rules that sort the messages that arrive in it."""
+
     def __init__(self, agent: Initiator, container: ConversationServices, capacity: int) -> None:
         self.mailbox = Mailbox(capacity, self._sort)
         self.table = Conversations(agent, container, self.mailbox)
@@ -42,11 +44,11 @@ class Inbox:
         self._arrival = Wakeup()
         self._handlers: list[tuple[Template, Handler | Responder]] = []
         self._own_cancels: tuple[Template, ...] = ()
-        self._puzzled: Handler | None = None
+        self._fallback: Handler | None = None
         self._receives = self._closed = False
 
     def start_handlers(self) -> None:
-        """Until this is called, as during setup, all messages wait."""
+        """Make a handler for each decorated method. Until then, as during setup, messages wait."""
         by_method: dict[tuple[str, int], Handler | Responder] = {}
         for name, behaviour in behaviours_of(type(self._agent)):
             if isinstance(behaviour, Reaction):
@@ -57,12 +59,13 @@ class Inbox:
                 if behaviour.takes_cancel:
                     self._own_cancels += (behaviour.template,)
         if self._handlers:
-            self._puzzled = Handler(self.table, self._not_understood)
+            self._fallback = Handler(self.table, self._not_understood)
             early, self._unread = self._unread, deque()
             for message in early:
                 self._sort(message)
 
     def _sort(self, message: Message) -> None:
+        """Give a message to its conversation, or the first matching handler, or leave it unread."""
         if message._details.conversation_id:
             is_own = self._own_cancels and message.performative == "cancel"
             if not (is_own and self._is_own_cancel(message)) and self.table.claims(message):
@@ -72,15 +75,16 @@ class Inbox:
                 handler.put(message)
                 return
         self._unread.append(message)
-        if self._puzzled is not None and not self._receives:
+        if self._fallback is not None and not self._receives:
             # Nobody may ever read these, and they must not crowd out the handlers' messages.
             if (message.performative, message.protocol) in _AWAITED:
-                self._puzzled.put(self._unread.pop())
+                self._fallback.put(self._unread.pop())
             elif 4 * len(self._unread) > self.mailbox.capacity or self.mailbox.full:
-                self._puzzled.put(self._unread.popleft())
+                self._fallback.put(self._unread.popleft())
         self._arrival.fire()
 
     def _is_own_cancel(self, message: Message) -> bool:
+        """Whether a method has asked to handle this ``cancel`` itself."""
         return any(self._matches(template, message) for template in self._own_cancels)
 
     def _matches(self, template: Template, message: Message) -> bool:

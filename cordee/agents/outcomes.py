@@ -8,18 +8,20 @@ from cordee.fipa import AgentId, Message, Performative
 from cordee.fipa.message import Content
 
 
-class _Answered(CordeeError):
+class _AnswerError(CordeeError):
+    """The base of the errors that can carry the partner's answer."""
+
     def __init__(self, reason: str = "", message: Message | None = None) -> None:
         super().__init__(reason)
         self.message = message
         """The answer that said so, where there was one."""
 
 
-class Refused(_Answered):
+class Refused(_AnswerError):
     """The other agent would not do it. Raise this in a handler to answer ``refuse``."""
 
 
-class RequestFailed(_Answered):
+class RequestFailed(_AnswerError):
     """The other agent failed, did not understand, or could not be reached."""
 
 
@@ -32,7 +34,10 @@ class PartnerLost(RequestFailed):
 
 
 class Failed(CordeeError):
-    """Answers ``failure`` with just this text. It is not logged as the agent's mistake."""
+    """An error that a handler raises to answer ``failure`` with just this text.
+
+    It is not logged as the agent's mistake.
+    """
 
 
 Kind = Literal[
@@ -62,7 +67,7 @@ _KINDS: dict[Performative, Kind] = {
     Performative.NOT_UNDERSTOOD: "not-understood",
     Performative.CANCEL: "cancelled",
 }
-_ERRORS: dict[Kind, type[_Answered]] = {
+_ERRORS: dict[Kind, type[_AnswerError]] = {
     "rejected": Refused,
     "refused": Refused,
     "failed": RequestFailed,
@@ -74,7 +79,7 @@ _ERRORS: dict[Kind, type[_Answered]] = {
 
 @dataclass(slots=True)
 class Outcome:
-    """What came of waiting for one partner. It is true if the kind is ``done`` or ``accepted``."""
+    """The result of waiting for one partner. It is true if the kind is ``done`` or ``accepted``."""
 
     partner: AgentId
     kind: Kind
@@ -83,6 +88,7 @@ class Outcome:
 
     @property
     def content(self) -> Content:
+        """The content of the partner's message, or None if no message came."""
         return None if self.message is None else self.message.content
 
     def __bool__(self) -> bool:
@@ -117,6 +123,7 @@ def is_undelivered(message: Message) -> bool:
 
 
 def outcome_of(partner: AgentId, message: Message) -> Outcome:
+    """The outcome that a partner's message stands for, with the reason if it is an error."""
     kind = _KINDS.get(message._performative, "done")
     if kind not in _ERRORS:
         return Outcome(partner, kind, message)

@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from cordee.agents.conversation import WATCH_PERIOD, Conversation
+from cordee.agents.conversation import MONITOR_INTERVAL, Conversation
 from cordee.agents.conversations import Conversations, Initiator
 from cordee.agents.outcomes import Outcome, PartnerLost
 from cordee.agents.platform.clients import AMS
@@ -14,7 +14,9 @@ from cordee.fipa import AgentId
 
 
 @dataclass(slots=True)
-class _Sighting:
+class _PartnerState:
+    """What the monitor has observed of one conversation's partner."""
+
     run: str | None = None
     """The run of the node on which the partner was first seen alive."""
     missing: float = 0.0
@@ -22,93 +24,102 @@ class _Sighting:
 
 
 class PartnerMonitor:
-    """Looks twice a second, and only while conversations are open, so short ones cost nothing.
+    """Ends the conversations of a node's agents whose partner has stopped or is out of reach.
 
-    Silence may be a cut that heals. It ends only a conversation that no deadline would end.
+    It polls twice a second, and only while conversations are open, so short ones cost nothing.
+    Silence may be a network cut that heals, so it ends only a conversation that has no deadline.
     """
 
     def __init__(
         self,
         registry: Registry,
         platform_agents: Collection[str],
-        patience: float,
+        timeout: float,
         round_trip: float,
     ) -> None:
         self._registry = registry
         self._platform_agents = platform_agents
-        self._patience = patience
+        self._timeout = timeout
         # News of an agent's end can overtake its last messages.
         self._grace = 1 + 2 * round_trip
         self.tables: dict[Conversations, None] = {}
-        self._sightings: dict[Conversation, _Sighting] = {}
+        self._states: dict[Conversation, _PartnerState] = {}
         self._timer: asyncio.TimerHandle | None = None
 
     def add(self, table: Conversations) -> None:
+        """Check this agent's conversations at each poll, until none is open."""
         self.tables[table] = None
         if self._timer is None:
-            self._timer = table.loop.call_later(WATCH_PERIOD, self._look)
+            self._timer = table.loop.call_later(MONITOR_INTERVAL, self._poll)
 
-    def _look(self) -> None:
+    def _poll(self) -> None:
         tables, self.tables, self._timer = self.tables, {}, None
-        before, self._sightings = self._sightings, {}
+        before, self._states = self._states, {}
         for table in tables:
             for each in table.all_open():
                 self.add(table)
                 each.set_timer()
                 if each.ended is None and (each.turn or (each.exclusive and each.on_end)):
-                    sighting = self._sightings[each] = before.get(each) or _Sighting()
-                    if why := self._why_lost(table.agent, each, sighting):
+                    state = self._states[each] = before.get(each) or _PartnerState()
+                    if why := self._why_lost(table.agent, each, state):
                         each.end(Outcome(each.partner, "lost", None, f"{each.partner} {why}."))
 
     def _why_lost(
-        self, agent: Initiator, conversation: Conversation, sighting: _Sighting
+        self, agent: Initiator, conversation: Conversation, state: _PartnerState
     ) -> str | None:
+        """The reason why the partner counts as lost, or None if it does not."""
         name = conversation.partner.removesuffix(conversation.table.suffix)
         registry = self._registry
         if name in self._platform_agents:
             return None
         if name == conversation.partner:
-            return self._why_foreigner_lost(agent, conversation, sighting)
+            return self._why_foreigner_lost(agent, conversation, state)
         node_name = registry.name if name in registry.own.agents else registry.host_of(name)
         node = registry.nodes.get(node_name or "")
-        if node is not None and node.alive and sighting.run in (None, node.incarnation):
-            sighting.run, sighting.missing = node.incarnation, 0.0
+        if node is not None and node.alive and state.run in (None, node.incarnation):
+            state.run, state.missing = node.incarnation, 0.0
             return None
-        sighting.missing += WATCH_PERIOD
-        if sighting.run is not None and (node is None or node.incarnation != sighting.run):
-            return "has stopped or restarted" if sighting.missing > self._grace else None
-        if sighting.missing > self._patience + self._grace and not conversation.has_deadline:
-            return f"has been out of reach for {self._patience:.0f} s"
+        state.missing += MONITOR_INTERVAL
+        if state.run is not None and (node is None or node.incarnation != state.run):
+            return "has stopped or restarted" if state.missing > self._grace else None
+        if state.missing > self._timeout + self._grace and not conversation.has_deadline:
+            return f"has been out of reach for {self._timeout:.0f} s"
         return None
 
     def _why_foreigner_lost(
-        self, agent: Initiator, conversation: Conversation, sighting: _Sighting
+        self, agent: Initiator, conversation: Conversation, state: _PartnerState
     ) -> str | None:
-        """Other platforms send no heartbeats, so we ask their AMS now and then."""
+        """As `_why_lost`, for an agent of another platform.
+
+        Other platforms send no heartbeats, so we ask their AMS now and then.
+        """
         partner = conversation.partner
         by_http = all(each.startswith("http") for each in partner.addresses)
         if not conversation.has_deadline and partner.platform and by_http:
-            sighting.missing += WATCH_PERIOD
-            if sighting.missing >= self._patience:
-                sighting.missing = 0.0
-                agent.start_task(_ask_after(agent, partner, sighting, self._patience))
-        return "is no longer on its platform, or that is down" if sighting.denials > 1 else None
+            state.missing += MONITOR_INTERVAL
+            if state.missing >= self._timeout:
+                state.missing = 0.0
+                agent.start_task(_ask_ams(agent, partner, state, self._timeout))
+        return "is no longer on its platform, or that is down" if state.denials > 1 else None
 
     def close(self) -> None:
         if self._timer is not None:
             self._timer.cancel()
         self.tables.clear()
-        self._sightings.clear()
+        self._states.clear()
 
 
-async def _ask_after(
-    agent: Initiator, partner: AgentId, sighting: _Sighting, timeout: float
+async def _ask_ams(
+    agent: Initiator, partner: AgentId, state: _PartnerState, timeout: float
 ) -> None:
-    """An AMS that knows the name counts for the partner. Two denials in a row count against it."""
+    """Ask a foreign partner's AMS whether it knows the name, and count the denials in a row.
+
+    Two in a row mean that the partner is lost.
+    """
     try:
         ams = AMS(agent, AgentId(f"ams@{partner.platform}", partner.addresses), timeout=timeout)
-        sighting.denials = 0 if await ams.search(partner) else sighting.denials + 1
+        state.denials = 0 if await ams.search(partner) else state.denials + 1
     except PartnerLost:
-        sighting.denials += 1
+        state.denials += 1
     except (CordeeError, TimeoutError):
         pass

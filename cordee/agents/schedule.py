@@ -9,28 +9,31 @@ from cordee.agents.behaviours import Schedule
 
 log = logging.getLogger("cordee")
 
-_AFTER_FAILURE = 0.1
+_RETRY_DELAY = 0.1
 
 
-async def keep(
+async def run_schedule(
     schedule: Schedule, method: Callable[[], Awaitable[Any]], running: Callable[[], bool]
 ) -> None:
-    """An exception is logged, unless it repeats the last one, and the schedule goes on."""
+    """Call a method at the times of its schedule, while the agent is running.
+
+    An exception is logged, unless it repeats the last one, and the schedule goes on.
+    """
     loop = asyncio.get_running_loop()
-    due, last_trouble = loop.time() + schedule.first, ""
+    due, last_failure = loop.time() + schedule.first, ""
     while running():
         await asyncio.sleep(due - loop.time())
         try:
             await method()
-            trouble = ""
+            failure = ""
         except Exception as error:
-            trouble = repr(error)
-            if trouble != last_trouble:
+            failure = repr(error)
+            if failure != last_failure:
                 log.exception("%s failed", method.__qualname__)
-        last_trouble = trouble
+        last_failure = failure
         if schedule.period is None:
             return
         if schedule.period:
             due += schedule.period * (1 + max(loop.time() - due, 0) // schedule.period)
         else:
-            due = loop.time() + (_AFTER_FAILURE if trouble else 0)
+            due = loop.time() + (_RETRY_DELAY if failure else 0)

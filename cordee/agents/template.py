@@ -13,10 +13,10 @@ _PARAMETERS = ("sender", "content", *TEXT_PARAMETERS)
 
 
 class Template:
-    """Matches the messages that have all the given values. Combine with ``&``, ``|`` and ``~``.
+    """A filter that matches the messages that have all the given values.
 
-    `performative` may list several. A `sender` without ``@`` matches that name in any fleet.
-    `where` is any further test.
+    Combine templates with ``&``, ``|`` and ``~``. `performative` may list several. A `sender`
+    without ``@`` matches that name in any fleet. `where` is any further test.
     """
 
     def __init__(
@@ -35,6 +35,7 @@ class Template:
         self._where = where
 
     def matches(self, message: Message) -> bool:
+        """Whether the message passes every test of this template."""
         if self._performatives and message._performative not in self._performatives:
             return False
         if self._sender is not None and not self._is_from(message.sender):

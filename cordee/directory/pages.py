@@ -28,6 +28,7 @@ class Directory:
         return sorted(self._registry.nodes.values(), key=lambda node: node.name)
 
     def node(self, name: str) -> NodeInfo | None:
+        """The node of that name, alive or not, or None if it is unknown."""
         return self._registry.nodes.get(name)
 
     def announce(self, key: str, value: object, *, urgent: bool = False) -> None:

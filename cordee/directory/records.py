@@ -31,11 +31,14 @@ class NodeInfo:
 
     @property
     def alive(self) -> bool:
+        """Whether the node's `state` is ``alive``."""
         return self.state == "alive"
 
 
 @dataclass(frozen=True, slots=True)
 class AgentInfo:
+    """An agent in the directory: its name, the node that it runs on, and its services."""
+
     name: str
     node: str
     services: tuple[str, ...]

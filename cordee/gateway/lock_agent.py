@@ -22,6 +22,8 @@ _MAX_WAITING = 128
 
 @dataclass
 class Acquire:
+    """The action that asks for a lock. `lease` and `timeout` are in seconds."""
+
     resource: str
     lease: float = 5.0
     timeout: float = 30.0
@@ -33,19 +35,26 @@ class Acquire:
 
 @dataclass
 class Renew:
+    """The action that extends a held lock's lease."""
+
     resource: str
     token: int
 
 
 @dataclass
 class Release:
+    """The action that gives a lock back."""
+
     resource: str
     token: int
 
 
 @dataclass
 class Granted:
-    """`valid` seconds after the request was sent, the holder can no longer be sure of it."""
+    """The answer to `Acquire` and `Renew`.
+
+    `valid` seconds after the request was sent, the holder can no longer be sure of the lock.
+    """
 
     sl_name = "grant"
     resource: str
@@ -54,7 +63,9 @@ class Granted:
 
 
 @dataclass
-class _Loan:
+class _ForeignHold:
+    """A lock that the gateway holds for a foreign agent, and when its lease ends."""
+
     request: Message
     lease: float
     grant: Grant
@@ -65,13 +76,15 @@ class _Loan:
 
 
 class _StillInside(Exception):
-    """Ends a hold without leaving its zone."""
+    """Raised to end a hold without leaving its zone."""
 
 
 class LockGatewayAgent(GatewayAgent):
+    """The agent ``cordee.locks``, which acquires, renews and releases locks for foreign agents."""
+
     def __init__(self, container: AgentContainer, settings: Gateway) -> None:
         super().__init__("locks", container, settings)
-        self._loans: dict[str, _Loan] = {}
+        self._holds: dict[str, _ForeignHold] = {}
         self._occupants: dict[str, str] = {}
         """The foreign agent that is inside each zone. To its owner, that is this node."""
         self._waiting = 0
@@ -84,75 +97,85 @@ class LockGatewayAgent(GatewayAgent):
             resource = resource_named(act.resource)
         except CordeeError as error:
             raise Refused(str(error)) from None
-        loan = self._loans.get(resource)
-        if loan is not None and (loan.request.sender != request.sender or loan.released):
-            loan = None
+        hold = self._holds.get(resource)
+        if hold is not None and (hold.request.sender != request.sender or hold.released):
+            hold = None
         if isinstance(act, Acquire):
-            loan = loan if loan and loan.grant.valid else await self._borrow(resource, act, request)
-            loan.request, loan.lease = request, act.lease
-        elif loan is None or loan.grant.token != act.token or not loan.grant.valid:
+            hold = (
+                hold if hold and hold.grant.valid else await self._acquire(resource, act, request)
+            )
+            hold.request, hold.lease = request, act.lease
+        elif hold is None or hold.grant.token != act.token or not hold.grant.valid:
             raise Failed(f"{request.sender} does not hold {resource} with that token.")
-        loan.changed.set()
+        hold.changed.set()
         if isinstance(act, Release):
-            loan.released = True
-            await loan.grant.release()
+            hold.released = True
+            await hold.grant.release()
             return self.done(request)
-        loan.until = self._clock() + loan.lease
-        valid = math.floor(1000 * min(loan.lease, loan.grant.remaining)) / 1000
-        return Granted(resource, loan.grant.token, valid)
+        hold.until = self._clock() + hold.lease
+        valid = math.floor(1000 * min(hold.lease, hold.grant.remaining)) / 1000
+        return Granted(resource, hold.grant.token, valid)
 
-    async def _borrow(self, resource: str, act: Acquire, request: Message) -> _Loan:
+    async def _acquire(self, resource: str, act: Acquire, request: Message) -> _ForeignHold:
+        """Start a task that holds the lock, and wait until it has been granted."""
         # Those who wait must leave room for those who renew.
         if self._waiting >= _MAX_WAITING:
             raise Refused(f"{_MAX_WAITING} foreign agents are waiting for locks already.")
         self._waiting += 1
-        ready: asyncio.Future[_Loan] = asyncio.get_running_loop().create_future()
-        keeper = self.start_task(self._keep(resource, act, request, ready))
+        ready: asyncio.Future[_ForeignHold] = asyncio.get_running_loop().create_future()
+        task = self.start_task(self._hold_lock(resource, act, request, ready))
         try:
             return await ready
         except asyncio.CancelledError:
-            keeper.cancel()
+            task.cancel()
             raise
         finally:
             self._waiting -= 1
 
-    async def _keep(
-        self, resource: str, act: Acquire, request: Message, ready: "asyncio.Future[_Loan]"
+    async def _hold_lock(
+        self, resource: str, act: Acquire, request: Message, ready: "asyncio.Future[_ForeignHold]"
     ) -> None:
-        holder, loan, locks = str(request.sender), None, self.node.locks
+        """Hold the lock until it is released, expires or is lost.
+
+        `ready` gets the hold or error.
+        """
+        holder, hold, locks = str(request.sender), None, self.node.locks
         try:
             async with locks.hold(resource, timeout=act.timeout, holder=holder) as grant:
                 if grant.resumed and self._occupants.get(resource) != holder:
                     raise _StillInside(f"{resource} is still occupied. An operator can clear it.")
                 with contextlib.suppress(asyncio.InvalidStateError):
-                    loan = _Loan(request, act.lease, grant, grant._tenures[0].lease.zone)
-                    loan.until = self._clock() + act.lease
-                    ready.set_result(loan)
-                    self._loans[resource] = loan
-                    if loan.is_zone:
+                    hold = _ForeignHold(request, act.lease, grant, grant._tenures[0].lease.zone)
+                    hold.until = self._clock() + act.lease
+                    ready.set_result(hold)
+                    self._holds[resource] = hold
+                    if hold.is_zone:
                         self._occupants[resource] = holder
-                    await self._lend(resource, loan)
-            if self._loans.get(resource) is loan:
+                    await self._wait_for_release(resource, hold)
+            if self._holds.get(resource) is hold:
                 self._occupants.pop(resource, None)
         except (CordeeError, TimeoutError, _StillInside) as error:
             if not ready.done():
                 ready.set_exception(Failed(str(error)))
-            elif loan is not None and isinstance(error, LockLost):
-                await self.send(loan.request.reply("failure", str(error)))
+            elif hold is not None and isinstance(error, LockLost):
+                await self.send(hold.request.reply("failure", str(error)))
         finally:
-            if loan is not None and self._loans.get(resource) is loan:
-                del self._loans[resource]
+            if hold is not None and self._holds.get(resource) is hold:
+                del self._holds[resource]
 
-    async def _lend(self, resource: str, loan: _Loan) -> None:
-        """Return once the resource is free for others. A silent agent may still be in its zone."""
-        while not loan.released:
-            loan.changed.clear()
-            left = loan.until - self._clock()
-            if left <= 0 and not loan.is_zone:
-                del self._loans[resource]
+    async def _wait_for_release(self, resource: str, hold: _ForeignHold) -> None:
+        """Return once the resource is free for others: released, or its lease has ended.
+
+        A zone is not freed by its lease's end, since a silent agent may still be inside.
+        """
+        while not hold.released:
+            hold.changed.clear()
+            left = hold.until - self._clock()
+            if left <= 0 and not hold.is_zone:
+                del self._holds[resource]
                 why = f"the lease of {resource} was not renewed, and has ended."
-                self._conversation_table().send_soon(loan.request.reply("failure", why))
+                self._conversation_table().send_soon(hold.request.reply("failure", why))
                 return
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(left if left > 0 else None):
-                    await loan.changed.wait()
+                    await hold.changed.wait()

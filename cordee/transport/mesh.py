@@ -110,10 +110,10 @@ class Mesh:
         link.channel.flows.add(record)
         self.transmit_soon(link)
 
-    def send_once(self, link: Link, lane: RecordKind, data: bytes) -> None:
+    def send_once(self, link: Link, kind: RecordKind, data: bytes) -> None:
         """Send what fits in one packet, with no second try."""
         if link.alive and not self._closed:
-            self._send(link, link.channel.datagram(lane, data, self._loop.time()))
+            self._send(link, link.channel.datagram(kind, data, self._loop.time()))
 
     def transmit_soon(self, link: Link) -> None:
         if not self._due:
@@ -181,8 +181,8 @@ class Mesh:
         if link is None or not link.alive:
             return
         now = self._loop.time()
-        for lane, data, born in link.channel.receive(packet, now, self.stalls.lain(now)):
-            handler = self.handlers.get(lane)
+        for kind, data, born in link.channel.receive(packet, now, self.stalls.lain(now)):
+            handler = self.handlers.get(kind)
             if handler is None:
                 self.dropped["newer_version"] += 1
                 continue

@@ -298,7 +298,7 @@ async def test_a_zone_stays_occupied_while_its_jade_holder_is_silent(open_lab, t
 
 async def test_a_subscription_ends_when_its_jade_partner_is_gone(open_lab):
     lab = await open_lab()
-    lab.node._container.monitor._patience = 1.0
+    lab.node._container.monitor._timeout = 1.0
     async with lab.user.subscribe("mortal@jade", "count", timeout=30) as news:
         await asyncio.sleep(3)
         assert [(await anext(news)).content for _ in range(3)] == ["0", "1", "2"]
@@ -354,7 +354,7 @@ async def test_a_jade_agent_dispatches_a_mission_and_sees_it_finish(jade, tmp_pa
 
 
 async def test_the_federation_is_made_again_after_jade_restarts(open_lab, monkeypatch):
-    monkeypatch.setattr("cordee.agents.platform.federation._PERIOD", 0.5)
+    monkeypatch.setattr("cordee.agents.platform.federation._POLL_INTERVAL", 0.5)
     lab = await open_lab(federate=["jade"], retry_for=0)
     await until(lambda: lab.node.directory.search("lifting"))
     lab.jade.stop()

@@ -36,8 +36,8 @@ class Link:
             self.now = min(*wakes, self._flying[0][0] if self._flying else end, end)
             while self._flying and self._flying[0][0] <= self.now:
                 _, _, side, packet = heapq.heappop(self._flying)
-                for lane, data, _ in self.ends[side].receive(packet, self.now + 5000 * side):
-                    (self.ends[side].on_pause if lane == RecordKind.PAUSE else self.arrived.append)(
+                for kind, data, _ in self.ends[side].receive(packet, self.now + 5000 * side):
+                    (self.ends[side].on_pause if kind == RecordKind.PAUSE else self.arrived.append)(
                         data
                     )
 

@@ -1,4 +1,4 @@
-"""The AMS and the DF, as agents that speak FIPA's management ontology (SC00023)."""
+"""The AMS and DF agents, which speak FIPA's management ontology (SC00023), and the broker."""
 
 import asyncio
 import dataclasses
@@ -35,7 +35,7 @@ _ONWARD_TIMEOUT = 5.0
 _MAX_DEPTH = 8
 _MAX_CHILDREN = 32
 _MAX_WANTED = 8
-_SETTLE = 0.05
+_BATCH_DELAY = 0.05
 _NEED_NO_ANSWER = ("failure", "not-understood", "inform", "agree", "refuse", "cancel")
 
 
@@ -51,7 +51,10 @@ class PlatformServices(Protocol):
 
 
 class PlatformAgent(Agent):
-    """Each node has its own under the same name, so it is not in the directory."""
+    """The base of the agents that the platform itself runs.
+
+    Each node has its own under the same name, so they are not in the directory.
+    """
 
     def __init__(
         self, name: str, container: PlatformServices, services: tuple[str, ...] = ()
@@ -61,24 +64,29 @@ class PlatformAgent(Agent):
         self._turn = asyncio.Lock()
 
     async def _take_turn(self) -> None:
-        """One look through the pages in each pass of the loop, so that heartbeats keep coming."""
+        """Allow one search in each pass of the event loop, so that heartbeats keep going out."""
         async with self._turn:
             await asyncio.sleep(0)
 
     @on(where=lambda message: message.performative in _NEED_NO_ANSWER)
-    async def _pass_over(self, message: Message) -> None:
-        """These want no answer, and no log: other platforms' agents come and go."""
+    async def _ignore(self, message: Message) -> None:
+        """Drop messages that need no answer, unlogged: other platforms' agents come and go."""
 
 
 class Envoy(Agent):
-    """It asks in the name of its node's DF and broker, and is in the directory for the answers."""
+    """An agent that sends questions for its node's DF and broker.
+
+    Unlike them it is in the directory, so the answers find their way back to this node.
+    """
 
     @on()
-    async def _pass_over(self, message: Message) -> None:
-        """Whatever answers none of its questions."""
+    async def _ignore(self, message: Message) -> None:
+        """Drop the messages that answer none of the envoy's questions."""
 
 
 class Broker(PlatformAgent):
+    """The default broker, which passes a message on to the agents that match a description."""
+
     @serve("proxy")
     async def _match(self, proxy: Proxy) -> list[AgentId]:
         catalogue, asker = self.container.catalogue, proxy.message.sender
@@ -95,7 +103,9 @@ class Broker(PlatformAgent):
         return list(dict.fromkeys(found))
 
 
-class _Keeper(PlatformAgent):
+class _ManagementAgent(PlatformAgent):
+    """The base of the AMS and DF: register, modify, deregister, search and subscribe."""
+
     frame: str
 
     @serve()
@@ -106,15 +116,16 @@ class _Keeper(PlatformAgent):
             raise NotUnderstood(_fault("unrecognised-value", "content"))
         act, asker = action.args[1], message.sender or self.id
         if is_term(act, "search"):
-            found = await self._search(*self._question(act), asker)
+            found = await self._search(*self._read_search(act), asker)
             return sl.Term("result", action, [to_term(each, self.frame) for each in found])
         if act.name.lower() in ("register", "modify", "deregister") and len(act.args) == 1:
             kept = self._change(act.name.lower(), self._description(act.args[0]), asker)
             done = sl.Term(act.name, to_term(kept, self.frame))
             return sl.Term("done", sl.Term("action", action.args[0], done))
-        return sl.Term("result", action, self._other(act))
+        return sl.Term("result", action, self._other_action(act))
 
-    def _other(self, act: sl.Term) -> Any:
+    def _other_action(self, act: sl.Term) -> Any:
+        """The result of an action that only a subclass knows. By default it is refused."""
         raise Refused(_fault("unsupported-function", act.name))
 
     def _description(self, term: Any) -> Description:
@@ -123,7 +134,8 @@ class _Keeper(PlatformAgent):
         except InputError as error:
             raise NotUnderstood(_fault("unrecognised-value", str(error))) from None
 
-    def _question(self, search: sl.Term) -> tuple[Description, sl.Term]:
+    def _read_search(self, search: sl.Term) -> tuple[Description, sl.Term]:
+        """The template and the constraints of a ``search`` action."""
         limits = search.args[1] if len(search.args) == 2 else None
         if not isinstance(limits, sl.Term):
             raise Refused(_fault("missing-argument", "search-constraints"))
@@ -136,9 +148,10 @@ class _Keeper(PlatformAgent):
         return [each for each in listed if matches(wanted, each)]
 
     async def _search(self, wanted: Description, limits: sl.Term, asker: str) -> list[Description]:
-        return self._matching(wanted, asker)[: _most(limits)]
+        return self._matching(wanted, asker)[: _max_results(limits)]
 
     def _change(self, verb: str, given: Description, asker: AgentId) -> Description:
+        """Register, modify or deregister an entry, and return the description as it is kept."""
         register, name = self.container.register, given.name
         if name is None:
             raise Refused(_fault("missing-parameter", self.frame, "name"))
@@ -165,7 +178,11 @@ class _Keeper(PlatformAgent):
         return given
 
     def _authorise(self, name: AgentId, asker: AgentId) -> None:
-        """An agent speaks for itself, and a foreign one for its platform. Ours vouch for any."""
+        """Refuse unless `asker` may change the entry of `name`.
+
+        Only a fleet's agent may change its own entry. A foreign agent's entry may be changed by any
+        agent of its platform, or of the fleet.
+        """
         foreign, fleet = self.container.catalogue.is_foreign, self.container.fleet.lower()
         if not foreign(name):
             allowed = name == asker
@@ -180,9 +197,12 @@ class _Keeper(PlatformAgent):
 
     @serve("subscribe")
     async def _follow(self, message: Message) -> AsyncIterator[sl.Term]:
-        """As in JADE, news holds what has changed, and one that has gone has only its name."""
+        """Notify a subscriber of the entries that have changed.
+
+        As in JADE, an entry that has gone has only its name.
+        """
         question = _read(message)
-        wanted, _ = self._question(_search_in(question))
+        wanted, _ = self._read_search(_search_in(question))
         told: dict[AgentId | None, Description] = {}
         while True:
             await self._take_turn()
@@ -192,18 +212,20 @@ class _Keeper(PlatformAgent):
             told = now
             if not news:
                 await self.container.registry.changed.wait()
-                await asyncio.sleep(_SETTLE)
+                await asyncio.sleep(_BATCH_DELAY)
             for start in range(0, len(news), MAX_RESULTS):
                 batch = news[start : start + MAX_RESULTS]
                 yield sl.Term("=", question, [to_term(each, self.frame) for each in batch])
 
 
-class AmsAgent(_Keeper):
+class AmsAgent(_ManagementAgent):
+    """The Agent Management System: the white pages, and the description of the platform."""
+
     frame = AMS_FRAME
 
-    def _other(self, act: sl.Term) -> Any:
+    def _other_action(self, act: sl.Term) -> Any:
         if not is_term(act, "get-description"):
-            return super()._other(act)
+            return super()._other_action(act)
         addresses = list(self.node.addresses)
         mtp = sl.Term("ap-service", name=_MTP, type=_MTP, addresses=addresses)
         return [
@@ -213,21 +235,23 @@ class AmsAgent(_Keeper):
         ]
 
 
-class DfAgent(_Keeper):
+class DfAgent(_ManagementAgent):
+    """The Directory Facilitator: the yellow pages, whose searches can go on to federated DFs."""
+
     frame = DF_FRAME
 
     async def setup(self) -> None:
         self._searches: OrderedDict[str, None] = OrderedDict()
 
     async def _search(self, wanted: Description, limits: sl.Term, asker: str) -> list[Description]:
-        """Go on to the DFs that are registered here. An id keeps a search from going round."""
+        """Search this DF, then the DFs registered with it. The search id prevents loops."""
         search = str(limits.get("search-id") or self._conversation_table().new_id())[:200]
         if search in self._searches:
             return []
         self._searches[search] = None
         if len(self._searches) > 1024:
             self._searches.popitem(last=False)
-        found, most = self._matching(wanted, asker), _most(limits)
+        found, most = self._matching(wanted, asker), _max_results(limits)
         depth = limits.get("max-depth", 0)
         depth = _MAX_DEPTH if depth < 0 else min(depth, _MAX_DEPTH)
         if depth and len(found) < most:
@@ -240,6 +264,7 @@ class DfAgent(_Keeper):
         return list(first.values())[:most]
 
     def _children(self) -> list[AgentId]:
+        """The other DFs that are registered with this one."""
         return [
             each.name
             for each in self.container.register.listed(DF_FRAME).values()
@@ -257,6 +282,7 @@ class DfAgent(_Keeper):
 
 
 def _fault(name: str, *details: str) -> str:
+    """An exception of FIPA's management ontology, as SL content."""
     return sl.dumps(sl.Term(name, *details) if details else name)
 
 
@@ -268,7 +294,7 @@ def _read(message: Message) -> Any:
 
 
 def _search_in(question: Any) -> sl.Term:
-    """From ``(iota ?x (result (action DF (search ...)) ?x))``."""
+    """The ``search`` term of ``(iota ?x (result (action DF (search ...)) ?x))``."""
     for name, index in (("iota", 1), ("result", 0), ("action", 1)):
         question = question.args[index] if is_term(question, name, 2) else None
     if not isinstance(question, sl.Term) or not is_term(question, "search"):
@@ -276,7 +302,7 @@ def _search_in(question: Any) -> sl.Term:
     return question
 
 
-def _most(limits: sl.Term) -> int:
+def _max_results(limits: sl.Term) -> int:
     most: int = limits.get("max-results", 1)
     return MAX_RESULTS if most < 0 else min(most, MAX_RESULTS)
 
@@ -288,7 +314,10 @@ def _check_template(wanted: Description) -> Description:
 
 
 def _check_services(given: Description) -> None:
-    """One entry that JADE cannot read would spoil every result that holds it."""
+    """Refuse a description whose services are incomplete, internal or unreadable to JADE.
+
+    One entry that JADE cannot read would spoil every result that holds it.
+    """
     for service in given.services:
         for slot in ("name", "type"):
             if not getattr(service, slot):
@@ -304,6 +333,7 @@ def _check_services(given: Description) -> None:
 
 
 def _has_counted_text(value: Any) -> bool:
+    """Whether any text in the value ends in a backslash, which SL's quoted form cannot hold."""
     if isinstance(value, sl.Term):
         value = list(value.slots.values())
     if isinstance(value, list | tuple):

@@ -14,6 +14,8 @@ INTERNAL = ("cordee.", "cordee-")
 
 
 class Catalogue:
+    """Lists the fleet's agents and the registered ones as descriptions, filtered for each asker."""
+
     def __init__(
         self,
         node: NodeServices,
@@ -55,7 +57,7 @@ class Catalogue:
         return dict(sorted(found.items()))
 
     def entries(self, frame: str, asker: str | None) -> list[Description]:
-        """The fleet's own agents, then the platform's, then foreign ones."""
+        """The AMS's or DF's entries: the fleet's own agents, the platform's, then foreign ones."""
         registered = self._register.listed(frame)
         agents = self.fleet_agents(asker)
         agents |= {name: each.services for name, each in self._platform_agents.items()}
@@ -77,7 +79,7 @@ class Catalogue:
         return found + [each for name, each in registered.items() if self.is_foreign(name)]
 
     def providers(self, asker: str | None) -> list[Description]:
-        """Those to whom a broker may pass a message: what the DF lists, and those it mirrors."""
+        """The agents to which a broker may pass a message: those that the DF lists or mirrors."""
         listed = [*self.entries(DF_FRAME, asker), *self._register.listed(MIRROR).values()]
         suffix = f"@{self._fleet}"
         return [

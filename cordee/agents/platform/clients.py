@@ -29,6 +29,8 @@ MAX_RESULTS = 1000
 
 
 class _Client:
+    """The base of `AMS` and `DF`, which sends the management ontology's requests for an agent."""
+
     _frame: str
 
     def __init__(self, agent: Initiator, name: str, timeout: float) -> None:
@@ -66,6 +68,8 @@ class _Client:
 
 
 class _Changes:
+    """An async iterator over the lists of changed entries that a subscription brings."""
+
     def __init__(self, news: Notifications, frame: str) -> None:
         self._news = news
         self._frame = frame
@@ -78,6 +82,7 @@ class _Changes:
 
 
 def _listed(answer: Message, frame: str) -> list[Description]:
+    """The descriptions in an answer from an AMS or a DF."""
     try:
         return [from_term(each, frame) for each in sl.loads(answer.content, list)]
     except InputError as error:
@@ -85,7 +90,7 @@ def _listed(answer: Message, frame: str) -> list[Description]:
 
 
 class AMS(_Client):
-    """The white pages of the fleet, or of the platform whose AMS is `name`."""
+    """A client of the white pages: the fleet's, or those of the platform whose AMS is `name`."""
 
     _frame = AMS_FRAME
 
@@ -103,9 +108,10 @@ class AMS(_Client):
 
 
 class DF(_Client):
-    """The yellow pages of the fleet, or of the platform whose DF is `name`, as `agent` uses them.
+    """A client of the yellow pages: the fleet's, or those of the platform whose DF is `name`.
 
-    A service is a `Service` or just its type. Calls raise as `Agent.request` does.
+    It asks in the name of `agent`. A service is a `Service` or just its type. Calls raise as
+    `Agent.request` does.
     """
 
     _frame = DF_FRAME
@@ -122,6 +128,7 @@ class DF(_Client):
         await self._do(self._action("modify", self._entry(services, lease)))
 
     async def deregister(self) -> None:
+        """Remove the agent's entry."""
         await self._do(self._action("deregister", self._entry((), None)))
 
     async def search(self, *services: str | Service, depth: int = 0) -> list[Description]:
@@ -144,6 +151,7 @@ class DF(_Client):
         return is_new
 
     async def _register_df(self, df: AgentId) -> bool:
+        """Register `df` with this DF. Returns False if it was registered with those addresses."""
         entry = Description(df, (Service(DF_TYPE, "df-service"),))
         known = [each.name for each in await self._search(Description(AgentId(df.name)))]
         if any(

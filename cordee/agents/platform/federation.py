@@ -13,33 +13,39 @@ from cordee.errors import CordeeError, InputError
 
 log = logging.getLogger("cordee")
 
-_PERIOD = 10.0
-_RETRY = 1.0
+_POLL_INTERVAL = 10.0
+_RETRY_DELAY = 1.0
 
 
 async def keep_federated(register: Register, df: Initiator, platform: str) -> None:
-    """What that DF lists is mirrored, so that the fleet's searches find it without asking."""
-    other, trouble = DF(df, f"df@{platform}"), ""
+    """Federate with a platform's DF, and do so again whenever that fails or is forgotten.
+
+    That DF's entries are mirrored, so that the fleet's searches find them without asking.
+    """
+    other, last_error = DF(df, f"df@{platform}"), ""
     while True:
         try:
             await other.federate()
-            trouble = ""
+            last_error = ""
             await _follow(register, other, platform)
         except (CordeeError, TimeoutError) as error:
-            if not trouble:
+            if not last_error:
                 log.warning("cannot federate with df@%s, and will keep trying: %s", platform, error)
-            trouble = str(error)
+            last_error = str(error)
             _mirror(register, platform, [])
-        await asyncio.sleep(_RETRY)
+        await asyncio.sleep(_RETRY_DELAY)
 
 
 async def _follow(register: Register, other: DF, platform: str) -> None:
-    """Return when the other DF has forgotten us. It tells nobody of a lease's end, so we ask."""
+    """Mirror the other DF's entries, and return when it has forgotten our registration.
+
+    A DF tells nobody of a lease's end, so this polls as well as subscribing.
+    """
     async with other.subscribe() as changes:
         while True:
             _mirror(register, platform, await other.search())
             try:
-                async with asyncio.timeout(_PERIOD):
+                async with asyncio.timeout(_POLL_INTERVAL):
                     await anext(changes, None)
                 await asyncio.sleep(0.1)
             except TimeoutError:
@@ -48,6 +54,7 @@ async def _follow(register: Register, other: DF, platform: str) -> None:
 
 
 def _mirror(register: Register, platform: str, listed: list[Description]) -> None:
+    """Make the register's mirror of a platform hold the entries in `listed`, and no others."""
     suffix = f"@{platform.lower()}"
     known = {name: each for name, each in register.listed(MIRROR).items() if name.endswith(suffix)}
     for each in listed:

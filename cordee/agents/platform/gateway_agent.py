@@ -1,4 +1,4 @@
-"""What the agents have in common that let foreign ones use the fleet's locks and missions."""
+"""The base of the agents through which foreign agents use the fleet's locks and missions."""
 
 from typing import Any, Literal
 
@@ -10,7 +10,10 @@ from cordee.fipa import Message, sl
 
 
 class GatewayAgent(PlatformAgent):
-    """It runs on each gateway, and the DF lists it only if the settings let somebody use it."""
+    """A platform agent that serves the foreign agents that the gateway settings allow.
+
+    It runs on each gateway, and the DF lists it only if the settings let somebody use it.
+    """
 
     def __init__(
         self,
@@ -39,5 +42,6 @@ class GatewayAgent(PlatformAgent):
             raise NotUnderstood(str(error)) from None
 
     def done(self, request: Message) -> Message:
+        """The ``inform`` that says that the requested action is done."""
         content = sl.dumps(sl.Term("done", sl.loads(request.content)))
         return request.reply("inform", content, language=request.language or "fipa-sl")

@@ -29,10 +29,12 @@ MAX_DESCRIPTION = 8192
 _MAX_SIZE = 400_000
 _KEY = "cordee.register"
 _VERSION = 1
-_MOURNING = 600.0
+_TOMBSTONE_LIFETIME = 600.0
 
 
 class Entry(msgspec.Struct, array_like=True, frozen=True):
+    """One version of a registration, as nodes announce it. The highest `rank` counts."""
+
     stamp: int
     text: str | None
     """The description in SL, or None once the registration has ended."""
@@ -44,12 +46,17 @@ class Entry(msgspec.Struct, array_like=True, frozen=True):
 
 
 class _Announced(msgspec.Struct):
+    """A node's registrations, with the version of their format, as its directory entry has them."""
+
     version: int
     entries: dict[str, Entry]
 
 
 class Register:
-    """Keys are a frame and a name, such as ``df-agent-description bob@jade``."""
+    """One node's replica of the AMS and DF registrations.
+
+    Keys are a frame and a name, such as ``df-agent-description bob@jade``.
+    """
 
     def __init__(self, registry: Registry, fleet: str) -> None:
         self._copies_all = False
@@ -86,14 +93,15 @@ class Register:
         return list(found.values())
 
     def is_ours(self, name: str) -> bool:
+        """Whether a full name, or a key, is that of an agent of this fleet."""
         return name.endswith(self._suffix)
 
     def key_name(self, name: str) -> str:
-        """Other platforms ignore letter case."""
+        """A name as keys have it: a foreign one in lower case, as other platforms ignore case."""
         return str(name) if self.is_ours(name) else name.lower()
 
     def put(self, frame: str, description: Description, lease: float | None = None) -> None:
-        """Raises `InputError` if there is no room."""
+        """Add or replace a registration. Raises `InputError` if there is no room."""
         key = f"{frame} {self.key_name(description.name or '')}"
         text = sl.dumps(to_term(description, DF_FRAME if frame == MIRROR else frame))
         if len(text) > MAX_DESCRIPTION:
@@ -105,6 +113,7 @@ class Register:
         self._announce()
 
     def remove(self, frame: str, name: str) -> None:
+        """End a registration. A foreign agent's leaves a tombstone, which outranks the copies."""
         key = f"{frame} {self.key_name(name)}"
         if self.is_ours(name):
             self._ends.pop(key, None)
@@ -132,6 +141,7 @@ class Register:
             yield node, entries
 
     def _present(self, frame: str) -> list[tuple[str, str, Description]]:
+        """The name, node and description of each registration in a frame that has not ended."""
         best: dict[str, tuple[Entry, str]] = {}
         for node, entries in self._tables():
             for key, entry in entries.items():
@@ -145,7 +155,7 @@ class Register:
         return 1 + max((each[key].stamp for _, each in self._tables() if key in each), default=0)
 
     def _keep(self, key: str, entry: Entry) -> None:
-        lasts = _MOURNING if entry.text is None else entry.lease
+        lasts = _TOMBSTONE_LIFETIME if entry.text is None else entry.lease
         self._own[key] = entry
         self._ends[key] = math.inf if lasts is None else self._clock() + lasts
         self._alarm.ring_by(self._ends[key])
@@ -174,6 +184,7 @@ class Register:
             self._copy(entries)
 
     def _copy(self, entries: dict[str, Entry]) -> None:
+        """Adopt another node's foreign entries: newer versions, and on a gateway new ones too."""
         changed = False
         for key, entry in entries.items():
             if (own := self._own.get(key)) is not None:

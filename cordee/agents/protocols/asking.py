@@ -1,4 +1,4 @@
-"""One question and one answer.
+"""The protocols that consist of one question and one answer.
 
 These are request (FIPA SC00026), query (SC00027), request-when (SC00028) and propose (SC00036).
 """
@@ -107,6 +107,7 @@ async def ask(
     timeout: float,
     parameters: dict[str, Any],
 ) -> Outcome:
+    """Send one message in a new conversation, and return the outcome of its turn."""
     check_seconds(timeout)
     with agent._conversation_table().begin(receiver, parameters) as conversation:
         await conversation.say(performative, content, turn, timeout)
@@ -114,7 +115,10 @@ async def ask(
 
 
 def _truth(answer: Message, asked: str) -> bool:
-    """FIPA's answer is the proposition or its negation. Many agents say true or false."""
+    """Read the answer to a ``query-if`` as true or false.
+
+    FIPA's answer is the proposition or its negation. Many agents say true or false.
+    """
     if answer.performative != "inform":
         return answer.performative == "confirm"
     text = answer.content if isinstance(answer.content, str) else ""
@@ -152,6 +156,7 @@ async def _answer_query(conversation: Conversation, method: Method) -> None:
 
 
 async def _judge(conversation: Conversation, method: Method) -> None:
+    """Accept or reject a proposal, as the method's result says."""
     try:
         verdict = await method(conversation.opening)
     except Refused as refusal:

@@ -17,7 +17,7 @@ from cordee.agents.conversation import Conversation, Turn, check_seconds
 from cordee.agents.conversations import Initiator
 from cordee.agents.outcomes import Failed, NotUnderstood, Outcome, Refused, Stray
 from cordee.agents.protocols.asking import ASKED
-from cordee.agents.protocols.contract_net import CALLED, VERDICT, time_left
+from cordee.agents.protocols.contract_net import CALLED, VERDICT_TIMEOUT, time_left
 from cordee.agents.protocols.multicast import Multicast
 from cordee.agents.protocols.role import Method, Role, conclude
 from cordee.agents.template import Template
@@ -35,7 +35,7 @@ _OUT = ("lost", "failed", "not-understood")
 
 @dataclass
 class Sale:
-    """How an auction ended. It is true if there is a winner."""
+    """The result of an auction. It is true if there is a winner."""
 
     winner: AgentId | None = None
     price: float | None = None
@@ -62,19 +62,20 @@ async def english_auction(
     timeout: float = 30.0,
     **parameters: Any,
 ) -> Sale:
-    """Raise the price until nobody outbids the leader, who wins if the price meets `reserve`.
+    """Run an English auction: raise the price until nobody outbids the leader.
 
-    Each round lasts up to `deadline` seconds, and the winner has `timeout` to settle.
+    The leader wins if the price meets `reserve`. Each round lasts up to `deadline` seconds, and the
+    winner has `timeout` to settle.
     """
     prices = _prices(start, step, reserve, 1)
     parameters = {"protocol": "fipa-auction-english", "language": "fipa-sl"} | parameters
     with Multicast(agent, bidders, service, parameters) as multicast:
-        floor = _Floor(multicast, item, deadline, timeout)
-        await floor.open()
+        auctioneer = _Auctioneer(multicast, item, deadline, timeout)
+        await auctioneer.open()
         for price in prices:
-            if not await floor.call(price):
+            if not await auctioneer.call(price):
                 break
-        return await floor.close(reserve)
+        return await auctioneer.close(reserve)
 
 
 async def dutch_auction(
@@ -90,16 +91,16 @@ async def dutch_auction(
     timeout: float = 30.0,
     **parameters: Any,
 ) -> Sale:
-    """Lower the price, down to `reserve`, until somebody bids."""
+    """Run a Dutch auction: lower the price, down to `reserve`, until somebody bids."""
     prices = _prices(start, step, reserve, -1)
     parameters = {"protocol": "fipa-auction-dutch", "language": "fipa-sl"} | parameters
     with Multicast(agent, bidders, service, parameters) as multicast:
-        floor = _Floor(multicast, item, deadline, timeout)
-        await floor.open()
+        auctioneer = _Auctioneer(multicast, item, deadline, timeout)
+        await auctioneer.open()
         for price in prices:
-            if price < reserve or not floor.present or await floor.call(price):
+            if price < reserve or not auctioneer.present or await auctioneer.call(price):
                 break
-        return await floor.close(reserve)
+        return await auctioneer.close(reserve)
 
 
 def _prices(start: float, step: float, reserve: float | None, sign: int) -> Iterator[float]:
@@ -112,7 +113,9 @@ def _prices(start: float, step: float, reserve: float | None, sign: int) -> Iter
     return (kind(first + count * change) for count in range(_MAX_ROUNDS))
 
 
-class _Floor:
+class _Auctioneer:
+    """The auctioneer's side of either auction: the bidders that remain, and the leading bid."""
+
     def __init__(self, multicast: Multicast, item: Any, deadline: float, timeout: float) -> None:
         check_seconds(deadline)
         check_seconds(timeout)
@@ -147,6 +150,7 @@ class _Floor:
         return bool(bidding)
 
     async def close(self, reserve: float | None) -> Sale:
+        """Tell the bidders the result, and ask the winner to buy."""
         sale, news, winner = self._sale, sl.Term("unsold", self._item), None
         if self._lead is not None and (reserve is None or self._lead[1] >= reserve):
             winner, sale.price = self._lead
@@ -183,7 +187,7 @@ class Auction:
         """
         if self._joined:
             raise CordeeError("bid follows the whole auction, so call it once.")
-        self._joined, conversation, patience = True, self._conversation, VERDICT
+        self._joined, conversation, timeout = True, self._conversation, VERDICT_TIMEOUT
         heard = Outcome(conversation.partner, "called", self.message)
         while heard.message is not None and heard.kind not in _OUT:
             message = heard.message
@@ -191,12 +195,12 @@ class Auction:
                 heard.kind = "accepted"
                 break
             if message.performative == "cfp":
-                patience = VERDICT + time_left(message)
+                timeout = VERDICT_TIMEOUT + time_left(message)
                 await self._answer(message, limit)
             elif message.performative == "inform" and self._has_lost(_expression(message)):
                 heard.kind, heard.reason = "rejected", "it went to another bidder, or to none"
                 break
-            conversation.expect(WATCHING, patience)
+            conversation.expect(WATCHING, timeout)
             heard = await conversation.hear()
             conversation.expect(WATCHING)
         self._outcome = heard
@@ -227,6 +231,7 @@ def _expression(message: Message) -> Any:
 
 
 async def _attend(conversation: Conversation, method: Method) -> None:
+    """Play the bidder's role: give the method an `Auction`, and send its result if it won."""
     assert conversation.opening is not None
     auction = Auction(conversation, conversation.opening)
     try:

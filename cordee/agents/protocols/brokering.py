@@ -46,13 +46,16 @@ _PROTOCOLS = {
     "inform": None,
 }
 _TEXTS = ("language", "ontology", "protocol")
-_PATIENCE = 30.0
-_NOTICE = 10.0
+_FORWARD_TIMEOUT = 30.0
+_NOTICE_TIMEOUT = 10.0
 
 
 @dataclass(frozen=True)
 class Proxy:
-    """What a broker's method gets. It returns the names of the agents to try, best first."""
+    """A request to a broker, as the broker's method gets it.
+
+    The method returns the names of the agents to try, best first.
+    """
 
     message: Message
     wanted: Description
@@ -107,6 +110,7 @@ async def recruit(
 def _proxy(
     agent: Initiator, service: str | Service, performative: str, content: Any, given: dict[str, Any]
 ) -> str:
+    """Write the content of a ``proxy`` message."""
     if content is not None and not isinstance(content, str | bytes):
         content, language = written(content, performative, agent.id, None)
         given = {"language": language} | given
@@ -151,6 +155,7 @@ def _frames(value: Any) -> Iterator[sl.Term]:
 
 
 async def _mediate(conversation: Conversation, method: Method) -> None:
+    """Play the broker's or recruiter's role, with the targets that the method picks."""
     assert conversation.opening is not None
     proxy, to_all = _read(conversation.opening)
     if proxy.embedded.performative not in _PROTOCOLS:
@@ -183,10 +188,11 @@ def _parameters(conversation: Conversation, proxy: Proxy) -> dict[str, Any]:
 
 
 async def _forward(conversation: Conversation, proxy: Proxy, target: AgentId) -> Outcome:
+    """Send the embedded message to one target, and wait for the answer."""
     table, inner = conversation.table, proxy.embedded
     with await table.begin_onward(target, _parameters(conversation, proxy)) as onward:
         onward.parting = ("cancel", None)
-        within = time_left(proxy.message) or _PATIENCE
+        within = time_left(proxy.message) or _FORWARD_TIMEOUT
         await onward.say(inner.performative, inner.content, FORWARDED, within)
         outcome = await onward.hear()
         onward.parting = None
@@ -194,12 +200,13 @@ async def _forward(conversation: Conversation, proxy: Proxy, target: AgentId) ->
 
 
 def _did_nothing(outcome: Outcome) -> bool:
-    """Only then is it safe to ask another agent for the same."""
+    """Whether the target surely did not act, so that it is safe to ask another agent."""
     undelivered = outcome.message is not None and outcome.message.user_params.get("delivered")
     return outcome.kind in ("refused", "not-understood") or undelivered == "no"
 
 
 async def _bring_back(conversation: Conversation, outcome: Outcome) -> None:
+    """Pass a target's answer, or the reason why there is none, to the initiator."""
     answer, target = outcome.message, {"target": outcome.partner.name}
     if answer is None or outcome.kind in ("lost", "refused", "not-understood"):
         # We have agreed, so a refusal is out of turn.
@@ -210,6 +217,7 @@ async def _bring_back(conversation: Conversation, outcome: Outcome) -> None:
 
 
 async def _hand_over(conversation: Conversation, proxy: Proxy, targets: list[AgentId]) -> None:
+    """Send the embedded message to targets that are to answer directly, not through us."""
     table, inner = conversation.table, proxy.embedded
     parameters = _parameters(conversation, proxy) | {
         "reply_to": inner.reply_to or (conversation.partner,),
@@ -224,7 +232,7 @@ async def _hand_over(conversation: Conversation, proxy: Proxy, targets: list[Age
                 await conversation.say("inform", done, user_params={"target": target.name})
             if len(targets) == 1 and not target.endswith(table.suffix):
                 # The notice that another platform did not take it would come to us.
-                onward.expect(ANSWER, _NOTICE)
+                onward.expect(ANSWER, _NOTICE_TIMEOUT)
                 if (outcome := await onward.hear()).kind == "lost":
                     await _bring_back(conversation, outcome)
 

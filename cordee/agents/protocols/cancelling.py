@@ -14,7 +14,10 @@ CANCELLED: Turn = {"inform": OVER, "refuse": OVER}
 
 
 def cancellation(conversation: Conversation, performative: str) -> tuple[str, Any]:
-    """A ``cancel``. In SL it names the act that it takes back, without which JADE's DF goes on."""
+    """The performative and content of a ``cancel`` for this conversation.
+
+    In SL the content names the act that is taken back, without which JADE's DF goes on.
+    """
     if not is_sl(conversation.parameters.get("language")):
         return "cancel", None
     act = sl.Term(

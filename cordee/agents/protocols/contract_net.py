@@ -19,13 +19,16 @@ CALLED: Turn = {"propose": OVER, "refuse": OVER}
 AWARDED: Turn = {"inform": OVER}
 PROPOSED: Turn = {"accept-proposal": OVER, "reject-proposal": OVER, "cfp": OVER}
 
-VERDICT = 30.0
+VERDICT_TIMEOUT = 30.0
 _LONGEST_CALL = 3600.0
 
 
 @dataclass(frozen=True)
 class NextRound:
-    """Return this from `choose` to call again, with new content, on all who bid or on `bids`."""
+    """A request for another round of a contract net, which `choose` may return.
+
+    The new call has `content`, and goes to all who bid, or only to those of `bids`.
+    """
 
     content: Any
     bids: Iterable[Outcome] | None = None
@@ -33,7 +36,7 @@ class NextRound:
 
 @dataclass
 class Award:
-    """How a contract net ended."""
+    """The result of a contract net."""
 
     bids: list[Outcome] = field(default_factory=list)
     """The proposals of the last round."""
@@ -140,7 +143,7 @@ async def _call(
 
 
 async def _keep(bidding: list[Conversation], choice: Any, award: Award) -> dict[Conversation, Any]:
-    """Reject all but the chosen. Return those, each with the content that it is to get."""
+    """Reject all but the chosen bidders. Return the chosen, each with the content to send it."""
     if not isinstance(choice, Mapping):
         picked = [choice] if isinstance(choice, Outcome | str) else choice or ()
         choice = {each.partner if isinstance(each, Outcome) else each: None for each in picked}
@@ -160,6 +163,7 @@ async def _keep(bidding: list[Conversation], choice: Any, award: Award) -> dict[
 
 
 async def _await_results(winners: dict[Conversation, Any], timeout: float, award: Award) -> None:
+    """Accept the winners' proposals, and record what comes of each in `award`."""
     for member, content in winners.items():
         member.parting = ("cancel", None)
         await member.say("accept-proposal", content, AWARDED, timeout)
@@ -188,7 +192,7 @@ class Tender:
         """
         if self._proposed:
             raise CordeeError("a call takes one proposal. A new round calls the method again.")
-        within = time_left(self.message) + VERDICT if timeout is None else timeout
+        within = time_left(self.message) + VERDICT_TIMEOUT if timeout is None else timeout
         await self._conversation.say("propose", content, PROPOSED, within)
         self._proposed = True
         self._verdict = await self._conversation.hear()
@@ -196,12 +200,13 @@ class Tender:
 
 
 def time_left(call: Message) -> float:
-    """A hint only, since the caller's wall clock may differ from ours."""
+    """Seconds until a message's ``reply-by``. A hint only, as the sender's clock may differ."""
     left = 0.0 if call.reply_by is None else (call.reply_by - wall_date()).total_seconds()
     return min(max(left, 0.0), _LONGEST_CALL)
 
 
 async def _bid(conversation: Conversation, method: Method) -> None:
+    """Play the bidder's role: call the method with a `Tender` for each round."""
     call, number = conversation.opening, 0
     while call is not None:
         number += 1

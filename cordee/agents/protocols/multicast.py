@@ -10,7 +10,10 @@ from cordee.errors import InputError
 
 
 class Multicast:
-    """The named agents and those that offer `service`, each in a conversation with the same id."""
+    """A group of conversations that share one id, and close together at the end of a ``with``.
+
+    The partners are the named agents and those that offer `service`.
+    """
 
     def __init__(
         self,

@@ -1,4 +1,4 @@
-"""What `serve` needs to know of a protocol."""
+"""The participant's side of a protocol, as `serve` runs it, and helpers for writing one."""
 
 import contextlib
 from collections.abc import AsyncIterator, Awaitable, Callable
@@ -15,6 +15,8 @@ Method = Callable[..., Any]
 
 @dataclass(frozen=True)
 class Role:
+    """The participant's part in a protocol: the messages that open it, and how it is played."""
+
     opens: Template
     """The messages that start a conversation."""
     play: Callable[[Conversation, Method], Awaitable[None]]

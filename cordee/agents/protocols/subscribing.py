@@ -43,7 +43,10 @@ async def subscribe(
 
 
 class Notifications:
-    """Not a generator, which a timeout around one step would end for good."""
+    """An async iterator over a subscription's ``inform`` messages.
+
+    It is not a generator, which a timeout around one step would end for good.
+    """
 
     def __init__(self, conversation: Conversation, timeout: float | None) -> None:
         self._conversation = conversation
@@ -69,6 +72,7 @@ class Notifications:
 
 
 async def _notify(conversation: Conversation, method: Method) -> None:
+    """Play the publisher's role: send each value that the method yields."""
     news = method(conversation.opening)
     async with agreeing(conversation) as agree, contextlib.aclosing(news):
         async for each in news:

@@ -69,12 +69,12 @@ class Channel:
 
     def withdraw_all(self) -> None:
         for record in (*self.flows.records(), *(record for _, record in self._unconfirmed)):
-            if record.lane != RecordKind.PAUSE:
+            if record.kind != RecordKind.PAUSE:
                 record.withdraw()
 
-    def datagram(self, lane: int, data: bytes, now: float) -> bytes:
+    def datagram(self, kind: int, data: bytes, now: float) -> bytes:
         """A packet that is sent once and never acknowledged."""
-        return self._packet(now, _DATAGRAM, [(lane, 0, True, 0.0, 0.0, data)])
+        return self._packet(now, _DATAGRAM, [(kind, 0, True, 0.0, 0.0, data)])
 
     def receive(self, data: bytes, now: float, lain: float = 0.0) -> list[Arrival]:
         """Take in a packet. Raises msgspec.DecodeError, with nothing changed, for a bad one.
@@ -97,7 +97,7 @@ class Channel:
         return self._intake.take(number, pieces, now)
 
     def on_pause(self, data: bytes) -> None:
-        """Take a record of the lane PAUSE."""
+        """Take a record of the kind PAUSE."""
         flow, paused = _decode_pause(data)
         (self.paused_there.add if paused else self.paused_there.discard)(flow)
 
@@ -163,7 +163,7 @@ class Channel:
         for record, start, end, last in cuts:
             time_left = record.deadline - now
             data = record.data[start:end] if time_left > 0 else None
-            pieces.append((record.lane, record.number, last, now - record.born, time_left, data))
+            pieces.append((record.kind, record.number, last, now - record.born, time_left, data))
         packet = self._packet(now, number, pieces)
         if not self._under_way:
             self._probe_at = now + self._pace.timeout()

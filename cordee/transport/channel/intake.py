@@ -6,7 +6,7 @@ SPAN = 2048
 """How far a packet's number may run ahead of the oldest one that is missing."""
 
 Piece = tuple[int, int, bool, float, float, bytes | None]
-"""Lane, record number, last?, the record's age, its time left, data (None if withdrawn)."""
+"""Kind, record number, last?, the record's age, its time left, data (None if withdrawn)."""
 
 
 class Intake:
@@ -34,12 +34,12 @@ class Intake:
         return arrivals
 
     def _join(self, pieces: list[Piece], came: float, now: float, out: list[Arrival]) -> None:
-        for lane, record, last, age, time_left, piece in pieces:
+        for kind, record, last, age, time_left, piece in pieces:
             data = piece
             if not last or record in self._partial:
                 data = self._extend(record, piece, last)
             if data is not None and came + time_left >= now:
-                out.append((lane, data, came - age))
+                out.append((kind, data, came - age))
 
     def _extend(self, record: int, piece: bytes | None, last: bool) -> bytes | None:
         """Add a piece to a long record, which is spoilt for good by a withdrawn one."""

@@ -22,7 +22,7 @@ class RecordKind(IntEnum):
 
 
 Arrival = tuple[int, bytes, float]
-"""A record that has come whole: its lane, its data, and when it was made, on our clock."""
+"""A record that has come whole: its kind, its data, and when it was made, on our clock."""
 
 
 class ChannelRecord:
@@ -31,18 +31,18 @@ class ChannelRecord:
     `on_confirmed` is called if the other side takes it in time. Its owner watches the deadline.
     """
 
-    __slots__ = ("born", "data", "deadline", "flow", "lane", "number", "offset", "on_confirmed")
+    __slots__ = ("born", "data", "deadline", "flow", "kind", "number", "offset", "on_confirmed")
 
     def __init__(
         self,
-        lane: int,
+        kind: int,
         flow: str,
         data: bytes,
         born: float,
         deadline: float,
         on_confirmed: Callable[["ChannelRecord"], None] | None = None,
     ) -> None:
-        self.lane = lane
+        self.kind = kind
         self.flow = flow
         self.data = data
         self.born = born

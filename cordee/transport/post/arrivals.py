@@ -32,12 +32,12 @@ Answer = Callable[[Receipt], None]
 
 
 class Arrivals:
-    def __init__(self, mesh: Mesh, ledger: DurableStore, clock: Callable[[], float]) -> None:
+    def __init__(self, mesh: Mesh, durable_store: DurableStore, clock: Callable[[], float]) -> None:
         self.mailboxes: dict[str, Mailbox] = {}
         self.courier: Courier | None = None
         """Set while this node is a gateway."""
         self._mesh = mesh
-        self._ledger = ledger
+        self._durable_store = durable_store
         self._clock = clock
         self._paused: dict[str, dict[Link, None]] = {}
         self._in_mailboxes: dict[tuple[str, int], tuple[Durable, Answer]] = {}
@@ -77,7 +77,7 @@ class Arrivals:
         courier = self.courier if "@" in letter.agent else None
         if key in self._in_mailboxes:
             self._in_mailboxes[key] = (letter, answer)
-        elif self._ledger.was_read(letter):
+        elif self._durable_store.was_read(letter):
             answer(Receipt(letter.agent, letter.serial, read=True))
         elif courier is not None:
             self._hand_abroad(courier, letter, born, answer)
@@ -124,7 +124,7 @@ class Arrivals:
             answer(Receipt(letter.agent, letter.serial, read=True))
 
         if read:
-            self._ledger.mark_read(self._in_mailboxes[key][0]).add_done_callback(confirm)
+            self._durable_store.mark_read(self._in_mailboxes[key][0]).add_done_callback(confirm)
         else:
             self._turn_back(*self._in_mailboxes.pop(key))
 

@@ -36,7 +36,7 @@ class Departures:
         fleet: str,
         mesh: Mesh,
         arrivals: Arrivals,
-        ledger: DurableStore,
+        durable_store: DurableStore,
         routes: Routes,
         exits: Exits,
         patience: float,
@@ -48,7 +48,7 @@ class Departures:
         self._serials = itertools.count(-1, -1)
         self._mesh = mesh
         self._arrivals = arrivals
-        self._ledger = ledger
+        self._durable_store = durable_store
         self._routes = routes
         self._patience = patience
         self._loop = asyncio.get_running_loop()
@@ -116,7 +116,9 @@ class Departures:
         if link is not outbox.link:
             self._recall(outbox, "left")
             outbox.link = link
-        for record in outbox.records(self._loop.time(), self._on_confirmed, self._ledger.wrap):
+        for record in outbox.records(
+            self._loop.time(), self._on_confirmed, self._durable_store.wrap
+        ):
             link.channel.flows.add(record)
         self._mesh.transmit(link)
 
@@ -134,7 +136,7 @@ class Departures:
                 # Once our own gateway has it, it may have left.
                 record.offset = int(outbox.abroad)
                 outbox.unread[letter.serial] = (letter, record)
-                data = self._ledger.wrap(outbox.agent, outbox.attempt, letter, now)
+                data = self._durable_store.wrap(outbox.agent, outbox.attempt, letter, now)
                 self._arrivals.take_durable(data, now, self._on_read)
             else:
                 mailbox.put(codec.unpack(letter.data))
@@ -160,7 +162,7 @@ class Departures:
             outbox.moved_at = self._loop.time()
             letter = outbox.unread.pop(serial)[0]
             outbox.settle([letter])
-            self._ledger.strike(serial)
+            self._durable_store.strike(serial)
             if receipt.undelivered is not None:
                 self._fail_encoded(letter.data, outbox.agent, receipt.undelivered)
         elif receipt.attempt == outbox.attempt:
@@ -231,7 +233,7 @@ class Departures:
     def _give_up(self, outbox: Outbox, letters: list[tuple[Letter, bool]], reason: str) -> None:
         outbox.settle([letter for letter, _ in letters])
         for letter, has_left in letters:
-            self._ledger.strike(letter.serial)
+            self._durable_store.strike(letter.serial)
             self._fail_encoded(letter.data, outbox.agent, Undelivered(reason, "", has_left))
 
     def _fail_encoded(self, data: bytes, agent: str, cause: Undelivered) -> None:

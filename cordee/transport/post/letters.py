@@ -41,7 +41,7 @@ Courier = Callable[[Message, str, float, Done], None]
 
 
 decode_batch = msgspec.msgpack.Decoder(tuple[str, list[msgspec.Raw]]).decode
-"""A record of the lane LETTERS: the agent, and its messages, each still encoded."""
+"""A record of the kind LETTERS: the agent, and its messages, each still encoded."""
 
 _REASONS = {
     "unknown-agent": "no agent of that name is in the fleet",

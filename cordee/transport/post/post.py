@@ -32,12 +32,12 @@ class Post:
         self._suffix = f"@{fleet}"
         self._loop = asyncio.get_running_loop()
         self._stuck_after = 1 + 2 * round_trip
-        self._ledger = DurableStore(database)
-        self._arrivals = Arrivals(mesh, self._ledger, self._loop.time)
+        self._durable_store = DurableStore(database)
+        self._arrivals = Arrivals(mesh, self._durable_store, self._loop.time)
         self.patience = 10 + 4 * round_trip
         """How long a message waits for an agent that no node has announced."""
         self._departures = Departures(
-            fleet, mesh, self._arrivals, self._ledger, routes, exits, self.patience
+            fleet, mesh, self._arrivals, self._durable_store, routes, exits, self.patience
         )
         self.fail = self._departures.fail
         self._watch: Callable[[Message], None] | None = None
@@ -46,7 +46,7 @@ class Post:
 
     def start(self) -> None:
         now = self._loop.time()
-        for agent, letter in self._ledger.left_over(now):
+        for agent, letter in self._durable_store.left_over(now):
             self._departures.add(agent, letter, now)
 
     def attach(self, agent: str, mailbox: Mailbox) -> None:
@@ -132,7 +132,7 @@ class Post:
             raise InputError("the message has no receivers.")
         if not isinstance(expires_in, (int, float)) or not 0 < expires_in < math.inf:
             raise InputError(f"a message must expire after a positive time, not {expires_in!r}.")
-        if durable and not self._ledger.durable:
+        if durable and not self._durable_store.durable:
             raise InputError("a durable message needs a node with a state_dir.")
 
     def _agents(self, message: Message, sender: AgentId) -> dict[str, None]:
@@ -162,7 +162,7 @@ class Post:
                 letter = Letter(data, deadline, serial)
                 self._departures.add(agent, letter, self._loop.time())
 
-        serial, stored = self._ledger.store(agent, data, deadline - self._loop.time())
+        serial, stored = self._durable_store.store(agent, data, deadline - self._loop.time())
         # Once it is on the disk it goes, even if the sender has been cancelled meanwhile.
         if stored.done():
             queue(stored)
