@@ -4,9 +4,10 @@ import contextlib
 import dataclasses
 from collections.abc import AsyncIterator
 from datetime import timedelta
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 from cordee.agents.conversation import check_seconds, wall_date
+from cordee.agents.conversations import Initiator
 from cordee.agents.descriptions import (
     AMS_FRAME,
     DF_FRAME,
@@ -23,23 +24,22 @@ from cordee.agents.protocols.subscribing import Notifications, subscribe
 from cordee.errors import InputError
 from cordee.fipa import AgentId, Message, sl
 
-if TYPE_CHECKING:
-    from cordee.agents.agent import Agent
-
 DF_TYPE = "fipa-df"
 MAX_RESULTS = 1000
 
 
 class _Client:
+    """The base of `AMS` and `DF`, which sends the management ontology's requests for an agent."""
+
     _frame: str
 
-    def __init__(self, agent: "Agent", name: str, timeout: float) -> None:
+    def __init__(self, agent: Initiator, name: str, timeout: float) -> None:
         self._agent = agent
-        self._name = agent._switchboard().full_name(name)
+        self._name = agent._conversation_table().full_name(name)
         self._timeout = timeout
 
     def _own(self, name: str) -> AgentId:
-        return self._agent._switchboard().host.catalogue.own_id(name)
+        return self._agent._conversation_table().container.own_id(name)
 
     def _action(self, verb: str, description: Description, *more: Any) -> sl.Term:
         act = sl.Term(verb, to_term(description, self._frame), *more)
@@ -68,6 +68,8 @@ class _Client:
 
 
 class _Changes:
+    """An async iterator over the lists of changed entries that a subscription brings."""
+
     def __init__(self, news: Notifications, frame: str) -> None:
         self._news = news
         self._frame = frame
@@ -80,6 +82,7 @@ class _Changes:
 
 
 def _listed(answer: Message, frame: str) -> list[Description]:
+    """The descriptions in an answer from an AMS or a DF."""
     try:
         return [from_term(each, frame) for each in sl.loads(answer.content, list)]
     except InputError as error:
@@ -87,16 +90,16 @@ def _listed(answer: Message, frame: str) -> list[Description]:
 
 
 class AMS(_Client):
-    """The white pages of the fleet, or of the platform whose AMS is `name`."""
+    """A client of the white pages: the fleet's, or those of the platform whose AMS is `name`."""
 
     _frame = AMS_FRAME
 
-    def __init__(self, agent: "Agent", name: str = "ams", *, timeout: float = 10.0) -> None:
+    def __init__(self, agent: Initiator, name: str = "ams", *, timeout: float = 10.0) -> None:
         super().__init__(agent, name, timeout)
 
     async def search(self, name: str | None = None) -> list[Description]:
         """Every agent, or the one with this name."""
-        full = None if name is None else AgentId(self._agent._switchboard().full_name(name))
+        full = None if name is None else AgentId(self._agent._conversation_table().full_name(name))
         return await self._search(Description(full))
 
     def subscribe(self) -> contextlib.AbstractAsyncContextManager[_Changes]:
@@ -105,14 +108,15 @@ class AMS(_Client):
 
 
 class DF(_Client):
-    """The yellow pages of the fleet, or of the platform whose DF is `name`, as `agent` uses them.
+    """A client of the yellow pages: the fleet's, or those of the platform whose DF is `name`.
 
-    A service is a `Service` or just its type. Calls raise as `Agent.request` does.
+    It asks in the name of `agent`. A service is a `Service` or just its type. Calls raise as
+    `Agent.request` does.
     """
 
     _frame = DF_FRAME
 
-    def __init__(self, agent: "Agent", name: str = "df", *, timeout: float = 10.0) -> None:
+    def __init__(self, agent: Initiator, name: str = "df", *, timeout: float = 10.0) -> None:
         super().__init__(agent, name, timeout)
 
     async def register(self, *services: str | Service, lease: float | None = None) -> None:
@@ -124,6 +128,7 @@ class DF(_Client):
         await self._do(self._action("modify", self._entry(services, lease)))
 
     async def deregister(self) -> None:
+        """Remove the agent's entry."""
         await self._do(self._action("deregister", self._entry((), None)))
 
     async def search(self, *services: str | Service, depth: int = 0) -> list[Description]:
@@ -146,6 +151,7 @@ class DF(_Client):
         return is_new
 
     async def _register_df(self, df: AgentId) -> bool:
+        """Register `df` with this DF. Returns False if it was registered with those addresses."""
         entry = Description(df, (Service(DF_TYPE, "df-service"),))
         known = [each.name for each in await self._search(Description(AgentId(df.name)))]
         if any(

@@ -3,10 +3,11 @@
 import inspect
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from cordee.agents.content import number_in
 from cordee.agents.conversation import OVER, Conversation, Turn, check_seconds, wall_date
+from cordee.agents.conversations import Initiator
 from cordee.agents.outcomes import Failed, Outcome, Refused, Stray
 from cordee.agents.protocols.multicast import Multicast
 from cordee.agents.protocols.role import Method, Role, conclude
@@ -14,20 +15,20 @@ from cordee.agents.template import Template
 from cordee.errors import CordeeError, InputError
 from cordee.fipa import AgentId, Message
 
-if TYPE_CHECKING:
-    from cordee.agents.agent import Agent
-
 CALLED: Turn = {"propose": OVER, "refuse": OVER}
 AWARDED: Turn = {"inform": OVER}
 PROPOSED: Turn = {"accept-proposal": OVER, "reject-proposal": OVER, "cfp": OVER}
 
-VERDICT = 30.0
+VERDICT_TIMEOUT = 30.0
 _LONGEST_CALL = 3600.0
 
 
 @dataclass(frozen=True)
 class NextRound:
-    """Return this from `choose` to call again, with new content, on all who bid or on `bids`."""
+    """A request for another round of a contract net, which `choose` may return.
+
+    The new call has `content`, and goes to all who bid, or only to those of `bids`.
+    """
 
     content: Any
     bids: Iterable[Outcome] | None = None
@@ -35,7 +36,7 @@ class NextRound:
 
 @dataclass
 class Award:
-    """How a contract net ended."""
+    """The result of a contract net."""
 
     bids: list[Outcome] = field(default_factory=list)
     """The proposals of the last round."""
@@ -54,7 +55,7 @@ def lowest(bids: list[Outcome]) -> Outcome | None:
 
 
 async def contract_net(
-    agent: "Agent",
+    agent: Initiator,
     bidders: Iterable[str] = (),
     content: Any = None,
     *,
@@ -96,7 +97,7 @@ class ContractNet(Multicast):
 
     def __init__(
         self,
-        agent: "Agent",
+        agent: Initiator,
         bidders: Iterable[str],
         service: str | None,
         parameters: dict[str, Any],
@@ -142,13 +143,13 @@ async def _call(
 
 
 async def _keep(bidding: list[Conversation], choice: Any, award: Award) -> dict[Conversation, Any]:
-    """Reject all but the chosen. Return those, each with the content that it is to get."""
+    """Reject all but the chosen bidders. Return the chosen, each with the content to send it."""
     if not isinstance(choice, Mapping):
         picked = [choice] if isinstance(choice, Outcome | str) else choice or ()
         choice = {each.partner if isinstance(each, Outcome) else each: None for each in picked}
     by_name, kept = {member.partner: member for member in bidding}, {}
     for name, content in choice.items():
-        member = by_name.get(bidding[0].board.full_name(name))
+        member = by_name.get(bidding[0].table.full_name(name))
         if member is None:
             raise InputError(f"choose picked {name}, which made no bid.")
         kept[member] = content
@@ -162,6 +163,7 @@ async def _keep(bidding: list[Conversation], choice: Any, award: Award) -> dict[
 
 
 async def _await_results(winners: dict[Conversation, Any], timeout: float, award: Award) -> None:
+    """Accept the winners' proposals, and record what comes of each in `award`."""
     for member, content in winners.items():
         member.parting = ("cancel", None)
         await member.say("accept-proposal", content, AWARDED, timeout)
@@ -190,7 +192,7 @@ class Tender:
         """
         if self._proposed:
             raise CordeeError("a call takes one proposal. A new round calls the method again.")
-        within = time_left(self.message) + VERDICT if timeout is None else timeout
+        within = time_left(self.message) + VERDICT_TIMEOUT if timeout is None else timeout
         await self._conversation.say("propose", content, PROPOSED, within)
         self._proposed = True
         self._verdict = await self._conversation.hear()
@@ -198,12 +200,13 @@ class Tender:
 
 
 def time_left(call: Message) -> float:
-    """A hint only, since the caller's wall clock may differ from ours."""
+    """Seconds until a message's ``reply-by``. A hint only, as the sender's clock may differ."""
     left = 0.0 if call.reply_by is None else (call.reply_by - wall_date()).total_seconds()
     return min(max(left, 0.0), _LONGEST_CALL)
 
 
 async def _bid(conversation: Conversation, method: Method) -> None:
+    """Play the bidder's role: call the method with a `Tender` for each round."""
     call, number = conversation.opening, 0
     while call is not None:
         number += 1

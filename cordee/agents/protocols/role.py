@@ -1,4 +1,4 @@
-"""What `serve` needs to know of a protocol."""
+"""The participant's side of a protocol, as `serve` runs it, and helpers for writing one."""
 
 import contextlib
 from collections.abc import AsyncIterator, Awaitable, Callable
@@ -15,6 +15,8 @@ Method = Callable[..., Any]
 
 @dataclass(frozen=True)
 class Role:
+    """The participant's part in a protocol: the messages that open it, and how it is played."""
+
     opens: Template
     """The messages that start a conversation."""
     play: Callable[[Conversation, Method], Awaitable[None]]
@@ -32,7 +34,7 @@ def conclude(
 ) -> Awaitable[None]:
     """Send what a method returned: content, or a whole reply."""
     if isinstance(result, Message):
-        return conversation.board.agent.send(result)
+        return conversation.table.agent.send(result)
     return conversation.say(performative, result)
 
 
@@ -50,7 +52,7 @@ async def agreeing(conversation: Conversation) -> AsyncIterator[Callable[[], Awa
             agreed = True
             await conversation.say("agree")
 
-    soon = conversation.board.agent.start_task(agree())
+    soon = conversation.table.agent.start_task(agree())
     try:
         yield agree
     except Refused as refusal:

@@ -1,12 +1,12 @@
-"""The agents of one node: their names in the directory, and their mailboxes at the post."""
+"""The agent container: one node's agents, their directory names and their mailboxes."""
 
 import asyncio
 import contextlib
 import itertools
 import logging
-from typing import Any
 
-from cordee.agents.agent import Agent
+from cordee.agents.agent import Agent, AgentNode
+from cordee.agents.conversations import Initiator
 from cordee.agents.descriptions import AMS_FRAME, DF_FRAME
 from cordee.agents.duplicates import DuplicateFilter
 from cordee.agents.partner_monitor import PartnerMonitor
@@ -28,17 +28,25 @@ _PARTING_LIFETIME = 60.0
 _MAX_SENDS = 65_536
 
 
-class Host:
-    def __init__(self, node: Any, fleet: str, post: Post, registry: Registry) -> None:
+class AgentContainer:
+    """Starts, registers and stops the agents of one node, including its AMS, DF and broker.
+
+    The modules that it uses see it only through small interfaces: `Container`,
+    `ConversationServices` and `PlatformServices`.
+    """
+
+    def __init__(self, node: AgentNode, fleet: str, post: Post, registry: Registry) -> None:
         self.node = node
         self.fleet = fleet
         self.post = post
         self.registry = registry
         self.register = Register(registry, fleet)
-        self.catalogue = Catalogue(self)
-        self.openings = DuplicateFilter()
-        self.watch = PartnerMonitor(registry, post.patience, node.timing.round_trip)
         self.platform_agents: dict[str, Agent] = {}
+        self.catalogue = Catalogue(node, fleet, registry, self.register, self.platform_agents)
+        self.duplicates = DuplicateFilter()
+        self.monitor = PartnerMonitor(
+            registry, self.platform_agents, post.patience, node.timing.round_trip
+        )
         self._directory = Directory(registry)
         self._agents: dict[str, Agent] = {}
         self._evictions: dict[str, asyncio.Task[None]] = {}
@@ -49,16 +57,20 @@ class Host:
         registry.guests = self.register.guests
 
     async def start(self) -> None:
+        """Start the node's AMS, DF and broker, and on a gateway the DF's federation."""
         df = DfAgent("df", self)
         for agent in (AmsAgent("ams", self), df, Broker(BROKER, self, ("broker",))):
             await agent._start_on(self)
         if (gateway := self.node.gateway) is not None:
             self.register.copy_all()
             for platform in gateway.federate:
-                df.start_task(keep_federated(self, df, platform))
+                df.start_task(keep_federated(self.register, df, platform))
 
     def conversation_prefix(self, agent: str) -> str:
-        """Differs for each run of each agent, so that an old answer fits no new request."""
+        """A new prefix for an agent's conversation ids.
+
+        It differs for each run of each agent, so that an old answer fits no new request.
+        """
         return f"{agent}-{self._run}-{next(self._spawned)}-"
 
     @property
@@ -66,6 +78,7 @@ class Host:
         return self.registry.nodes[self.registry.name].incarnation[:10]
 
     def admit(self, agent: Agent, mailbox: Mailbox) -> AgentId:
+        """Register an agent's name and mailbox, and return its full name. Raises `NameTaken`."""
         if self._closed:
             raise CordeeError(f"cannot spawn {agent.name}: the node is closed.")
         if isinstance(agent, PlatformAgent):
@@ -79,6 +92,7 @@ class Host:
         return AgentId(f"{agent.name}@{self.fleet}")
 
     def dismiss(self, agent: Agent) -> None:
+        """Remove an agent's name, its AMS and DF registrations, and its mailbox."""
         if self.platform_agents.pop(agent.name, None) is None:
             del self._agents[agent.name]
             self.registry.remove_agent(agent.name)
@@ -86,7 +100,7 @@ class Host:
                 self.register.remove(frame, agent.id)
         self.post.detach(agent.name)
 
-    async def envoy(self, agent: Agent, partner: str) -> Agent:
+    async def envoy(self, agent: Initiator, partner: str) -> Initiator:
         """The agent that can hold a conversation with `partner` for this one.
 
         An answer to this node's DF or broker would reach those of the node that it starts from.
@@ -98,7 +112,11 @@ class Host:
             await Envoy(name)._start_on(self)
         return self._agents[name]
 
+    def own_id(self, name: str) -> AgentId:
+        return self.catalogue.own_id(name)
+
     def offering(self, service: str) -> list[AgentId]:
+        """The full names of the agents that offer a service."""
         names = (each.name for each in self._directory.search(service))
         return [
             name if isinstance(name, AgentId) else AgentId(f"{name}@{self.fleet}") for name in names
@@ -118,7 +136,10 @@ class Host:
     async def address_to_service(
         self, message: Message, service: str, sender: AgentId, expires_in: float
     ) -> Message:
-        """Add those who offer the service, waiting for a first one. Failing that, say so."""
+        """Add a service's providers to the receivers, waiting for a first provider.
+
+        If none appears, the sender gets a ``failure`` and the message is returned unchanged.
+        """
         loop = asyncio.get_running_loop()
         deadline = loop.time() + min(expires_in, self.post.patience)
         while True:
@@ -130,6 +151,7 @@ class Host:
             await self.registry.changed.wait(deadline)
 
     def _evict(self, name: str, node: str) -> None:
+        """Stop an agent whose name an agent on another node had first."""
         if name not in self._evictions:
             log.error(
                 'stopping the agent "%s": node %s had an agent of that name first', name, node
@@ -138,13 +160,14 @@ class Host:
             task.add_done_callback(lambda _: self._evictions.pop(name))
 
     async def close(self) -> None:
+        """Stop the users' agents, then the platform's, and let their last messages go out."""
         self._closed = True
         users = [each for each in reversed(self._agents.values()) if not isinstance(each, Envoy)]
         await asyncio.gather(*(agent.stop() for agent in users), *self._evictions.values())
         # A teardown may still use the DF, and the DF its envoy.
         for rest in (self.platform_agents, self._agents):
             await asyncio.gather(*(agent.stop() for agent in rest.values()))
-        self.watch.close()
+        self.monitor.close()
         self.register.close()
         if self._sends:
             for stuck in (await asyncio.wait(list(self._sends), timeout=1))[1]:
