@@ -93,9 +93,9 @@ class Worker:
 
 
 def _kind(body: messages.Body) -> str:
-    if isinstance(body, messages.Peer):
+    if isinstance(body, messages.PeerMessage):
         return "algorithm"
-    if isinstance(body, messages.ContenderReport) and body.beat and body.seat:
+    if isinstance(body, messages.ContenderReport) and body.beat and body.member_number:
         return "beat"
     return "owner"
 
@@ -145,7 +145,7 @@ def contention(size: int) -> None:
         for name in (*ALGORITHMS, f"{ALGORITHMS[0]}-zone"):
             resource, rates, entries, totals = f"owner/{name}", [], 0, Counter[str]()
             for _ in range(RUNS):
-                # So that every contender has its seat when the counting starts.
+                # So that every contender is a member when the counting starts.
                 contenders("contend", resource, time.monotonic() + 0.5)
                 until = time.monotonic() + SECONDS
                 each, counts = _counted(owner, contenders, "contend", resource, until)
@@ -181,7 +181,7 @@ def uncontended() -> None:
 def _acquires(
     owner: Order, contenders: Order, resource: str, user: str
 ) -> tuple[list[Any], Counter[str]]:
-    """A node keeps its seat for a moment after a release, so it matters who came just before."""
+    """A node stays a member for a moment after a release, so it matters who came just before."""
     times, totals = [], Counter[str]()
     for _ in range(21):
         time.sleep(0.65)

@@ -11,30 +11,30 @@ import time
 from pathlib import Path
 
 from benchmarks.locks import ALGORITHMS
-from tests.locking.stage import Stage
+from tests.locking.processes import LockProcesses
 from tests.netns import Lab
 
 RUNS = 10
 NAMES = ("a", "b")
 
 
-def hand_over(stage: Stage, fault: str) -> float:
+def hand_over(processes: LockProcesses, fault: str) -> float:
     for name in NAMES:
-        stage.next("enter", name)
+        processes.next("enter", name)
     holder, waiter = NAMES[::-1]
     time.sleep(random.uniform(0, 0.3))
     struck = time.monotonic()
     if fault == "SIGKILL":
-        stage.kill(holder)
+        processes.kill(holder)
     elif fault == "SIGSTOP":
-        stage.pause(holder)
+        processes.pause(holder)
     else:
-        stage.lab.cut(stage.hosts[holder])
-    seconds = stage.next("enter", waiter, after=struck).time - struck
+        processes.lab.cut(processes.hosts[holder])
+    seconds = processes.next("enter", waiter, after=struck).time - struck
     if fault == "SIGKILL":
-        stage.start(holder, seconds=0.6)
-    stage.resume(holder)
-    stage.lab.heal()
+        processes.start(holder, seconds=0.6)
+    processes.resume(holder)
+    processes.lab.heal()
     return seconds
 
 
@@ -42,16 +42,17 @@ def main() -> None:
     os.environ["XDG_CONFIG_HOME"] = (keys := tempfile.TemporaryDirectory()).name
     for algorithm in ALGORITHMS:
         with tempfile.TemporaryDirectory() as folder, Lab() as lab:
-            stage = Stage(lab, "failover", Path(folder), algorithm)
-            stage.start("owner")
+            processes = LockProcesses(lab, "failover", Path(folder), algorithm)
+            processes.start("owner")
             for name in NAMES:
-                stage.start(name, seconds=0.6)
+                processes.start(name, seconds=0.6)
             for fault in ("SIGKILL", "SIGSTOP", "partition"):
-                times = [hand_over(stage, fault) for _ in range(RUNS)]
+                times = [hand_over(processes, fault) for _ in range(RUNS)]
                 middle, longest = statistics.median(times), max(times)
                 print(f"{algorithm:<17}{fault:<11}median {middle:.2f} s, longest {longest:.2f} s")
             print(
-                f"{algorithm:<17}the checker passes {len(stage.check(*NAMES))} events", flush=True
+                f"{algorithm:<17}the checker passes {len(processes.check(*NAMES))} events",
+                flush=True,
             )
     keys.cleanup()
 

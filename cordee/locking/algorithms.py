@@ -1,4 +1,4 @@
-"""The algorithms by name: the contender's part and the owner's."""
+"""The mutual exclusion algorithms by name, each with its contender's and its owner's class."""
 
 from cordee.locking.messages import AlgorithmName
 from cordee.locking.peers import Algorithm

@@ -1,4 +1,4 @@
-"""What the state machines ask of whoever runs them."""
+"""The effects that the lock state machines return, for their runner to carry out."""
 
 from typing import NamedTuple
 
@@ -8,6 +8,8 @@ from cordee.locking.errors import LockLost
 
 
 class Occupancy(NamedTuple):
+    """The node that is inside a zone, the token of its grant, and when it went in."""
+
     node: str
     token: int
     since: float
@@ -24,50 +26,52 @@ class ResourceRecord(NamedTuple):
 
 
 class Granted(NamedTuple):
+    """This node now holds the resource."""
+
     resource: str
     lease: messages.Lease
 
 
 class Failed(NamedTuple):
-    """The grant is lost, or the wait is in vain."""
+    """This node has lost its grant, or its wait has failed."""
 
     resource: str
     error: LockLost
 
 
 class Busy(NamedTuple):
-    """A try found others first."""
+    """A request that only tried has found others ahead of it."""
 
     resource: str
 
 
 class Vacated(NamedTuple):
-    """The owner's disk no longer has this node in the zone."""
+    """The zone's owner has saved that this node is out of the zone."""
 
     resource: str
 
 
 class Stop(NamedTuple):
-    """Stop the device, then call `Station.stopped`."""
+    """Stop the device, then call `LockStateMachine.stopped`."""
 
     resource: str
 
 
 class Save(NamedTuple):
-    """Sync the record to disk, then call `Station.saved`."""
+    """Sync the record to disk, then call `LockStateMachine.saved`."""
 
     resource: str
     record: ResourceRecord
 
 
 class Opened(NamedTuple):
-    """The owner is past its start-up, and no lease from before can be running."""
+    """An owned resource can now be granted: start-up is over, and no earlier lease can run."""
 
     resource: str
 
 
 class Replied(NamedTuple):
-    """The answer to a query or to an operator's order."""
+    """An owner has answered a status query or a request to vacate."""
 
     nonce: str
     body: messages.Body
@@ -77,7 +81,7 @@ Effect = Message | Granted | Failed | Busy | Vacated | Stop | Save | Opened | Re
 
 
 class Outbox:
-    """Collects the effects of one node's machines."""
+    """Collects the effects of one node's owners and contenders."""
 
     def __init__(self, node: str, incarnation: str) -> None:
         self.node = node
@@ -96,6 +100,6 @@ class Outbox:
         return effects
 
     def nonce(self) -> str:
-        """A word that no life of this node has used before."""
+        """A string that no incarnation of this node has used before."""
         self._nonces += 1
         return f"{self.incarnation}.{self._nonces}"

@@ -1,4 +1,4 @@
-"""What can go wrong with a lock."""
+"""The errors that locks raise."""
 
 from collections.abc import Sequence
 
@@ -18,11 +18,14 @@ class LockLost(CordeeError):
 
 
 class ResourceGone(LockLost):
-    """The owner stopped, restarted or fell silent. Raised for the holder and for waiters."""
+    """A resource's owner stopped, restarted or fell silent. Raised for holder and waiters."""
 
 
 class Deadlock(CordeeError):
-    """This wait closes a cycle, in which the holder of each resource waits for the next."""
+    """A wait closes a cycle, in which the holder of each resource waits for the next.
+
+    `cycle` names the resources, and `holders` the node that holds each.
+    """
 
     def __init__(self, cycle: Sequence[str], holders: Sequence[str]) -> None:
         super().__init__(cycle, holders)
@@ -36,4 +39,4 @@ class Deadlock(CordeeError):
 
 
 class StaleToken(CordeeError):
-    """The token is not that of the resource's present grant."""
+    """A fencing token is not that of the resource's present grant."""

@@ -1,4 +1,4 @@
-"""The owner's tokens and a zone's occupancy, and how much of them has reached the disk."""
+"""An owner's fencing tokens and a zone's occupancy, and how much of both is on disk."""
 
 from cordee.locking.effects import Occupancy, ResourceRecord
 from cordee.locking.timing import NEVER
@@ -8,6 +8,12 @@ BLOCK = 1 << 20
 
 
 class FencingTokens:
+    """Issues one resource's rising tokens, and says when its record must be saved.
+
+    A token may be handed out only once a ceiling at or above it is on disk, so tokens keep rising
+    after a crash. A zone's occupancy is saved in the same record.
+    """
+
     def __init__(self, stored: ResourceRecord, lease: float, floor: int) -> None:
         self.stored = stored
         self.occupancy = stored.occupancy
@@ -18,7 +24,7 @@ class FencingTokens:
         self._saving: ResourceRecord | None = None
 
     def witness(self, token: int) -> None:
-        """Stay above a token from an earlier life, which only a contender remembers."""
+        """Stay above a token from before a restart, which only a contender remembers."""
         if token > self._last:
             self._rise_to(token)
 
@@ -33,10 +39,11 @@ class FencingTokens:
 
     @property
     def reserved(self) -> bool:
+        """Whether the ceiling on disk leaves room for another token."""
         return self.stored.ceiling > self._last
 
     def covers(self, token: int) -> bool:
-        """Whether a grant with this token may leave."""
+        """Whether the disk has this token and the occupancy, so that the grant may be sent."""
         return token <= self.stored.ceiling and self.stored.occupancy == self.occupancy
 
     def token_of(self, node: str) -> int | None:

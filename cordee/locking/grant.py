@@ -1,4 +1,4 @@
-"""What a holder has in its hands: the grant, and the block that ends when the grant is lost."""
+"""`Grant`, which a lock's holder gets, and `Hold`, the context manager around it."""
 
 import asyncio
 from collections.abc import Awaitable, Callable, Mapping, Sequence
@@ -11,14 +11,14 @@ from cordee.locking.local_queue import HeldGrant, LocalQueue
 class Grant:
     """The right to use one or several resources for now. `Locks.hold` and `acquire` make it."""
 
-    def __init__(self, desk: LocalQueue, tenures: Sequence[HeldGrant]) -> None:
-        self._desk = desk
-        self._tenures = tenures
+    def __init__(self, queue: LocalQueue, held_grants: Sequence[HeldGrant]) -> None:
+        self._queue = queue
+        self._tenures = held_grants
         self._error: LockLost | None = None
         self._over = asyncio.Event()
         self._interrupt: Callable[[], None] | None = None
-        for tenure in tenures:
-            tenure.on_loss = self._on_loss
+        for held_grant in held_grants:
+            held_grant.on_loss = self._on_loss
 
     @property
     def token(self) -> int:
@@ -28,21 +28,24 @@ class Grant:
     @property
     def tokens(self) -> Mapping[str, int]:
         """The fencing token of each resource."""
-        return {tenure.resource: tenure.lease.token for tenure in self._tenures}
+        return {held_grant.resource: held_grant.lease.token for held_grant in self._tenures}
 
     @property
     def resumed(self) -> bool:
         """Whether this node already occupied one of these zones."""
-        return any(tenure.lease.resumed for tenure in self._tenures)
+        return any(held_grant.lease.resumed for held_grant in self._tenures)
 
     @property
     def remaining(self) -> float:
         """Seconds for which the grant is good if no more renewals come. 0 once it has ended."""
-        return min(map(self._desk.remaining, self._tenures))
+        return min(map(self._queue.remaining, self._tenures))
 
     @property
     def valid(self) -> bool:
-        """Reads the clock, so it is right even in code that has blocked the event loop."""
+        """Whether the grant still holds.
+
+        This reads the clock, so it is right even in code that has blocked the event loop.
+        """
         return self.remaining > 0
 
     async def lost(self) -> LockLost | None:
@@ -55,18 +58,20 @@ class Grant:
 
         Returns False if a zone's owner has not confirmed within a lease. The node keeps telling it.
         """
-        return await self._desk.confirm_vacated(self._end(vacate=True))
+        return await self._queue.confirm_vacated(self._end(vacate=True))
 
     def __repr__(self) -> str:
         return f"<Grant {dict(self.tokens)}{'' if self.valid else ', ended'}>"
 
     def _end(self, vacate: bool) -> list[str]:
+        """Give up every resource. Returns the zones whose vacating has begun."""
         self._over.set()
-        return [t.resource for t in self._tenures if self._desk.give_up(t, vacate)]
+        return [t.resource for t in self._tenures if self._queue.give_up(t, vacate)]
 
     def _loss(self) -> LockLost | None:
+        """The error with which the grant was lost, if any, counting a lease that just ran out."""
         if not self._over.is_set() and not self.valid:
-            self._desk.driver.tick()
+            self._queue.runner.tick()
         return self._error
 
     def _on_loss(self, error: LockLost) -> None:
@@ -75,11 +80,14 @@ class Grant:
             self._over.set()
             if self._interrupt is not None:
                 # Later, because a task that cancels itself cannot take that back.
-                self._desk.driver.loop.call_soon(self._interrupt)
+                self._queue.runner.loop.call_soon(self._interrupt)
 
 
 class Hold:
-    """Holds a grant for one block, which it cancels on a loss much as `asyncio.timeout` does."""
+    """The context manager of `Locks.hold`: it holds a grant for one block.
+
+    On a loss it cancels the block, much as `asyncio.timeout` does.
+    """
 
     def __init__(self, acquire: Callable[[], Awaitable[Grant]]) -> None:
         self._acquire = acquire
@@ -108,7 +116,7 @@ class Hold:
         # A block that did not run to its end may have left the robot inside its zones.
         vacating = self._grant._end(vacate=raised is None and loss is None)
         if vacating:
-            await self._grant._desk.confirm_vacated(vacating)
+            await self._grant._queue.confirm_vacated(vacating)
         ours = only_ours and isinstance(raised, asyncio.CancelledError)
         if loss is not None and (raised is None or ours or isinstance(raised, Exception)):
             raise loss from (raised if raised is not loss else None)

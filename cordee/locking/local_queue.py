@@ -1,4 +1,7 @@
-"""The tasks of one node queue here, since the protocol knows one wait or grant a node."""
+"""The queue of this node's own tasks for each resource.
+
+The protocol allows a node only one wait or grant for a resource at a time.
+"""
 
 import asyncio
 import contextlib
@@ -11,7 +14,7 @@ from cordee.locking.errors import LockLost, ResourceGone
 from cordee.locking.messages import Lease
 from cordee.locking.runner import Runner
 
-_LONGEST_LINE = 10_000
+_MAX_WAITING_TASKS = 10_000
 
 
 class HeldGrant:
@@ -27,7 +30,7 @@ class HeldGrant:
 
 
 class Ticket:
-    """A place in the line for one resource. `ready` completes once there is an outcome."""
+    """One task's place in the queue for a resource. `ready` completes with the outcome."""
 
     def __init__(
         self, resource: str, holder: Hashable, trying: bool, ready: "asyncio.Future[None]"
@@ -45,28 +48,33 @@ class Ticket:
 
 
 class LocalQueue:
-    def __init__(self, driver: Runner) -> None:
-        self.driver = driver
-        self.tenures: dict[str, HeldGrant] = {}
-        self._station = driver.station
-        self._lines: dict[str, deque[Ticket]] = {}
+    """Lets this node's tasks take turns at each resource, first come first served.
+
+    It asks the state machine on behalf of the first ticket, and hands that ticket the outcome.
+    """
+
+    def __init__(self, runner: Runner) -> None:
+        self.runner = runner
+        self.held_grants: dict[str, HeldGrant] = {}
+        self._machine = runner.machine
+        self._queues: dict[str, deque[Ticket]] = {}
         self._closed = False
-        driver.handlers[Granted] = self._on_granted
-        driver.handlers[Failed] = self._on_failed
-        driver.handlers[Busy] = self._on_busy
-        driver.handlers[Vacated] = lambda effect: driver.fulfil(("vacated", effect.resource))
+        runner.handlers[Granted] = self._on_granted
+        runner.handlers[Failed] = self._on_failed
+        runner.handlers[Busy] = self._on_busy
+        runner.handlers[Vacated] = lambda effect: runner.fulfil(("vacated", effect.resource))
 
     def enqueue(self, resource: str, holder: Hashable, trying: bool) -> Ticket:
-        waiting = len(self._lines.get(resource, ()))
+        waiting = len(self._queues.get(resource, ()))
         if self._closed:
             raise LockLost(resource, "this node is closing.")
-        if waiting >= _LONGEST_LINE:
+        if waiting >= _MAX_WAITING_TASKS:
             raise CordeeError(f"{resource}: {waiting} tasks of this node already wait for it.")
-        ticket = Ticket(resource, holder, trying, self.driver.loop.create_future())
-        if trying and (waiting or resource in self.tenures):
+        ticket = Ticket(resource, holder, trying, self.runner.loop.create_future())
+        if trying and (waiting or resource in self.held_grants):
             ticket.settle(_busy(resource))
             return ticket
-        self._lines.setdefault(resource, deque()).append(ticket)
+        self._queues.setdefault(resource, deque()).append(ticket)
         if not waiting:
             self._serve_next(resource)
         self._publish_waits(holder)
@@ -78,102 +86,106 @@ class LocalQueue:
         if isinstance(ticket.outcome, HeldGrant):
             self.give_up(ticket.outcome, vacate=not ticket.outcome.lease.resumed)
         elif ticket.outcome is None:
-            asked = self._lines[resource][0] is ticket and resource not in self.tenures
+            asked = self._queues[resource][0] is ticket and resource not in self.held_grants
             self._settle(ticket, TimeoutError())
             if asked:
-                self.driver.run(self._station.release(resource, self.driver.now()))
+                self.runner.run(self._machine.release(resource, self.runner.now()))
                 self._serve_next(resource)
 
-    def remaining(self, tenure: HeldGrant) -> float:
-        return self._station.remaining(tenure.resource, tenure.lease.token, self.driver.now())
+    def remaining(self, held_grant: HeldGrant) -> float:
+        return self._machine.remaining(
+            held_grant.resource, held_grant.lease.token, self.runner.now()
+        )
 
-    def give_up(self, tenure: HeldGrant, vacate: bool) -> bool:
+    def give_up(self, held_grant: HeldGrant, vacate: bool) -> bool:
         """End a grant. Returns whether that began the vacating of a zone."""
-        resource, now = tenure.resource, self.driver.now()
-        held = self.tenures.get(resource) is tenure
+        resource, now = held_grant.resource, self.runner.now()
+        held = self.held_grants.get(resource) is held_grant
         # After a loss the zone is still ours to leave, unless a later grant has taken it over.
-        ours = not tenure.given_up and self._station.last_token(resource) == tenure.lease.token
-        vacate = vacate and tenure.lease.zone and ours and not self._closed
-        tenure.given_up = tenure.given_up or vacate
+        ours = (
+            not held_grant.given_up and self._machine.last_token(resource) == held_grant.lease.token
+        )
+        vacate = vacate and held_grant.lease.zone and ours and not self._closed
+        held_grant.given_up = held_grant.given_up or vacate
         if held:
-            del self.tenures[resource]
-            self.driver.run(self._station.release(resource, now))
+            del self.held_grants[resource]
+            self.runner.run(self._machine.release(resource, now))
         if vacate:
-            self.driver.run(self._station.vacate(resource, now))
+            self.runner.run(self._machine.vacate(resource, now))
         if held:
             self._serve_next(resource)
         return vacate
 
     def relinquish(self, resource: str) -> bool:
         """Give up all that the node has of a resource. Returns whether vacating began."""
-        tenure = self.tenures.get(resource)
-        if tenure is None:
-            self.driver.run(self._station.vacate(resource, self.driver.now()))
+        held_grant = self.held_grants.get(resource)
+        if held_grant is None:
+            self.runner.run(self._machine.vacate(resource, self.runner.now()))
             return True
-        _lose(tenure, LockLost(resource, "this node has released it."))
-        return self.give_up(tenure, vacate=True)
+        _lose(held_grant, LockLost(resource, "this node has released it."))
+        return self.give_up(held_grant, vacate=True)
 
     async def confirm_vacated(self, resources: Iterable[str]) -> bool:
         """Wait up to a lease for the owners to have it on disk."""
         with contextlib.ExitStack() as stack:
             answers = [
-                stack.enter_context(self.driver.expecting(("vacated", r))) for r in resources
+                stack.enter_context(self.runner.expecting(("vacated", r))) for r in resources
             ]
-            return not answers or not (await asyncio.wait(answers, timeout=self.driver.lease))[1]
+            return not answers or not (await asyncio.wait(answers, timeout=self.runner.lease))[1]
 
     def held_by(self, holder: Hashable) -> list[str]:
-        return [resource for resource, t in self.tenures.items() if t.holder == holder]
+        return [resource for resource, t in self.held_grants.items() if t.holder == holder]
 
     def close(self) -> None:
         self._closed = True
-        self.driver.run(self._station.quit(self.driver.now()))
+        self.runner.run(self._machine.quit(self.runner.now()))
 
     def _serve_next(self, resource: str) -> None:
-        if resource in self._lines and resource not in self.tenures:
-            trying = self._lines[resource][0].trying
-            self.driver.run(self._station.ask(resource, self.driver.now(), trying))
+        if resource in self._queues and resource not in self.held_grants:
+            trying = self._queues[resource][0].trying
+            self.runner.run(self._machine.ask(resource, self.runner.now(), trying))
 
     def _settle(self, ticket: Ticket, outcome: HeldGrant | Exception) -> None:
-        line = self._lines[ticket.resource]
-        line.remove(ticket)
-        if not line:
-            del self._lines[ticket.resource]
+        tickets = self._queues[ticket.resource]
+        tickets.remove(ticket)
+        if not tickets:
+            del self._queues[ticket.resource]
         ticket.settle(outcome)
         self._publish_waits(ticket.holder)
 
     def _publish_waits(self, holder: Hashable) -> None:
         """Let the owners of what `holder` holds know what it waits for, with the next beat."""
         for held in self.held_by(holder):
-            if (contender := self._station.contenders.get(held)) is not None:
+            if (contender := self._machine.contenders.get(held)) is not None:
                 contender.awaits = tuple(
                     resource
-                    for resource, line in self._lines.items()
-                    if resource != held and any(ticket.holder == holder for ticket in line)
+                    for resource, tickets in self._queues.items()
+                    if resource != held and any(ticket.holder == holder for ticket in tickets)
                 )
 
     def _on_granted(self, effect: Granted) -> None:
-        ticket = self._lines[effect.resource][0]
-        tenure = self.tenures[effect.resource] = HeldGrant(*effect, ticket.holder)
-        self._settle(ticket, tenure)
+        ticket = self._queues[effect.resource][0]
+        held_grant = self.held_grants[effect.resource] = HeldGrant(*effect, ticket.holder)
+        self._settle(ticket, held_grant)
 
     def _on_busy(self, effect: Busy) -> None:
-        self._settle(self._lines[effect.resource][0], _busy(effect.resource))
+        self._settle(self._queues[effect.resource][0], _busy(effect.resource))
         self._serve_next(effect.resource)
 
     def _on_failed(self, effect: Failed) -> None:
         resource, error = effect
-        if (tenure := self.tenures.pop(resource, None)) is not None:
-            _lose(tenure, error)
-        if tenure is None or self._closed or isinstance(error, ResourceGone):
-            for ticket in list(self._lines.get(resource, ())):
+        if (held_grant := self.held_grants.pop(resource, None)) is not None:
+            _lose(held_grant, error)
+        if held_grant is None or self._closed or isinstance(error, ResourceGone):
+            for ticket in list(self._queues.get(resource, ())):
                 self._settle(ticket, type(error)(resource, error.reason))
         self._serve_next(resource)
 
 
-def _lose(tenure: HeldGrant, error: LockLost) -> None:
-    tenure.error = error
-    if tenure.on_loss is not None:
-        tenure.on_loss(error)
+def _lose(held_grant: HeldGrant, error: LockLost) -> None:
+    held_grant.error = error
+    if held_grant.on_loss is not None:
+        held_grant.on_loss(error)
 
 
 def _busy(resource: str) -> TimeoutError:

@@ -1,4 +1,4 @@
-"""`node.locks`: owning resources, holding them, and looking at them."""
+"""The lock API, `node.locks`: owning resources, holding them, and asking for their status."""
 
 import asyncio
 from collections.abc import Callable, Hashable
@@ -13,7 +13,7 @@ from cordee.locking.errors import Deadlock, StaleToken
 from cordee.locking.grant import Grant, Hold
 from cordee.locking.local_queue import HeldGrant, LocalQueue, Ticket
 from cordee.locking.names import algorithm_named, own_resource_named, resource_named
-from cordee.locking.owned_resources import Brake, OwnedResources
+from cordee.locking.owned_resources import OwnedResources, StopCallback
 from cordee.locking.owner import ResourceConfig
 from cordee.locking.runner import Runner
 from cordee.storage import Database, suggest
@@ -46,9 +46,10 @@ class Locks:
         self._running = False
 
     async def start(self) -> None:
-        self._driver = Runner(self._name, self._incarnation, self._port, self._timing)
-        self._desk = LocalQueue(self._driver)
-        self._estate = OwnedResources(self._driver, self._database)
+        """Begin to take part in the lock protocol. The `Node` calls this."""
+        self._runner = Runner(self._name, self._incarnation, self._port, self._timing)
+        self._queue = LocalQueue(self._runner)
+        self._owned_resources = OwnedResources(self._runner, self._database)
         self._stop_listening = self._directory.listen(self._on_change)
         self._running = True
 
@@ -59,12 +60,12 @@ class Locks:
         self._running = False
         self._stop_listening()
         try:
-            self._desk.close()
+            self._queue.close()
             # Our own resources hear that we have let go, which makes their stop a clean one.
             await asyncio.sleep(0)
-            await self._estate.close()
+            await self._owned_resources.close()
         finally:
-            self._driver.close()
+            self._runner.close()
 
     async def own(
         self,
@@ -85,31 +86,35 @@ class Locks:
         resource = own_resource_named(self._name, name)
         if stop is not None and not callable(stop):
             raise InputError(f"stop must be a function, not {stop!r}.")
-        brake = None if stop is None else Brake(stop, _seconds(stop_timeout))
+        callback = None if stop is None else StopCallback(stop, _seconds(stop_timeout))
         lease = self._timing.lease
-        charter = ResourceConfig(
-            resource, algorithm_named(algorithm), lease, zone, brake is not None
+        config = ResourceConfig(
+            resource, algorithm_named(algorithm), lease, zone, callback is not None
         )
-        opening = self._estate.own(charter, brake)
+        opening = self._owned_resources.own(config, callback)
         self._owned.append(resource.partition("/")[2])
         self._directory.announce(_INFO_KEY, sorted(self._owned))
         await opening
 
     def check(self, name: str, token: int) -> None:
-        """For the owner, before each use: raise `StaleToken` unless this is the present grant."""
+        """Raise `StaleToken` unless `token` is that of the present grant of an owned resource.
+
+        The owner calls this before each use of the resource.
+        """
         resource = own_resource_named(self._name, name)
         if resource.partition("/")[2] not in self._owned:
             raise InputError(f'{self._name} owns no "{name}".{suggest(name, self._owned)}')
-        warden = self._driver.station.wardens.get(resource)
-        if warden is None or not warden.accepts(token, self._driver.now()):
+        owner = self._runner.machine.owners.get(resource)
+        if owner is None or not owner.accepts(token, self._runner.now()):
             raise StaleToken(f"{resource}: {token!r:.40} is not the token of its present grant.")
 
     def hold(
         self, *resources: str, timeout: float | None = 30.0, holder: Hashable = None
     ) -> AbstractAsyncContextManager[Grant]:
-        """`acquire` for one block, which is cancelled on a loss and then raises `LockLost`.
+        """Hold resources for one ``async with`` block. The arguments are those of `acquire`.
 
-        Zones stay occupied unless the block runs to its end.
+        On a loss the block is cancelled, and then raises `LockLost`. Zones stay occupied unless the
+        block runs to its end.
         """
         return Hold(partial(self.acquire, *resources, timeout=timeout, holder=holder))
 
@@ -132,15 +137,15 @@ class Locks:
         try:
             async with asyncio.timeout(limit) as deadline:
                 # One order for everybody: no two such calls can wait for each other.
-                tenures = {
+                held_grants = {
                     name: await self._get(name, holder, trying, tickets) for name in sorted(names)
                 }
-            return self._grant([tenures[name] for name in names])
+            return self._grant([held_grants[name] for name in names])
         except BaseException as error:
             for ticket in tickets:
-                self._desk.withdraw(ticket)
+                self._queue.withdraw(ticket)
             if deadline.expired() and isinstance(error, TimeoutError):
-                raise TimeoutError(self._why_not(tickets[-1].resource, limit)) from None
+                raise TimeoutError(self._timeout_reason(tickets[-1].resource, limit)) from None
             raise
 
     def held(self, resource: str) -> Grant | None:
@@ -154,8 +159,8 @@ class Locks:
         Returns False if a zone's owner has not confirmed within a lease. The node keeps telling it.
         """
         self._check_running()
-        vacating = self._desk.relinquish(resource_named(resource))
-        return await self._desk.confirm_vacated([resource] if vacating else [])
+        vacating = self._queue.relinquish(resource_named(resource))
+        return await self._queue.confirm_vacated([resource] if vacating else [])
 
     def resources(self) -> list[str]:
         """The resources of all known nodes, including nodes that are silent."""
@@ -165,12 +170,12 @@ class Locks:
     async def status(self, resource: str, timeout: float | None = None) -> messages.LockStatus:
         """Ask the owner about a resource. By default, waits a lease for the answer."""
         self._check_running()
-        return await self._driver.status(resource_named(resource), self._patience(timeout))
+        return await self._runner.status(resource_named(resource), self._timeout_or_lease(timeout))
 
     async def clear(
         self, zone: str, *, force: bool = False, timeout: float | None = None
     ) -> str | None:
-        """For an operator who has seen that a zone is empty: free it. Returns who occupied it.
+        """Free a zone that an operator has seen to be empty. Returns the node that occupied it.
 
         It takes `force` to clear a zone whose holder still renews its grant.
         """
@@ -184,8 +189,12 @@ class Locks:
                 f"{zone} is in use: {status.holder} still renews its grant. "
                 "Stop that robot first, or clear it by force."
             )
-        order = messages.Vacate(self._driver.station.out.nonce(), status.holder, status.token, True)
-        answer: messages.Occupied = await self._driver.inquire(zone, order, self._patience(timeout))
+        request = messages.Vacate(
+            self._runner.machine.out.nonce(), status.holder, status.token, True
+        )
+        answer: messages.Occupied = await self._runner.inquire(
+            zone, request, self._timeout_or_lease(timeout)
+        )
         if answer.token:
             raise CordeeError(f"{zone} was not cleared: {status.holder} has just come back to it.")
         return status.holder
@@ -193,31 +202,33 @@ class Locks:
     async def _get(
         self, resource: str, holder: Hashable, trying: bool, tickets: list[Ticket]
     ) -> HeldGrant:
-        held = self._desk.held_by(holder)
+        """Wait for one resource. Its ticket is added to `tickets`, for the caller to withdraw."""
+        held = self._queue.held_by(holder)
         if resource in held and not trying:
             raise Deadlock([resource], [self._name])
-        ticket = self._desk.enqueue(resource, holder, trying)
+        ticket = self._queue.enqueue(resource, holder, trying)
         tickets.append(ticket)
         # Only a wait that is out of order is ever broken. A named holder may yet come to be so.
         if any(other > resource for other in held) or not isinstance(holder, asyncio.Task):
-            await wait_unless_deadlocked(self._desk, ticket)
+            await wait_unless_deadlocked(self._queue, ticket)
         else:
             await ticket.ready
         if not isinstance(ticket.outcome, HeldGrant):
             raise ticket.outcome or TimeoutError()
         return ticket.outcome
 
-    def _grant(self, tenures: list[HeldGrant]) -> Grant:
-        grant = Grant(self._desk, tenures)
+    def _grant(self, held_grants: list[HeldGrant]) -> Grant:
+        """Combine the resources' grants into one, or raise if one was lost meanwhile."""
+        grant = Grant(self._queue, held_grants)
         if not grant.valid:
-            self._driver.tick()
-        for tenure in tenures:
-            if tenure.error is not None:
-                raise tenure.error
+            self._runner.tick()
+        for held_grant in held_grants:
+            if held_grant.error is not None:
+                raise held_grant.error
         self._grants.update(dict.fromkeys(grant.tokens, grant))
         return grant
 
-    def _why_not(self, resource: str, limit: float | None) -> str:
+    def _timeout_reason(self, resource: str, limit: float | None) -> str:
         owner, _, name = resource.partition("/")
         text = f"{resource} was not granted within {limit:g} s"
         node = self._directory.node(owner)
@@ -233,13 +244,13 @@ class Locks:
             "`cordee locks` or node.locks.status shows who has it."
         )
 
-    def _patience(self, timeout: float | None) -> float:
+    def _timeout_or_lease(self, timeout: float | None) -> float:
         return self._timing.lease if timeout is None else _seconds(timeout)
 
     def _on_change(self, change: Change) -> None:
-        node, driver = change.node, self._driver
+        node, runner = change.node, self._runner
         owned = node.info.get(_INFO_KEY, ())
-        driver.run(driver.station.node_changed(node.name, node.state, owned, driver.now()))
+        runner.run(runner.machine.node_changed(node.name, node.state, owned, runner.now()))
 
     def _check_running(self) -> None:
         if not self._running:

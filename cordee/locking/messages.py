@@ -1,4 +1,7 @@
-"""What nodes say about locks: FIPA-ACL messages whose content is versioned JSON."""
+"""The lock protocol's messages: FIPA-ACL messages whose content is versioned JSON.
+
+Tags and field names are wire keys. Where a field has a `name`, that is its key.
+"""
 
 from enum import IntEnum
 from functools import lru_cache
@@ -17,11 +20,14 @@ AlgorithmName = Literal["ricart-agrawala", "suzuki-kasami"]
 State = Literal["free", "held", "abandoned", "starting", "stopping", "stop-failed"]
 
 Stamp = tuple[int, int, int]
-"""Where the Suzuki-Kasami privilege is: its generation, its hops so far, and a seat's number."""
+"""Where the Suzuki-Kasami privilege is: its generation, its hops so far, and a member's number."""
 
 
-class Seat(NamedTuple):
-    """One stay of a node among a resource's contenders. The owner never reuses a number."""
+class Member(NamedTuple):
+    """A node among a resource's contenders, from joining to leaving.
+
+    The owner gives it the number, and never reuses one.
+    """
 
     number: int
     node: str
@@ -37,35 +43,43 @@ class Phase(IntEnum):
     LEFT = 4
 
 
-class Part(msgspec.Struct, frozen=True, omit_defaults=True, tag_field="is"):
+class MessagePart(msgspec.Struct, frozen=True, omit_defaults=True, tag_field="is"):
+    """The base of message bodies and their tagged parts. `act` is a body's performative."""
+
     act: ClassVar[Performative] = Performative.INFORM
 
 
-class Request(Part, frozen=True, tag="request"):
-    """Both algorithms: asks for a turn, with a Lamport time or a request number."""
+class Request(MessagePart, frozen=True, tag="request"):
+    """A contender's request for a turn, with a Lamport time or a request number.
+
+    Both algorithms use it.
+    """
 
     number: int
 
 
-class Agree(Part, frozen=True, tag="agree"):
-    """Ricart-Agrawala: the answer to the request with that number."""
+class Agree(MessagePart, frozen=True, tag="agree"):
+    """Ricart-Agrawala's reply to the request with that number."""
 
     number: int
 
 
-class Privilege(Part, frozen=True, tag="privilege"):
+class Privilege(MessagePart, frozen=True, tag="privilege"):
     """Suzuki-Kasami's token, under the paper's name so as to tell it from a fencing token."""
 
     stamp: Stamp
     served: tuple[tuple[int, int], ...]
-    queue: tuple[Seat, ...]
+    queue: tuple[Member, ...]
 
 
 Move = Request | Agree | Privilege
 
 
-class Peer(Part, frozen=True, tag="peer"):
-    """Contender to contender: one move of the algorithm."""
+class PeerMessage(MessagePart, frozen=True, tag="peer"):
+    """A message between two contenders, which carries one move of the algorithm.
+
+    `source` and `target` are member numbers under the owner's incarnation `epoch`.
+    """
 
     epoch: str
     source: int
@@ -75,15 +89,17 @@ class Peer(Part, frozen=True, tag="peer"):
     """The highest token known to be given back. It may outrun the holder's own report."""
 
 
-class ContenderReport(Part, frozen=True, tag="report"):
-    """Contender to owner: its whole state, so that any report makes up for a lost one."""
+class ContenderReport(MessagePart, frozen=True, tag="report"):
+    """A contender's whole state, sent to the owner. Any report makes up for a lost one."""
 
     act = Performative.REQUEST
 
-    visit: str
+    join_id: str = msgspec.field(name="visit")
+    """Chosen anew by the contender each time that it joins."""
     epoch: str
-    seat: int
-    """0 asks for a seat."""
+    """The owner's incarnation."""
+    member_number: int = msgspec.field(name="seat")
+    """0 asks to join."""
     turn: int
     phase: Phase
     sent: float
@@ -99,39 +115,48 @@ class ContenderReport(Part, frozen=True, tag="report"):
     awaits: tuple[str, ...] = ()
 
 
-class View(Part, frozen=True, tag="view"):
-    """The contenders. A seat numbered up to `top` that is not listed is gone for ever."""
+class View(MessagePart, frozen=True, tag="view"):
+    """The owner's numbered list of a resource's members.
+
+    A member numbered up to `top` that is not listed is gone for ever.
+    """
 
     number: int
     top: int
-    seats: tuple[Seat, ...]
+    members: tuple[Member, ...] = msgspec.field(name="seats")
 
 
-class Advice(Part, frozen=True, tag="advice"):
-    """What the owner adds to the algorithm, so that it survives changes of membership."""
+class Advice(MessagePart, frozen=True, tag="advice"):
+    """The owner's input to the algorithm, with which it survives changes of membership."""
 
     clock: int = 0
     generation: int = 0
     privilege: Privilege | None = None
 
 
-class Lease(Part, frozen=True, tag="lease"):
+class Lease(MessagePart, frozen=True, tag="lease"):
+    """The owner's grant for one turn, with its fencing token.
+
+    `resumed` says that the node already occupied the zone.
+    """
+
     turn: int
     token: int
     zone: bool = False
     resumed: bool = False
 
 
-class Standing(Part, frozen=True, tag="standing"):
-    """Owner to contender: its seat (0 for none), and the grant if it has it."""
+class OwnerReply(MessagePart, frozen=True, tag="standing"):
+    """The owner's message to a contender: its member number (0 for none), and any grant."""
 
-    visit: str
+    join_id: str = msgspec.field(name="visit")
     epoch: str
-    seat: int
+    member_number: int = msgspec.field(name="seat")
     algorithm: AlgorithmName
-    term: Annotated[float, msgspec.Meta(gt=0)]
+    lease_time: Annotated[float, msgspec.Meta(gt=0)] = msgspec.field(name="term")
     """The length of a lease, which is the owner's to choose."""
     echo: float = 0.0
+    """The `sent` of the contender's latest report."""
     advice: Advice = Advice()
     view: View | None = None
     lease: Lease | None = None
@@ -141,16 +166,19 @@ class Standing(Part, frozen=True, tag="standing"):
     """The turn that only tried, and found others first."""
 
 
-class Gone(Part, frozen=True, tag="gone"):
-    """To a contender or an inquirer: this node does not own that resource, or no longer."""
+class Gone(MessagePart, frozen=True, tag="gone"):
+    """Tells a contender or an inquirer that this node does not own the resource, or no longer.
+
+    For an inquirer, `join_id` is the nonce of its message.
+    """
 
     act = Performative.FAILURE
 
-    visit: str
+    join_id: str = msgspec.field(name="visit")
 
 
-class Vacate(Part, frozen=True, tag="vacate"):
-    """To a zone's owner: `node` is out, if it occupies the zone under exactly this token."""
+class Vacate(MessagePart, frozen=True, tag="vacate"):
+    """Tells a zone's owner that `node` is out, if it occupies the zone under exactly `token`."""
 
     act = Performative.CANCEL
 
@@ -160,14 +188,16 @@ class Vacate(Part, frozen=True, tag="vacate"):
     by_operator: bool = False
 
 
-class Occupied(Part, frozen=True, tag="occupied"):
-    """Answers `Vacate` from the disk: the token under which that node is still in, or 0."""
+class Occupied(MessagePart, frozen=True, tag="occupied"):
+    """The answer to `Vacate`: the token under which the disk still has the node inside, or 0."""
 
     nonce: str
     token: int
 
 
-class Query(Part, frozen=True, tag="query"):
+class Query(MessagePart, frozen=True, tag="query"):
+    """Asks an owner for a resource's status."""
+
     act = Performative.QUERY_REF
 
     nonce: str
@@ -181,7 +211,7 @@ class Waiter(msgspec.Struct, frozen=True):
 
 
 class LockStatus(msgspec.Struct, frozen=True):
-    """A resource as its owner sees it."""
+    """The status of a resource as its owner sees it: its state, holder and queue."""
 
     resource: str
     owner: str
@@ -199,19 +229,25 @@ class LockStatus(msgspec.Struct, frozen=True):
     """How often the algorithm let a node through while another held the grant."""
 
 
-class Answer(Part, frozen=True, tag="answer"):
+class Answer(MessagePart, frozen=True, tag="answer"):
+    """The owner's answer to a `Query`."""
+
     nonce: str
     status: LockStatus
 
 
-Body = Peer | ContenderReport | Standing | Gone | Vacate | Occupied | Query | Answer
+Body = PeerMessage | ContenderReport | OwnerReply | Gone | Vacate | Occupied | Query | Answer
 
 
 class _Versioned(msgspec.Struct):
+    """The part of a message's content that every version has."""
+
     version: int
 
 
 class _Content(_Versioned):
+    """A message's whole content."""
+
     resource: str
     body: Body
 
@@ -231,7 +267,8 @@ _decode = msgspec.json.Decoder(_Content).decode
 
 
 def write(sender: str, receiver: str, resource: str, body: Body) -> Message:
-    act = _MOVE_ACTS[type(body.move)] if type(body) is Peer else body.act
+    """Wrap a body about `resource` in an ACL message."""
+    act = _MOVE_ACTS[type(body.move)] if type(body) is PeerMessage else body.act
     content = _encode(_Content(VERSION, resource, body)).decode()
     return assemble(act, as_id(sender), (as_id(receiver),), content, _DETAILS)
 

@@ -17,55 +17,64 @@ from cordee.transport.clock import wall_time
 _DISK_TIMEOUT = 30.0
 
 
-class Brake(NamedTuple):
+class StopCallback(NamedTuple):
+    """The user's function that stops a device, and the seconds that it may take."""
+
     stop: Callable[[], object]
     timeout: float
 
 
 class OwnedResources:
-    def __init__(self, driver: Runner, database: Database) -> None:
-        self._driver = driver
-        self._station = driver.station
+    """Does the I/O for this node's `Owner` machines: it saves records and stops devices."""
+
+    def __init__(self, runner: Runner, database: Database) -> None:
+        self._runner = runner
+        self._machine = runner.machine
         self._database = database
         self._store: Store | None = None
-        self._brakes: dict[str, Brake] = {}
-        self._chores: set[asyncio.Task[None]] = set()
-        driver.handlers[Save] = lambda effect: self._start(self._save(effect))
-        driver.handlers[Stop] = lambda effect: self._start(self._stop(effect))
-        driver.handlers[Opened] = lambda effect: driver.fulfil(("opened", effect.resource))
+        self._stop_callbacks: dict[str, StopCallback] = {}
+        self._tasks: set[asyncio.Task[None]] = set()
+        runner.handlers[Save] = lambda effect: self._start(self._save(effect))
+        runner.handlers[Stop] = lambda effect: self._start(self._stop(effect))
+        runner.handlers[Opened] = lambda effect: runner.fulfil(("opened", effect.resource))
 
-    def own(self, charter: ResourceConfig, brake: Brake | None) -> Coroutine[Any, Any, None]:
-        """Refuses bad input at once. Await the result to wait until the resource can be granted."""
-        return self._open(charter, self._load(charter), brake)
+    def own(
+        self, config: ResourceConfig, callback: StopCallback | None
+    ) -> Coroutine[Any, Any, None]:
+        """Begin to own a resource. Await the result to wait until it can be granted.
+
+        Bad input is refused at once.
+        """
+        return self._open(config, self._load(config), callback)
 
     async def _open(
-        self, charter: ResourceConfig, stored: ResourceRecord, brake: Brake | None
+        self, config: ResourceConfig, stored: ResourceRecord, callback: StopCallback | None
     ) -> None:
-        driver, resource = self._driver, charter.resource
-        if brake is not None:
-            self._brakes[resource] = brake
+        runner, resource = self._runner, config.resource
+        if callback is not None:
+            self._stop_callbacks[resource] = callback
         # Counting on from the time in microseconds keeps tokens rising where no record survives.
         floor = int(wall_time() * 1e6)
-        with driver.expecting(("opened", resource)) as opened:
-            driver.run(self._station.own(charter, stored, floor, driver.now()))
+        with runner.expecting(("opened", resource)) as opened:
+            runner.run(self._machine.own(config, stored, floor, runner.now()))
             await asyncio.wait([opened], timeout=stored.lease * MARGIN + _DISK_TIMEOUT)
         if not opened.done():
             raise CordeeError(f"{resource}: cannot be granted, since its record cannot be saved.")
 
-    def _load(self, charter: ResourceConfig) -> ResourceRecord:
-        resource, durable = charter.resource, self._database.durable
-        if resource in self._station.wardens:
+    def _load(self, config: ResourceConfig) -> ResourceRecord:
+        resource, durable = config.resource, self._database.durable
+        if resource in self._machine.owners:
             raise InputError(f"{resource} is already owned by this node.")
-        if charter.zone and not durable:
+        if config.zone and not durable:
             raise InputError(
                 f"{resource}: a zone's occupancy must outlive its owner, so give the node a "
                 "state_dir."
             )
-        # With no disk we cannot know that there was no earlier life, nor how it ended.
+        # With no disk we cannot know that there was no earlier run, nor how it ended.
         stored = self._records().load(resource) or ResourceRecord(
-            lease=0.0 if durable else charter.lease
+            lease=0.0 if durable else config.lease
         )
-        if stored.occupancy is not None and not charter.zone:
+        if stored.occupancy is not None and not config.zone:
             raise InputError(
                 f"{resource} is a zone that {stored.occupancy.node} still occupies. "
                 "Own it as a zone and clear it first."
@@ -74,35 +83,40 @@ class OwnedResources:
 
     def _records(self) -> Store:
         if self._store is None:
-            self._store = Store(self._database, lambda: wall_time() - self._driver.now())
+            self._store = Store(self._database, lambda: wall_time() - self._runner.now())
         return self._store
 
     async def close(self) -> None:
-        driver, wardens = self._driver, self._station.wardens
-        endings = {name: wardens.pop(name).close(driver.now()) for name in list(wardens)}
-        driver.run(self._station.out.take())
+        """Tell the contenders, stop the devices that need it, and record each clean stop."""
+        runner, owners = self._runner, self._machine.owners
+        endings = {name: owners.pop(name).close(runner.now()) for name in list(owners)}
+        runner.run(self._machine.out.take())
         for resource in endings:
-            driver.fulfil(("opened", resource))
-        await asyncio.gather(*self._chores)
-        await asyncio.gather(*(self._shut(name, *ending) for name, ending in endings.items()))
+            runner.fulfil(("opened", resource))
+        await asyncio.gather(*self._tasks)
+        await asyncio.gather(
+            *(self._close_resource(name, *ending) for name, ending in endings.items())
+        )
 
-    async def _shut(self, resource: str, needs_stop: bool, record: ResourceRecord | None) -> None:
-        at_rest = not needs_stop or await self._brake(resource)
+    async def _close_resource(
+        self, resource: str, needs_stop: bool, record: ResourceRecord | None
+    ) -> None:
+        at_rest = not needs_stop or await self._stop_device(resource)
         if at_rest and record is not None:
             await self._write(resource, record)
 
-    def _start(self, chore: Coroutine[Any, Any, None]) -> None:
-        task = self._driver.loop.create_task(chore)
-        self._chores.add(task)
-        task.add_done_callback(self._chores.discard)
+    def _start(self, work: Coroutine[Any, Any, None]) -> None:
+        task = self._runner.loop.create_task(work)
+        self._tasks.add(task)
+        task.add_done_callback(self._tasks.discard)
 
     async def _save(self, effect: Save) -> None:
         success = await self._write(*effect)
-        self._driver.run(self._station.saved(effect.resource, success, self._driver.now()))
+        self._runner.run(self._machine.saved(effect.resource, success, self._runner.now()))
 
     async def _stop(self, effect: Stop) -> None:
-        success = await self._brake(effect.resource)
-        self._driver.run(self._station.stopped(effect.resource, success, self._driver.now()))
+        success = await self._stop_device(effect.resource)
+        self._runner.run(self._machine.stopped(effect.resource, success, self._runner.now()))
 
     async def _write(self, resource: str, record: ResourceRecord) -> bool:
         try:
@@ -113,11 +127,11 @@ class OwnedResources:
             return False
         return True
 
-    async def _brake(self, resource: str) -> bool:
-        brake = self._brakes[resource]
+    async def _stop_device(self, resource: str) -> bool:
+        callback = self._stop_callbacks[resource]
         try:
-            async with asyncio.timeout(brake.timeout):
-                if inspect.isawaitable(stopping := brake.stop()):
+            async with asyncio.timeout(callback.timeout):
+                if inspect.isawaitable(stopping := callback.stop()):
                     await stopping
         except (Exception, asyncio.CancelledError) as error:
             # The callback may end with the cancellation of something that it awaited.

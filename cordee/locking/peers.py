@@ -1,42 +1,46 @@
-"""A contender's knowledge of the others, and what it needs from an algorithm."""
+"""A contender's list of the other members, and the interface of an algorithm."""
 
 from typing import Protocol
 
-from cordee.locking.messages import Advice, Move, Seat, Stamp, View
+from cordee.locking.messages import Advice, Member, Move, Stamp, View
 
-Moves = list[tuple[Seat, Move]]
+Moves = list[tuple[Member, Move]]
 
 
 class Peers:
-    """The seats in the owner's latest view, and newer ones that have spoken to us since."""
+    """The members in the owner's latest view, and newer ones that have written to us since."""
 
-    def __init__(self, me: Seat, view: View) -> None:
+    def __init__(self, me: Member, view: View) -> None:
         self.me = me
-        self.peers: list[Seat] = []
+        self.others: list[Member] = []
         self.update(view)
 
     def update(self, view: View) -> None:
         self.view = view.number
         self._top = view.top
-        self._listed = frozenset(seat.number for seat in view.seats)
-        newer = [seat for seat in self.peers if seat.number > view.top]
-        self.peers = [seat for seat in view.seats if seat != self.me] + newer
+        self._listed = frozenset(member.number for member in view.members)
+        newer = [member for member in self.others if member.number > view.top]
+        self.others = [member for member in view.members if member != self.me] + newer
 
     def is_gone(self, number: int) -> bool:
         return number <= self._top and number not in self._listed
 
-    def meet(self, seat: Seat) -> None:
-        if seat.number > self._top and seat not in self.peers:
-            self.peers = sorted((*self.peers, seat))
+    def meet(self, member: Member) -> None:
+        """Add a member that joined after the latest view."""
+        if member.number > self._top and member not in self.others:
+            self.others = sorted((*self.others, member))
 
 
 class Algorithm(Protocol):
-    """Chooses who is next. Each method returns the moves to send."""
+    """A contender's part of a mutual exclusion algorithm, which chooses who is next.
+
+    Each method returns the *moves* to send: the algorithm's own messages to other members.
+    """
 
     clock: int
     stamp: Stamp
 
-    def __init__(self, circle: Peers, advice: Advice) -> None: ...
+    def __init__(self, peers: Peers, advice: Advice) -> None: ...
 
     @property
     def inside(self) -> bool:
@@ -47,10 +51,10 @@ class Algorithm(Protocol):
     def leave(self) -> Moves:
         """End our turn, or stop asking for one."""
 
-    def on_move(self, peer: Seat, move: Move) -> Moves: ...
+    def on_move(self, peer: Member, move: Move) -> Moves: ...
 
     def on_advice(self, advice: Advice) -> Moves:
-        """Hear from the owner, who may also have changed the circle."""
+        """Take the owner's advice. The list of peers may have changed too."""
 
     def repeat(self) -> Moves:
         """Send again what may have been lost."""

@@ -21,6 +21,11 @@ logger = logging.getLogger("cordee.locking")
 
 
 class Runner:
+    """Feeds messages and timer ticks to the state machine, and carries out its effects.
+
+    `handlers` has a function for each type of effect.
+    """
+
     def __init__(self, name: str, incarnation: str, port: NodePort, timing: Timing) -> None:
         self.loop = asyncio.get_running_loop()
         # Other loops cache their time, and would not show that a holder has blocked them.
@@ -28,7 +33,7 @@ class Runner:
         self.now: Callable[[], float] = self.loop.time if standard else time.monotonic
         self.lease = timing.lease
         self.beat = timing.lease / BEATS_PER_LEASE
-        self.station = LockStateMachine(name, incarnation, timing.lease, self.now())
+        self.machine = LockStateMachine(name, incarnation, timing.lease, self.now())
         self.handlers: dict[type, Callable[[Any], None]] = {
             Message: self._send,
             Replied: self._on_replied,
@@ -57,7 +62,7 @@ class Runner:
             self._arm()
 
     def tick(self) -> None:
-        self.run(self.station.tick(self.now()))
+        self.run(self.machine.tick(self.now()))
 
     def close(self) -> None:
         self._closed = True
@@ -65,7 +70,7 @@ class Runner:
 
     @contextlib.contextmanager
     def expecting(self, key: Hashable) -> "Iterator[asyncio.Future[Any]]":
-        """A future that `fulfil` completes."""
+        """Yield a future that `fulfil` completes when it is called with the same key."""
         future = self.loop.create_future()
         self._expected.setdefault(key, []).append(future)
         try:
@@ -90,15 +95,15 @@ class Runner:
             while not answer.done():
                 if self.now() >= deadline:
                     raise TimeoutError(f"{resource}: {owner} did not answer in {timeout:g} s.")
-                self.station.out.send(owner, resource, body)
-                self.run(self.station.out.take())
+                self.machine.out.send(owner, resource, body)
+                self.run(self.machine.out.take())
                 await asyncio.wait([answer], timeout=min(self.beat, deadline - self.now()))
         if isinstance(answer.result(), messages.Gone):
             raise ResourceGone(resource, f'{owner} owns no resource named "{name}".')
         return answer.result()
 
     async def status(self, resource: str, timeout: float) -> messages.LockStatus:
-        query = messages.Query(self.station.out.nonce())
+        query = messages.Query(self.machine.out.nonce())
         answer: messages.Answer = await self.inquire(resource, query, timeout)
         return answer.status
 
@@ -113,7 +118,7 @@ class Runner:
         if self._closed:
             return
         try:
-            effects = self.station.receive(message, self.now())
+            effects = self.machine.receive(message, self.now())
         except messages.Unreadable as error:
             if message.sender not in self._unreadable:
                 self._unreadable.add(message.sender)
@@ -122,15 +127,20 @@ class Runner:
             self.run(effects)
 
     def _arm(self) -> None:
-        """A timer that is too early stays: it costs less to let it ring than to move it."""
-        wake = NEVER if self._closed else self.station.wake
+        """Set the timer for the machine's next wake-up.
+
+        A timer that is too early stays: it costs less to let it fire than to move it.
+        """
+        wake = NEVER if self._closed else self.machine.wake
         if self._armed <= wake < NEVER:
             return
         if self._timer is not None:
             self._timer.cancel()
         self._armed = wake
-        self._timer = None if wake == NEVER else self.loop.call_later(wake - self.now(), self._ring)
+        self._timer = (
+            None if wake == NEVER else self.loop.call_later(wake - self.now(), self._on_timer)
+        )
 
-    def _ring(self) -> None:
+    def _on_timer(self) -> None:
         self._timer, self._armed = None, NEVER
         self.tick()

@@ -1,7 +1,7 @@
 """All the lock state of one node, as one machine without I/O.
 
 Each method takes an event and the time on the node's monotonic clock, and returns effects. Call
-`tick` at `wake`. The asyncio driver, the fault schedules and the exhaustive search all run this.
+`tick` at `wake`. The asyncio runner, the fault schedules and the exhaustive search all run this.
 """
 
 from collections.abc import Collection
@@ -16,9 +16,11 @@ from cordee.locking.timing import NEVER
 
 
 class LockStateMachine:
+    """Routes a node's lock events to the `Owner` or `Contender` of each resource."""
+
     def __init__(self, node: str, incarnation: str, lease: float, started: float) -> None:
         self.out = Outbox(node, incarnation)
-        self.wardens: dict[str, Owner] = {}
+        self.owners: dict[str, Owner] = {}
         self.contenders: dict[str, Contender] = {}
         """Only while there is something to do, so that an idle node has no timer."""
         self._seen: dict[str, int] = {}
@@ -28,28 +30,28 @@ class LockStateMachine:
     @property
     def wake(self) -> float:
         wake = NEVER
-        for warden in self.wardens.values():
-            wake = min(wake, warden.wake)
+        for owner in self.owners.values():
+            wake = min(wake, owner.wake)
         for contender in self.contenders.values():
             wake = min(wake, contender.wake)
         return wake
 
     def own(
-        self, charter: ResourceConfig, stored: ResourceRecord, floor: int, now: float
+        self, config: ResourceConfig, stored: ResourceRecord, floor: int, now: float
     ) -> list[Effect]:
-        warden = Owner(self.out, charter, stored, floor, self._started)
-        self.wardens[charter.resource] = warden
-        warden.tick(now)
+        owner = Owner(self.out, config, stored, floor, self._started)
+        self.owners[config.resource] = owner
+        owner.tick(now)
         return self.out.take()
 
     def saved(self, resource: str, success: bool, now: float) -> list[Effect]:
-        if resource in self.wardens:
-            self.wardens[resource].saved(success, now)
+        if resource in self.owners:
+            self.owners[resource].saved(success, now)
         return self.out.take()
 
     def stopped(self, resource: str, success: bool, now: float) -> list[Effect]:
-        if resource in self.wardens:
-            self.wardens[resource].stopped(success, now)
+        if resource in self.owners:
+            self.owners[resource].stopped(success, now)
         return self.out.take()
 
     def ask(self, resource: str, now: float, trying: bool = False) -> list[Effect]:
@@ -74,11 +76,12 @@ class LockStateMachine:
         return max(0.0, contender.until - now)
 
     def last_token(self, resource: str) -> int:
+        """The highest token that this node has accepted for the resource, or 0."""
         contender = self.contenders.get(resource)
         return self._seen.get(resource, 0) if contender is None else contender.seen
 
     def receive(self, message: Message, now: float) -> list[Effect]:
-        """Raises `wire.Unreadable`, with nothing changed, for a message that we cannot read."""
+        """Handle a lock message. Raises `messages.Unreadable`, with nothing changed, if bad."""
         node, resource, body = messages.read(message)
         if isinstance(body, (messages.ContenderReport, messages.Vacate, messages.Query)):
             self._serve(node, resource, body, now)
@@ -86,7 +89,7 @@ class LockStateMachine:
         if isinstance(body, (messages.Answer, messages.Occupied)):
             self.out.tell(Replied(body.nonce, body))
         elif isinstance(body, messages.Gone):
-            self.out.tell(Replied(body.visit, body))
+            self.out.tell(Replied(body.join_id, body))
         contender = self.contenders.get(resource)
         if contender is None:
             return self.out.take()
@@ -94,9 +97,9 @@ class LockStateMachine:
         return self._after(contender)
 
     def tick(self, now: float) -> list[Effect]:
-        for warden in self.wardens.values():
-            if now >= warden.wake:
-                warden.tick(now)
+        for owner in self.owners.values():
+            if now >= owner.wake:
+                owner.tick(now)
         for contender in list(self.contenders.values()):
             if now >= contender.wake:
                 contender.tick(now)
@@ -106,7 +109,7 @@ class LockStateMachine:
     def node_changed(
         self, node: str, state: str, owned: Collection[str], now: float
     ) -> list[Effect]:
-        """A hint from the directory that a node has come or gone. No grant depends on it."""
+        """Take the directory's hint that a node has come or gone. No grant depends on it."""
         for contender in [c for c in self.contenders.values() if c.owner == node]:
             if state == "alive":
                 contender.owner_seen(now)
@@ -118,7 +121,7 @@ class LockStateMachine:
         return self.out.take()
 
     def quit(self, now: float) -> list[Effect]:
-        """Give up every grant, wait and seat. Zones stay occupied."""
+        """Give up every grant, wait and membership. Zones stay occupied."""
         for resource, contender in list(self.contenders.items()):
             contender.quit(LockLost(resource, "this node is closing."), now)
             self._retire(contender)
@@ -131,19 +134,20 @@ class LockStateMachine:
         body: messages.ContenderReport | messages.Vacate | messages.Query,
         now: float,
     ) -> None:
-        warden = self.wardens.get(resource)
-        if warden is None:
+        """Handle a message to a resource's owner, or answer `Gone` if that is not this node."""
+        owner = self.owners.get(resource)
+        if owner is None:
             if not isinstance(body, messages.ContenderReport):
                 self.out.send(node, resource, messages.Gone(body.nonce))
             elif body.beat:
-                self.out.send(node, resource, messages.Gone(body.visit))
+                self.out.send(node, resource, messages.Gone(body.join_id))
         elif isinstance(body, messages.ContenderReport):
-            warden.on_report(node, body, now)
+            owner.on_report(node, body, now)
         elif isinstance(body, messages.Vacate):
-            warden.on_vacate(node, body, now)
+            owner.on_vacate(node, body, now)
         else:
-            warden.tick(now)
-            self.out.send(node, resource, messages.Answer(body.nonce, warden.status(now)))
+            owner.tick(now)
+            self.out.send(node, resource, messages.Answer(body.nonce, owner.status(now)))
 
     def _contender(self, resource: str) -> Contender:
         if resource not in self.contenders:
@@ -156,6 +160,7 @@ class LockStateMachine:
         return self.out.take()
 
     def _retire(self, contender: Contender) -> None:
+        """Drop a contender that has nothing left to do, and remember its highest token."""
         if contender.wake == NEVER:
             del self.contenders[contender.resource]
             if contender.seen:

@@ -1,4 +1,4 @@
-"""An owner's records in the node's database."""
+"""The table of an owner's resource records in the node's database."""
 
 import asyncio
 from collections.abc import Callable
@@ -15,7 +15,10 @@ _SCHEMA = [
 
 
 class Store:
-    """`offset` gives wall time less monotonic time. Only the age shown for a zone depends on it."""
+    """Loads and saves the `ResourceRecord` of each owned resource.
+
+    `offset` gives wall time less monotonic time. Only the age shown for a zone depends on it.
+    """
 
     def __init__(self, database: Database, offset: Callable[[], float]) -> None:
         self._database = database

@@ -1,24 +1,24 @@
 """Suzuki-Kasami (1985): tell every contender, and go in when the one privilege arrives.
 
-The privilege carries the last request served for each seat, and a queue. Whoever has it and is
+The privilege carries the last request served for each member, and a queue. Whoever has it and is
 not inside adds the unserved requests to the queue and sends it to the head.
 
-Its stamp (generation, hop, seat) rises at every hop, and a seat takes each stamp once, so a copy
-or an old one is ignored. Contenders report the latest stamp that they know to the owner:
+Its stamp (generation, hop, member) rises at every hop, and a member takes each stamp once, so a
+copy or an old one is ignored. Contenders report the latest stamp that they know to the owner:
 
-- If it names a seat that is gone, the owner makes a privilege of the next generation. A seat that
-  leaves in good order has reported its last stamp, so without faults there are never two.
-- If it names a seat that never got it, the owner sends that seat a copy under the same stamp.
+- If it names a member that is gone, the owner makes a privilege of the next generation. A member
+  that leaves in good order has reported its last stamp, so without faults there are never two.
+- If it names a member that never got it, the owner sends that member a copy under the same stamp.
 """
 
 from cordee.locking.messages import (
     Advice,
     ContenderReport,
+    Member,
     Move,
     Phase,
     Privilege,
     Request,
-    Seat,
     Stamp,
 )
 from cordee.locking.peers import Moves, Peers
@@ -26,17 +26,19 @@ from cordee.locking.roster import Entry, Roster
 
 
 class SuzukiKasami:
-    def __init__(self, circle: Peers, advice: Advice) -> None:
+    """A contender's part of Suzuki-Kasami."""
+
+    def __init__(self, peers: Peers, advice: Advice) -> None:
         self.clock = 0
         """The number of our latest request."""
         self.stamp: Stamp = (0, 0, 0)
         self.inside = False
-        self._circle = circle
+        self._peers = peers
         self._asking = False
-        self._asked: set[Seat] = set()
-        self._requests: dict[Seat, int] = {}
+        self._asked: set[Member] = set()
+        self._requests: dict[Member, int] = {}
         self._privilege: Privilege | None = None
-        self._heed(advice)
+        self._apply_advice(advice)
 
     def ask(self) -> Moves:
         self._asking = True
@@ -49,7 +51,7 @@ class SuzukiKasami:
         self._asked = set()
         return self._act()
 
-    def on_move(self, peer: Seat, move: Move) -> Moves:
+    def on_move(self, peer: Member, move: Move) -> Moves:
         if isinstance(move, Request):
             self._requests[peer] = max(move.number, self._requests.get(peer, 0))
         elif isinstance(move, Privilege):
@@ -57,14 +59,14 @@ class SuzukiKasami:
         return self._act()
 
     def on_advice(self, advice: Advice) -> Moves:
-        self._heed(advice)
+        self._apply_advice(advice)
         return self._act()
 
     def repeat(self) -> Moves:
         self._asked = set()
         return self._act()
 
-    def _heed(self, advice: Advice) -> None:
+    def _apply_advice(self, advice: Advice) -> None:
         if advice.generation > self.stamp[0]:
             self.stamp, self._privilege = (advice.generation, 0, 0), None
         if advice.privilege is not None:
@@ -75,26 +77,27 @@ class SuzukiKasami:
             self.stamp, self._privilege = privilege.stamp, privilege
 
     def _act(self) -> Moves:
+        """Ask for the privilege, go in with it, or pass it on, whichever is due."""
         if self._privilege is None:
-            return self._tell_the_unasked() if self._asking and not self.inside else []
+            return self._send_requests() if self._asking and not self.inside else []
         self.inside = self._asking
         return [] if self._defers() else self._pass_on(self._privilege)
 
     def _defers(self) -> bool:
         return self.inside
 
-    def _tell_the_unasked(self) -> Moves:
-        unasked = [peer for peer in self._circle.peers if peer not in self._asked]
+    def _send_requests(self) -> Moves:
+        unasked = [peer for peer in self._peers.others if peer not in self._asked]
         self._asked.update(unasked)
         return [(peer, Request(self.clock)) for peer in unasked]
 
     def _pass_on(self, privilege: Privilege) -> Moves:
-        me, gone = self._circle.me, self._circle.is_gone
+        me, gone = self._peers.me, self._peers.is_gone
         self._requests = {p: n for p, n in self._requests.items() if not gone(p.number)}
-        served = {seat: n for seat, n in privilege.served if not gone(seat)}
+        served = {number: n for number, n in privilege.served if not gone(number)}
         served[me.number] = self.clock
-        queue = [seat for seat in privilege.queue if seat != me and not gone(seat.number)]
-        # Starting after our own seat favours no seat over another.
+        queue = [member for member in privilege.queue if member != me and not gone(member.number)]
+        # Starting after our own number favours no member over another.
         for peer in sorted(self._requests, key=lambda peer: (peer < me, peer)):
             if self._requests[peer] > served.get(peer.number, 0) and peer not in queue:
                 queue.append(peer)
@@ -106,7 +109,7 @@ class SuzukiKasami:
 
 
 class SuzukiKasamiOwnerRole:
-    """Follows the privilege, and replaces it when it is lost."""
+    """The owner's part of Suzuki-Kasami: it tracks the privilege, and replaces a lost one."""
 
     def __init__(self, roster: Roster) -> None:
         self._roster = roster
@@ -116,16 +119,16 @@ class SuzukiKasamiOwnerRole:
         self._stamp = max(self._stamp, report.stamp)
 
     def revive(self) -> Entry | None:
-        generation, _, seat = self._stamp
-        if seat in self._roster.entries:
+        generation, _, number = self._stamp
+        if number in self._roster.entries:
             return None
-        heir = self._roster.queue[0]
-        self._stamp = (generation + 1, 0, heir.seat.number)
-        return heir
+        recipient = self._roster.queue[0]
+        self._stamp = (generation + 1, 0, recipient.member.number)
+        return recipient
 
     def advise(self, entry: Entry, stalled: bool) -> Advice:
-        generation, hop, seat = self._stamp
-        lacks_it = seat == entry.seat.number and entry.stamp < self._stamp
+        generation, hop, number = self._stamp
+        lacks_it = number == entry.member.number and entry.stamp < self._stamp
         privilege = self._rebuild() if lacks_it and (hop == 0 or stalled) else None
         return Advice(generation=generation, privilege=privilege)
 
@@ -135,4 +138,4 @@ class SuzukiKasamiOwnerRole:
             (number, max(0, entry.clock - (entry in waiting)))
             for number, entry in self._roster.entries.items()
         )
-        return Privilege(self._stamp, served, tuple(entry.seat for entry in waiting))
+        return Privilege(self._stamp, served, tuple(entry.member for entry in waiting))

@@ -1,4 +1,4 @@
-"""The constants on which the timing argument rests."""
+"""The timing constants and limits of the lock protocol."""
 
 import math
 
@@ -12,7 +12,7 @@ MARGIN = (1 + DRIFT) / (1 - DRIFT)
 
 BEATS_PER_LEASE = 4
 
-PATIENCE = 2 * BEATS_PER_LEASE
+MAX_UNANSWERED_BEATS = 2 * BEATS_PER_LEASE
 """Unanswered beats after which a waiter takes the owner for gone."""
 
 MAX_CONTENDERS = 256

@@ -7,6 +7,8 @@ from cordee.testing.loop import Process, VirtualLoop
 
 
 class Ether:
+    """The simulated network: it carries frames between the nodes' wires, as `Links` allows."""
+
     def __init__(self, loop: VirtualLoop, links: Links) -> None:
         self.wires: dict[str, SimulatedWire] = {}
         self._loop = loop
@@ -24,6 +26,8 @@ class Ether:
 
 
 class SimulatedWire:
+    """One simulated node's connection to the network, in place of DDS."""
+
     mtu = 1400
 
     def __init__(self, ether: Ether, name: str, process: Process) -> None:

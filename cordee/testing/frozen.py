@@ -11,6 +11,7 @@ _IMMUTABLE = (int, float, str, tuple, type(None), frozenset, msgspec.Struct)
 
 
 def clone(value: T) -> T:
+    """A deep copy that shares the immutable parts."""
     copy: T = _clone(value, {})
     return copy
 

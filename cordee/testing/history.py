@@ -29,7 +29,7 @@ class Event(NamedTuple):
 
 
 class Violation(AssertionError):
-    """A promise was broken. `history` holds the events up to then."""
+    """The error for a broken guarantee of the locks. `history` holds the events up to then."""
 
     def __init__(self, message: str, history: Iterable[Event] = ()) -> None:
         super().__init__(message)
@@ -37,6 +37,8 @@ class Violation(AssertionError):
 
 
 class Rules(NamedTuple):
+    """Which of the optional checks apply to a resource. See `check_history`."""
+
     zone: bool = False
     stopped: bool = False
     faultless: bool = False

@@ -26,9 +26,10 @@ _QUICK_START = ("-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC", "-XX:-UsePerfData
 
 
 class Jade:
-    """`agents` maps names to ``Class`` or ``Class(first,second)``, compiled from `sources`.
+    """A JADE platform in a child process, on loopback.
 
-    It runs inside ``with`` or ``async with``. Its methods block.
+    `agents` maps names to ``Class`` or ``Class(first,second)``, compiled from `sources`. It runs
+    inside ``with`` or ``async with``. Its methods block.
     """
 
     def __init__(

@@ -11,7 +11,10 @@ from cordee.storage import suggest
 
 @dataclass
 class Links:
-    """Change any field at any time. Shares are from 0 to 1, and times are in seconds."""
+    """The delay, loss, duplication and cuts of a simulated network.
+
+    Change any field at any time. Shares are from 0 to 1, and times are in seconds.
+    """
 
     random: Random = field(repr=False)
     delay: float = 0.001

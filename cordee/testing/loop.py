@@ -52,7 +52,7 @@ class _Gate:
 
 
 class VirtualLoop(asyncio.BaseEventLoop):
-    """It has no sockets, threads or child processes."""
+    """An event loop on virtual time. It has no sockets, threads or child processes."""
 
     def __init__(self) -> None:
         super().__init__()

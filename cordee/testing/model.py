@@ -15,13 +15,15 @@ from cordee.testing.history import Event, Kind
 
 
 class Step(NamedTuple):
+    """The result of one move: the node's next state, what it sent, and what happened."""
+
     state: int
     sent: tuple[tuple[str, int], ...]
     """Receivers, and messages by their number."""
     events: tuple[Event, ...]
 
 
-class Look(NamedTuple):
+class Observation(NamedTuple):
     """What the search needs to know about a node at some time."""
 
     wake: float
@@ -33,11 +35,14 @@ class Look(NamedTuple):
 
 
 class _Node:
-    """Wants the resource `wishes` times. Its disk, its stop and messages to itself take no time."""
+    """A node that wants the resource `wishes` times.
 
-    def __init__(self, name: str, charter: ResourceConfig, wishes: int) -> None:
+    Its disk, its stop and messages to itself take no time.
+    """
+
+    def __init__(self, name: str, config: ResourceConfig, wishes: int) -> None:
         self.name = name
-        self.charter = charter
+        self.config = config
         self.wishes = wishes
         self.life = 0
         self.disk = ResourceRecord()
@@ -46,29 +51,29 @@ class _Node:
 
     def start(self, now: float) -> list[Effect]:
         self.life += 1
-        self.station = LockStateMachine(
-            self.name, f"{self.name}{self.life}", self.charter.lease, now
+        self.machine = LockStateMachine(
+            self.name, f"{self.name}{self.life}", self.config.lease, now
         )
         self.phase, self.token = "outside", 0
-        if not self.charter.resource.startswith(f"{self.name}/"):
+        if not self.config.resource.startswith(f"{self.name}/"):
             return []
-        return self.station.own(self.charter, self.disk, 0, now)
+        return self.machine.own(self.config, self.disk, 0, now)
 
 
 class Model:
-    """Numbers the states and messages that it meets."""
+    """The nodes' transition function, with states and messages numbered as they are met."""
 
-    def __init__(self, charter: ResourceConfig) -> None:
+    def __init__(self, config: ResourceConfig) -> None:
         self.messages: list[Message] = []
-        self._charter = charter
+        self._config = config
         self._nodes: list[_Node] = []
         self._states: dict[Hashable, int] = {}
         self._numbers: dict[Hashable, int] = {}
         self._steps: dict[tuple[int, str | int, float], Step] = {}
-        self._looks: dict[tuple[int, float], Look] = {}
+        self._observations: dict[tuple[int, float], Observation] = {}
 
     def first(self, name: str, wishes: int) -> int:
-        node = _Node(name, self._charter, wishes)
+        node = _Node(name, self._config, wishes)
         return self._finish(node, node.start(0.0), [], 0.0).state
 
     def step(self, state: int, move: str | int, now: float) -> Step:
@@ -79,48 +84,48 @@ class Model:
             self._steps[key] = self._finish(node, self._apply(node, move, events, now), events, now)
         return self._steps[key]
 
-    def look(self, state: int, now: float) -> Look:
-        if (state, now) not in self._looks:
-            self._looks[state, now] = self._look(self._nodes[state], now)
-        return self._looks[state, now]
+    def observe(self, state: int, now: float) -> Observation:
+        if (state, now) not in self._observations:
+            self._observations[state, now] = self._observe(self._nodes[state], now)
+        return self._observations[state, now]
 
-    def _look(self, node: _Node, now: float) -> Look:
-        station, resource = node.station, self._charter.resource
+    def _observe(self, node: _Node, now: float) -> Observation:
+        machine, resource = node.machine, self._config.resource
         if node.phase == "dead":
-            return Look(NEVER, (), 0, (), False)
-        warden = station.wardens.get(resource)
+            return Observation(NEVER, (), 0, (), False)
+        owner = machine.owners.get(resource)
         moves = {"outside": ("ask",) if node.wishes else (), "inside": ("release",)}.get(
             node.phase, ()
         )
-        return Look(
-            station.wake,
-            (*moves, "tick") if station.wake <= now else moves,
-            node.token if station.remaining(resource, node.token, now) else 0,
-            tuple(token for token in node.issued if warden and warden.accepts(token, now)),
-            warden is not None and warden.status(now).state == "abandoned",
+        return Observation(
+            machine.wake,
+            (*moves, "tick") if machine.wake <= now else moves,
+            node.token if machine.remaining(resource, node.token, now) else 0,
+            tuple(token for token in node.issued if owner and owner.accepts(token, now)),
+            owner is not None and owner.status(now).state == "abandoned",
         )
 
     def _apply(self, node: _Node, move: str | int, events: list[Event], now: float) -> list[Effect]:
-        station, resource = node.station, self._charter.resource
+        machine, resource = node.machine, self._config.resource
         if isinstance(move, int):
-            return [] if node.phase == "dead" else station.receive(self.messages[move], now)
+            return [] if node.phase == "dead" else machine.receive(self.messages[move], now)
         if move == "tick":
-            return station.tick(now)
+            return machine.tick(now)
         if move == "ask":
             node.phase = "waiting"
             events.append(self._event(node, "want"))
-            return station.ask(resource, now)
+            return machine.ask(resource, now)
         if move == "release":
             node.phase = "outside"
-            if not self._charter.zone:
-                return station.release(resource, now)
+            if not self._config.zone:
+                return machine.release(resource, now)
             events.append(self._event(node, "vacate", node.token))
-            return station.release(resource, now) + station.vacate(resource, now)
+            return machine.release(resource, now) + machine.vacate(resource, now)
         if move == "clear":
-            status = station.wardens[resource].status(now)
+            status = machine.owners[resource].status(now)
             order = messages.Vacate("", status.holder or "", status.token or 0, by_operator=True)
             events.append(self._event(node, "vacate", order.token))
-            return station.receive(messages.write(node.name, node.name, resource, order), now)
+            return machine.receive(messages.write(node.name, node.name, resource, order), now)
         events.append(self._event(node, "withdraw"))
         node.wishes += node.phase == "inside"
         caused = node.start(now)
@@ -138,9 +143,9 @@ class Model:
                 sent.append((str(effect.receivers[0]), self._number(effect)))
             else:
                 pending += self._carry_out(node, effect, events, now)
-        for warden in node.station.wardens.values():
-            events += [self._event(node, "refusal")] * warden.refusals
-            warden.refusals = 0
+        for owner in node.machine.owners.values():
+            events += [self._event(node, "refusal")] * owner.refusals
+            owner.refusals = 0
         state = self._states.setdefault(fingerprint(node), len(self._nodes))
         if state == len(self._nodes):
             self._nodes.append(node)
@@ -150,13 +155,13 @@ class Model:
         self, node: _Node, effect: Effect, events: list[Event], now: float
     ) -> list[Effect]:
         if isinstance(effect, Message):
-            return node.station.receive(effect, now)
+            return node.machine.receive(effect, now)
         if isinstance(effect, effects.Save):
             node.disk = effect.record
-            return node.station.saved(effect.resource, True, now)
+            return node.machine.saved(effect.resource, True, now)
         if isinstance(effect, effects.Stop):
             events.append(self._event(node, "stop"))
-            return node.station.stopped(effect.resource, True, now)
+            return node.machine.stopped(effect.resource, True, now)
         if isinstance(effect, effects.Granted):
             node.phase, node.token = "inside", effect.lease.token
             node.wishes -= 1
@@ -168,7 +173,7 @@ class Model:
     def _note_token(self, node: _Node, message: Message) -> None:
         body = messages.read(message)[2]
         if (
-            isinstance(body, messages.Standing)
+            isinstance(body, messages.OwnerReply)
             and body.lease
             and body.lease.token not in node.issued
         ):
@@ -182,4 +187,4 @@ class Model:
         return number
 
     def _event(self, node: _Node, kind: Kind, token: int = 0) -> Event:
-        return Event(0.0, node.name, kind, self._charter.resource, token)
+        return Event(0.0, node.name, kind, self._config.resource, token)

@@ -35,7 +35,7 @@ _FAULTS = (
 
 
 class Outcome(NamedTuple):
-    """A schedule that kept every promise."""
+    """The history of a schedule that kept every promise, and how often each fault struck."""
 
     history: list[Event]
     faults: Counter[str]
@@ -50,7 +50,7 @@ def run_schedule(algorithm: str, seed: int, *, faults: bool = True) -> Outcome:
     world = schedule.world
     try:
         at_rest = schedule.run()
-        zones, stopped = ([_RESOURCE], []) if world.charter.zone else ([], [_RESOURCE])
+        zones, stopped = ([_RESOURCE], []) if world.config.zone else ([], [_RESOURCE])
         check_history(world.history, zones=zones, stopped=stopped, faultless=not faults)
         if not at_rest:
             raise Violation(
@@ -62,6 +62,8 @@ def run_schedule(algorithm: str, seed: int, *, faults: bool = True) -> Outcome:
 
 
 class _Schedule:
+    """One seeded run: it sets up the nodes, injects the faults, and waits for recovery."""
+
     def __init__(self, algorithm: messages.AlgorithmName, seed: int, faults: bool) -> None:
         random = self._random = Random(seed)
         zone = random.random() < 0.3
@@ -83,7 +85,7 @@ class _Schedule:
         world, random = self.world, self._random
         for user in self._users:
             user.start()
-        if world.charter.zone:
+        if world.config.zone:
             world.after(_LEASE, None, self._patrol)
         strikes = Counter(random.randrange(_STORM) for _ in range(random.randint(1, 5)))
         for step in range(_STORM):
@@ -124,7 +126,7 @@ class _Schedule:
             return
         if fault == "false report of the owner":
             state = self._random.choice(("alive", "silent", "left"))
-            victim.run(victim.station.node_changed("owner", state, ["thing"], victim.clock()))
+            victim.run(victim.machine.node_changed("owner", state, ["thing"], victim.clock()))
             return
         if fault == "crash":
             victim.crash()
@@ -169,9 +171,9 @@ class _Schedule:
 
     def _clear(self, force: bool) -> bool:
         world, owner = self.world, self.world.owner
-        if not owner.up or not world.charter.zone:
+        if not owner.up or not world.config.zone:
             return False
-        status = owner.station.wardens[_RESOURCE].status(owner.clock())
+        status = owner.machine.owners[_RESOURCE].status(owner.clock())
         if status.holder is None or status.token is None or (status.state == "held" and not force):
             return False
         world.record("operator", "vacate", status.token)

@@ -49,6 +49,8 @@ _OVER = _Fault()
 
 
 class _State(NamedTuple):
+    """One state of the whole system: the time, the nodes, the messages under way, the fault."""
+
     now: float
     nodes: tuple[int, ...]
     links: tuple[tuple[int, ...], ...]
@@ -57,6 +59,8 @@ class _State(NamedTuple):
 
 
 class Coverage(NamedTuple):
+    """How many states a search has visited."""
+
     states: int
     endings: int
     """States in which everybody has been served and nothing more happens."""
@@ -75,15 +79,17 @@ def search(
     """
     if unknown := set(faults) - set(FAULTS):
         raise InputError(f"{min(unknown)} is not one of the faults {', '.join(FAULTS)}.")
-    charter = ResourceConfig(_RESOURCE, algorithm_named(algorithm), _LEASE, zone, not zone)
-    return _Search(charter, faults).run(entries)
+    config = ResourceConfig(_RESOURCE, algorithm_named(algorithm), _LEASE, zone, not zone)
+    return _Search(config, faults).run(entries)
 
 
 class _Search:
-    def __init__(self, charter: ResourceConfig, faults: Collection[str]) -> None:
-        self._model = Model(charter)
+    """A depth-first search of the states, which checks each one."""
+
+    def __init__(self, config: ResourceConfig, faults: Collection[str]) -> None:
+        self._model = Model(config)
         self._faults = faults
-        self._rules = [Rules(charter.zone, charter.stops, faultless) for faultless in (False, True)]
+        self._rules = [Rules(config.zone, config.stops, faultless) for faultless in (False, True)]
         self._move: tuple[object, ...] = ()
 
     def run(self, entries: tuple[int, int, int]) -> Coverage:
@@ -118,7 +124,7 @@ class _Search:
                 yield self._step(_without_head(state, number), target, link[0])
         for node in range(3):
             if node != fault.paused:
-                for move in self._model.look(state.nodes[node], state.now).moves:
+                for move in self._model.observe(state.nodes[node], state.now).moves:
                     urgent = urgent or move != "release" or not fault.cut
                     yield self._step(state, node, move)
         if fault.straggler is not None:
@@ -158,10 +164,12 @@ class _Search:
 
     def _wait(self, state: _State, fault: _Fault) -> _State:
         """Nothing is under way: the operator clears an abandoned zone, or time passes."""
-        looks = [self._model.look(node, state.now) for node in state.nodes]
-        if looks[0].abandoned and fault.until == NEVER:
+        observations = [self._model.observe(node, state.now) for node in state.nodes]
+        if observations[0].abandoned and fault.until == NEVER:
             return self._step(state, 0, "clear")
-        now = min(fault.until, *(look.wake for n, look in enumerate(looks) if n != fault.paused))
+        now = min(
+            fault.until, *(seen.wake for n, seen in enumerate(observations) if n != fault.paused)
+        )
         self._move = (now, "time passes")
         if now > _HORIZON and (now < NEVER or state.tally.waiting):
             raise Violation(f"starvation or unrest, with {sorted(state.tally.waiting)} waiting.")
@@ -190,10 +198,10 @@ class _Search:
         """In every state, each node shows its belief, and every token entered with is tried."""
         tally, rules = state.tally, self._rules[0]
         for name, node in zip(_NAMES, state.nodes, strict=True):
-            look = self._model.look(node, state.now)
-            if look.inside:
-                advance(tally, Event(0.0, name, "inside", _RESOURCE, look.inside), rules)
-            for token in look.accepted:
+            seen = self._model.observe(node, state.now)
+            if seen.inside:
+                advance(tally, Event(0.0, name, "inside", _RESOURCE, seen.inside), rules)
+            for token in seen.accepted:
                 if token <= tally.token:
                     tally = advance(tally, Event(0.0, name, "use", _RESOURCE, token), rules)
         return state if tally is state.tally else state._replace(tally=tally)

@@ -22,7 +22,7 @@ _log = logging.getLogger("cordee")
 
 
 class _Disk(Database):
-    """In memory, but it outlives the node's restarts as a `state_dir` would."""
+    """A database in memory that outlives the node's restarts, as a `state_dir` would."""
 
     def __init__(self, identity: str) -> None:
         super().__init__(identity=identity)
@@ -33,6 +33,8 @@ class _Disk(Database):
 
 
 class _SimulatedNode(Node):
+    """A node whose network, keys, randomness and database come from the simulation."""
+
     around: Surroundings
 
     def _surroundings(self) -> Surroundings:
@@ -40,6 +42,8 @@ class _SimulatedNode(Node):
 
 
 class _Life:
+    """One run of a simulated node, from its start to its stop or crash."""
+
     task: "asyncio.Task[None]"
 
     def __init__(self, process: Process, wire: SimulatedWire) -> None:
@@ -49,9 +53,10 @@ class _Life:
 
 
 class Simulation:
-    """The same seed and the same code give the same run.
+    """Runs whole nodes in one process, on a seeded network and a virtual clock.
 
-    Each node's clock runs fast or slow by a share drawn from within `drift`.
+    The same seed and the same code give the same run. Each node's clock runs fast or slow by a
+    share drawn from within `drift`.
     """
 
     def __init__(self, seed: int = 0, *, timing: Timing | None = None, drift: float = 0.0) -> None:

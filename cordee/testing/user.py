@@ -6,22 +6,24 @@ from cordee.testing.world import Host, World
 
 _THINKING = (0.0, 0.0, 0.02, 0.3, 1.0)
 _HOLDING = (0.0, 0.01, 0.05, 0.05, 0.3, 1.6)
-_PATIENCE = (0.005, 0.03, 0.5)
+_TIMEOUTS = (0.005, 0.03, 0.5)
 
 
 class User(Host):
+    """A simulated host whose code asks for the resource, uses it and gives it up at random."""
+
     def __init__(self, world: World, name: str, rate: float, contends: bool) -> None:
         super().__init__(world, name, rate)
         self.finishing = False
         """Set when faults are over: wait for one more grant however long it takes, then stop."""
         self.token = 0
         self._contends = contends
-        self._resource = world.charter.resource
+        self._resource = world.config.resource
         self._turn = 0
 
     def on_start(self) -> None:
         self._waiting = self._final = False
-        if self.world.charter.zone and self.life and self.world.random.random() < 0.3:
+        if self.world.config.zone and self.life and self.world.random.random() < 0.3:
             self._vacate()
         if self._contends:
             self._think()
@@ -51,15 +53,15 @@ class User(Host):
         whim = 1.0 if self.finishing else self.world.random.random()
         self._waiting, self._final = True, self.finishing
         self.world.record(self.name, "want")
-        self.run(self.station.ask(self._resource, self.clock(), trying=whim < 0.07))
+        self.run(self.machine.ask(self._resource, self.clock(), trying=whim < 0.07))
         if 0.07 <= whim < 0.25:
-            self.world.after(self._pick(_PATIENCE), self, self._give_up, self._turn)
+            self.world.after(self._pick(_TIMEOUTS), self, self._give_up, self._turn)
 
     def _give_up(self, turn: int) -> None:
         if turn == self._turn and self._waiting:
             self._waiting = False
             self.world.record(self.name, "withdraw")
-            self.run(self.station.release(self._resource, self.clock()))
+            self.run(self.machine.release(self._resource, self.clock()))
             self._think()
 
     def _enter(self, token: int) -> None:
@@ -75,7 +77,7 @@ class User(Host):
 
     def _show_belief(self) -> None:
         """At another's entry: are we still inside, and would our last command still be obeyed?"""
-        if self.up and self.station.remaining(self._resource, self.token, self.clock()):
+        if self.up and self.machine.remaining(self._resource, self.token, self.clock()):
             self.world.record(self.name, "inside", self.token)
         if self.token and self.world.owner.up:
             self.world.owner.use(self.token)
@@ -84,14 +86,14 @@ class User(Host):
         if turn != self._turn:
             return
         self._send_use()
-        self.run(self.station.release(self._resource, self.clock()))
-        if self.world.charter.zone and (self.finishing or self.world.random.random() < 0.9):
+        self.run(self.machine.release(self._resource, self.clock()))
+        if self.world.config.zone and (self.finishing or self.world.random.random() < 0.9):
             self._vacate()
         self._think()
 
     def _vacate(self) -> None:
         self.world.record(self.name, "vacate", self.token)
-        self.run(self.station.vacate(self._resource, self.clock()))
+        self.run(self.machine.vacate(self._resource, self.clock()))
 
     def _send_use(self) -> None:
         """Never looks whether the grant is still valid."""

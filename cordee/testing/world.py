@@ -18,9 +18,11 @@ Action = Callable[..., None]
 
 
 class World:
-    def __init__(self, random: Random, charter: ResourceConfig) -> None:
+    """A discrete-event simulation of the hosts that contend for one resource."""
+
+    def __init__(self, random: Random, config: ResourceConfig) -> None:
         self.random = random
-        self.charter = charter
+        self.config = config
         self.links = Links(random)
         self.hosts: dict[str, Host] = {}
         self.history: list[Event] = []
@@ -33,7 +35,7 @@ class World:
 
     @property
     def owner(self) -> "Host":
-        return self.hosts[self.charter.resource.partition("/")[0]]
+        return self.hosts[self.config.resource.partition("/")[0]]
 
     @property
     def busy(self) -> bool:
@@ -70,11 +72,11 @@ class World:
             self.carry(source, target, target.receive, message)
 
     def record(self, node: str, kind: Kind, token: int = 0) -> None:
-        self.history.append(Event(self.now, node, kind, self.charter.resource, token))
+        self.history.append(Event(self.now, node, kind, self.config.resource, token))
 
 
 class Host:
-    """Runs one node's `LockStateMachine`, as the asyncio driver does."""
+    """Runs one node's `LockStateMachine`, as the asyncio runner does."""
 
     def __init__(self, world: World, name: str, rate: float) -> None:
         self.world = world
@@ -93,17 +95,17 @@ class Host:
     def start(self) -> None:
         if self.up:
             return
-        world, charter = self.world, self.world.charter
+        world, config = self.world, self.world.config
         self.up, self.paused_until, self._armed, self._refusals = True, 0.0, NEVER, 0
         self._zero = world.random.uniform(0, 1000)
-        self.station = LockStateMachine(
-            self.name, f"{self.name}{self.life}", charter.lease, self.clock()
+        self.machine = LockStateMachine(
+            self.name, f"{self.name}{self.life}", config.lease, self.clock()
         )
         if self is world.owner:
-            stored = self._disk if world.durable else ResourceRecord(lease=charter.lease)
+            stored = self._disk if world.durable else ResourceRecord(lease=config.lease)
             # With a disk, tokens must rise even if the wall clock is of no help.
             floor = 0 if world.durable else int(world.now * 1e6)
-            self.run(self.station.own(charter, stored, floor, self.clock()))
+            self.run(self.machine.own(config, stored, floor, self.clock()))
         self.on_start()
 
     def crash(self) -> None:
@@ -115,13 +117,13 @@ class Host:
 
     def shut_down(self) -> None:
         """Stop in good order."""
-        self.run(self.station.quit(self.clock()))
-        for warden in self.station.wardens.values():
-            needs_stop, record = warden.close(self.clock())
+        self.run(self.machine.quit(self.clock()))
+        for owner in self.machine.owners.values():
+            needs_stop, record = owner.close(self.clock())
             if needs_stop:
                 self.world.record(self.name, "stop")
             self._disk, self._writing = record or self._writing or self._disk, None
-        self.run(self.station.out.take())
+        self.run(self.machine.out.take())
         self.crash()
 
     def arrive(self, action: Action, arguments: tuple[Any, ...]) -> None:
@@ -131,15 +133,15 @@ class Host:
             action(*arguments)
 
     def receive(self, message: Message) -> None:
-        self.run(self.station.receive(message, self.clock()))
-        for warden in self.station.wardens.values():
-            if warden.refusals > self._refusals:
-                self._refusals = warden.refusals
+        self.run(self.machine.receive(message, self.clock()))
+        for owner in self.machine.owners.values():
+            if owner.refusals > self._refusals:
+                self._refusals = owner.refusals
                 self.world.record(self.name, "refusal")
 
     def use(self, token: int) -> None:
         """On the owner: a command for the device arrives."""
-        if self.station.wardens[self.world.charter.resource].accepts(token, self.clock()):
+        if self.machine.owners[self.world.config.resource].accepts(token, self.clock()):
             self.world.record(self.name, "use", token)
 
     def run(self, caused: list[Effect]) -> None:
@@ -154,9 +156,11 @@ class Host:
                 world.after(0.05 * world.random.random(), self, self._stopped, effect)
             else:
                 self.on_effect(effect)
-        if (wake := self.station.wake) < self._armed:
+        if (wake := self.machine.wake) < self._armed:
             self._armed = wake
-            world.after(max(0.0, wake - self.clock()) / self._rate + 1e-9, self, self._ring, wake)
+            world.after(
+                max(0.0, wake - self.clock()) / self._rate + 1e-9, self, self._on_timer, wake
+            )
 
     def on_start(self) -> None:
         """For the node's own code."""
@@ -164,18 +168,18 @@ class Host:
     def on_effect(self, effect: Effect) -> None:
         """For the node's own code."""
 
-    def _ring(self, wake: float) -> None:
+    def _on_timer(self, wake: float) -> None:
         if wake == self._armed:
             self._armed = NEVER
-            self.run(self.station.tick(self.clock()))
+            self.run(self.machine.tick(self.clock()))
 
     def _saved(self, effect: effects.Save) -> None:
         success = self.world.random.random() >= self.world.failures
         self._disk, self._writing = effect.record if success else self._disk, None
-        self.run(self.station.saved(effect.resource, success, self.clock()))
+        self.run(self.machine.saved(effect.resource, success, self.clock()))
 
     def _stopped(self, effect: effects.Stop) -> None:
         success = self.world.random.random() >= self.world.failures
         if success:
             self.world.record(self.name, "stop")
-        self.run(self.station.stopped(effect.resource, success, self.clock()))
+        self.run(self.machine.stopped(effect.resource, success, self.clock()))

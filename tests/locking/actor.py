@@ -34,7 +34,7 @@ async def own(node):
                 record("fenced", DEVICE, command.value["token"])
 
 
-async def visit(node, grant):
+async def use_resource(node, grant):
     kind, until = "enter", time.monotonic() + float(seconds)
     try:
         while time.monotonic() < until or Path(folder, "stay").exists():
@@ -58,7 +58,7 @@ async def contend(node):
         record("want", resource)
         try:
             async with node.locks.hold(resource, timeout=None) as grant:
-                await visit(node, grant)
+                await use_resource(node, grant)
         except cordee.LockLost as loss:
             record(type(loss).__name__, resource)
 

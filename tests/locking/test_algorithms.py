@@ -5,23 +5,24 @@ import pytest
 
 from cordee import Message
 from cordee.fipa import from_string, to_string
-from cordee.locking.messages import Advice, Agree, Privilege, Request, Seat, View
+from cordee.locking import messages
+from cordee.locking.messages import Advice, Agree, Member, Privilege, Request, View
 from cordee.locking.peers import Peers
 from cordee.locking.ricart_agrawala import RicartAgrawala
 from cordee.locking.suzuki_kasami import SuzukiKasami
 from tests.helpers import simulated
 from tests.locking.simulated import keep, start
 
-A, B, C = Seat(1, "a"), Seat(2, "b"), Seat(3, "c")
+A, B, C = Member(1, "a"), Member(2, "b"), Member(3, "c")
 ARM = "rover/arm"
 
 
-def seated(kind, me, advice=None):
+def joined(kind, me, advice=None):
     return kind(Peers(me, View(1, 2, (A, B))), advice or Advice())
 
 
 def test_ricart_agrawala_defers_a_later_request_until_it_leaves():
-    a = seated(RicartAgrawala, A)
+    a = joined(RicartAgrawala, A)
     assert a.ask() == [(B, Request(1))]
     assert a.on_move(B, Request(1)) == []
     a.on_move(B, Agree(1))
@@ -29,14 +30,14 @@ def test_ricart_agrawala_defers_a_later_request_until_it_leaves():
 
 
 def test_ricart_agrawala_takes_no_old_agreement_for_a_new_request():
-    a = seated(RicartAgrawala, A)
+    a = joined(RicartAgrawala, A)
     a.ask(), a.leave(), a.ask()
     a.on_move(B, Agree(1))
     assert not a.inside
 
 
 def test_ricart_agrawala_asks_a_newcomer_to_whom_it_gives_way():
-    a = seated(RicartAgrawala, A, Advice(clock=5))
+    a = joined(RicartAgrawala, A, Advice(clock=5))
     a.ask()
     assert a.on_move(C, Request(2)) == [(C, Agree(2)), (C, Request(6))]
     a.on_move(B, Agree(6))
@@ -45,7 +46,7 @@ def test_ricart_agrawala_asks_a_newcomer_to_whom_it_gives_way():
 
 def test_a_copy_of_the_privilege_or_an_old_one_lets_nobody_in():
     first = Privilege((1, 0, 1), (), ())
-    a = seated(SuzukiKasami, A, Advice(generation=1, privilege=first))
+    a = joined(SuzukiKasami, A, Advice(generation=1, privilege=first))
     [(receiver, passed)] = a.on_move(B, Request(1))
     assert (receiver, passed.stamp) == (B, (1, 1, 2))
     a.ask(), a.on_move(B, first)
@@ -68,8 +69,8 @@ def tap(nodes):
     return sent
 
 
-def moves(messages):
-    return [m for m in messages if isinstance(messages.read(m)[2], messages.Peer)]
+def moves(sent):
+    return [m for m in sent if isinstance(messages.read(m)[2], messages.PeerMessage)]
 
 
 async def contenders(sim, algorithm, count):

@@ -176,16 +176,16 @@ async def test_a_device_is_stopped_before_it_changes_hands(sim, algorithm):
     assert log == ["held", "stopped", "held"]
 
 
-@pytest.mark.parametrize("trouble", ["raises", "hangs", "is cancelled"])
+@pytest.mark.parametrize("failure", ["raises", "hangs", "is cancelled"])
 @simulated
-async def test_a_device_that_does_not_stop_is_not_handed_on(sim, trouble, caplog):
+async def test_a_device_that_does_not_stop_is_not_handed_on(sim, failure, caplog):
     broken = True
 
     async def stop():
-        if broken and trouble == "hangs":
+        if broken and failure == "hangs":
             await asyncio.sleep(1000)
         elif broken:
-            raise OSError("no brake") if trouble == "raises" else asyncio.CancelledError
+            raise OSError("no brake") if failure == "raises" else asyncio.CancelledError
 
     _, a, b = await fleet_with_arm(sim, stop=stop, stop_timeout=1)
     await keep(a, ARM, seconds=0)
@@ -329,7 +329,7 @@ async def test_an_idle_node_has_no_lock_timer_and_sends_no_lock_message(
     sent = []
     for node in nodes:
         monkeypatch.setattr(node.locks._port, "send", lambda message, **_: sent.append(message))
-        assert node.locks._driver._timer is None
+        assert node.locks._runner._timer is None
     await asyncio.sleep(60)
     assert not sent
 

@@ -7,7 +7,7 @@ import pytest
 
 import cordee
 from cordee.testing import Violation, check_history
-from tests.locking.stage import ZONE, Stage
+from tests.locking.processes import ZONE, LockProcesses
 from tests.needs import ROOT
 from tests.netns import Lab
 
@@ -15,61 +15,61 @@ LOSSES = "LockLost ResourceGone"
 
 
 @pytest.fixture
-def stage(fleet, tmp_path, algorithm):
+def processes(fleet, tmp_path, algorithm):
     with Lab() as lab:
-        stage = Stage(lab, fleet, tmp_path, algorithm)
-        stage.start("owner")
-        stage.next("ready", "owner", after=0)
-        yield stage
+        processes = LockProcesses(lab, fleet, tmp_path, algorithm)
+        processes.start("owner")
+        processes.next("ready", "owner", after=0)
+        yield processes
 
 
-def test_a_device_stays_safe_through_kills_pauses_and_partitions(stage):
+def test_a_device_stays_safe_through_kills_pauses_and_partitions(processes):
     names = ["a", "b", "c"]
     for name in names:
-        stage.start(name)
+        processes.start(name)
     for name in names:
-        stage.next("enter", name, after=0)
+        processes.next("enter", name, after=0)
 
-    with stage.holder(*names) as (name, others, _):
-        stage.next("enter", *others, after=stage.kill(name))
-    stage.start(name)
+    with processes.holder(*names) as (name, others, _):
+        processes.next("enter", *others, after=processes.kill(name))
+    processes.start(name)
 
-    with stage.holder(*names) as (name, others, before):
-        stage.pause(name)
-        stage.next("enter", *others, after=before)
-        stage.resume(name)
-        stage.next(LOSSES, name, after=before)
-        stage.next("fenced", "owner", after=before)
+    with processes.holder(*names) as (name, others, before):
+        processes.pause(name)
+        processes.next("enter", *others, after=before)
+        processes.resume(name)
+        processes.next(LOSSES, name, after=before)
+        processes.next("fenced", "owner", after=before)
 
     for one_way in (False, True):
-        with stage.holder(*names) as (name, others, before):
-            stage.lab.cut(stage.hosts[name], one_way=one_way)
-            stage.next("enter", *others, after=before)
-            stage.next(LOSSES, name, after=before)
-        stage.lab.heal()
+        with processes.holder(*names) as (name, others, before):
+            processes.lab.cut(processes.hosts[name], one_way=one_way)
+            processes.next("enter", *others, after=before)
+            processes.next(LOSSES, name, after=before)
+        processes.lab.heal()
 
-    with stage.holder(*names) as (name, _, _):
-        stage.next("ResourceGone", name, after=stage.kill("owner"))
-    stage.start("owner")
-    stage.next("use", "owner")
+    with processes.holder(*names) as (name, _, _):
+        processes.next("ResourceGone", name, after=processes.kill("owner"))
+    processes.start("owner")
+    processes.next("use", "owner")
 
-    history = stage.check(*names)
+    history = processes.check(*names)
     first_use = next(event for event in history if event.kind == "use")
     with pytest.raises(Violation, match="stale use"):
         check_history([*history, first_use._replace(time=time.monotonic())])
 
 
-def test_a_zone_stays_occupied_through_the_death_of_its_holder_and_its_owner(stage):
-    stage.start("a", ZONE, seconds=1000)
-    stage.next("enter", "a", after=0)
-    stage.start("b", ZONE)
-    stage.next("want", "b", after=0)
-    stage.kill("a"), stage.kill("owner")
-    stage.start("owner")
-    stage.next("ready", "owner")
+def test_a_zone_stays_occupied_through_the_death_of_its_holder_and_its_owner(processes):
+    processes.start("a", ZONE, seconds=1000)
+    processes.next("enter", "a", after=0)
+    processes.start("b", ZONE)
+    processes.next("want", "b", after=0)
+    processes.kill("a"), processes.kill("owner")
+    processes.start("owner")
+    processes.next("ready", "owner")
     time.sleep(1.5)
-    stage.start("a", ZONE)
-    entries = [event.node for event in stage.check("a", "b") if event.kind == "enter"]
+    processes.start("a", ZONE)
+    entries = [event.node for event in processes.check("a", "b") if event.kind == "enter"]
     assert entries[:2] == ["a", "a"]
 
 

@@ -37,10 +37,10 @@ class Storm:
         while not self.calm:
             with contextlib.suppress(cordee.LockLost, cordee.Deadlock, TimeoutError):
                 async with asyncio.timeout(self.random.choice([0.003, 0.02, 0.3, 3, 3])):
-                    await self.visit(node)
+                    await self.use_resource(node)
             await asyncio.sleep(self.random.choice([0.01, 0.5]))
 
-    async def visit(self, node):
+    async def use_resource(self, node):
         wanted = self.random.sample([*DEVICES, ZONE], self.random.choice([1, 1, 2]))
         async with node.locks.hold(*wanted, timeout=self.random.choice([0, 2, 2])) as grant:
             for resource, token in grant.tokens.items():
@@ -53,7 +53,7 @@ class Storm:
                     self.nodes[resource[0]].locks.check("x", token)
                     self.record(resource[0], "use", resource, token)
             if self.random.random() < 0.2:
-                await self.visit(node)
+                await self.use_resource(node)
             self.record(node.name, "vacate", ZONE, grant.tokens.get(ZONE, 0))
 
     async def strike(self):

@@ -39,14 +39,14 @@ def test_tokens_rise_when_blocks_run_out_under_faults(monkeypatch):
     assert all(run_schedule(RA, seed).history for seed in range(200))
 
 
-def _without_quarantine(self, out, charter, stored, floor, started, start=Owner.__init__):
-    start(self, out, charter, stored, floor, started)
+def _without_quarantine(self, out, config, stored, floor, started, start=Owner.__init__):
+    start(self, out, config, stored, floor, started)
     self._closed_until = started
 
 
 def _forgets_occupancy(self, entry, now, remove=Owner._remove):
     remove(self, entry, now)
-    self._ledger.occupancy = None
+    self._tokens.occupancy = None
 
 
 def _never_stops(self, now):
@@ -58,7 +58,7 @@ def _forgets_tokens(self, stored, lease, floor, start=fencing_tokens.FencingToke
 
 
 def _counts_from_arrival(self, lease, until, now, take=Contender._on_lease):
-    take(self, lease, now + self._term, now)
+    take(self, lease, now + self._lease_time, now)
 
 
 NO_FENCE = (Owner, "accepts", lambda self, token, now: True)

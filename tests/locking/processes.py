@@ -15,7 +15,7 @@ DEVICE, ZONE = "owner/arm", "owner/door"
 _ACTOR = Path(__file__).with_name("actor.py")
 
 
-class Stage:
+class LockProcesses:
     """Namespaces share the monotonic clock, so the processes' records merge into one history."""
 
     def __init__(self, lab, fleet, folder, algorithm):
