@@ -6,11 +6,10 @@ import signal
 import sys
 from typing import NoReturn
 
+from cordee.cli._exit_codes import INTERRUPTED
 from cordee.errors import CordeeError, InputError
 
 __all__: list[str] = []
-
-INTERRUPTED = 130
 
 
 def main() -> NoReturn:

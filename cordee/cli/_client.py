@@ -1,4 +1,4 @@
-"""A command's own short-lived node in the fleet, and the files that it brings."""
+"""A command's short-lived node in the fleet, and loading the folder's files for it."""
 
 import asyncio
 import contextlib
@@ -28,7 +28,7 @@ from cordee.storage import suggest
 ROLE = "command"
 
 _LONGEST_START = 45.0
-_LOOK = 0.05
+_POLL_INTERVAL = 0.05
 
 lost_option = click.option(
     "--lost",
@@ -39,6 +39,7 @@ lost_option = click.option(
 
 
 def load_world(fleet: Fleet) -> tuple[Model, SiteMap]:
+    """Read the fleet's organization model and its map."""
     from cordee.planning.org.owl.reader import load_model
     from cordee.robots.nav.site import load_site
 
@@ -46,7 +47,7 @@ def load_world(fleet: Fleet) -> tuple[Model, SiteMap]:
 
 
 def load_brief(fleet: Fleet, mission_file: Path, lost: Iterable[str] = ()) -> Brief:
-    """Slow, so call it before joining the fleet."""
+    """Read a mission file with the model and the map. Slow, so call it before joining the fleet."""
     if not os.path.exists(mission_file):
         known = map(str, (fleet.folder / "missions").glob("*.toml"))
         hint = suggest(f"missions/{mission_file.stem}.toml", known)
@@ -60,12 +61,14 @@ def state_file(fleet: Fleet, robot: str) -> Path:
 
 
 def records_on_disk(fleet: Fleet) -> list[MissionRecord]:
+    """The mission records that this folder's robots have saved."""
     files = sorted(fleet.state_dir.glob(state_file(fleet, "*").name))
     return [record for file in files for record in saved_records(file)]
 
 
 @contextlib.asynccontextmanager
 async def join(fleet: Fleet, node: Node | None = None) -> AsyncIterator[MissionClient]:
+    """Join the fleet for the block, by default as a new node, and yield a mission client."""
     node = node or fleet.node(f"cordee-{os.urandom(4).hex()}", info={"role": ROLE})
     async with node:
         with leaving_quietly():
@@ -90,4 +93,4 @@ async def await_robots(fleet: Fleet, client: MissionClient, grace: float) -> lis
                 note(f"Waiting for {listing(missing)} to start.")
         if (online and not missing) or now >= deadline:
             return missing
-        await asyncio.sleep(_LOOK)
+        await asyncio.sleep(_POLL_INTERVAL)

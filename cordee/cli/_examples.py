@@ -20,6 +20,8 @@ _IGNORED = (_KEY, "state/", "__pycache__/")
 
 
 class Cue(msgspec.Struct, frozen=True):
+    """The step whose start an `Event` waits for."""
+
     robot: str
     action: str
 
@@ -50,6 +52,7 @@ class Script(msgspec.Struct, frozen=True):
 
 
 def script_of(example: str) -> Script:
+    """Read an example's ``demo.toml``, if it has one."""
     path = _ROOT / example / _SCRIPT
     return load_toml(path, Script) if path.exists() else Script()
 
@@ -59,6 +62,7 @@ def example_names() -> list[str]:
 
 
 def example_named(word: str) -> str:
+    """The example that the user's word names. Raises `InputError` if there is none."""
     try:
         return resolve(word, example_names(), "example")
     except UnknownName as error:

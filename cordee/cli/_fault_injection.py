@@ -1,4 +1,4 @@
-"""The mishaps that an example's ``demo.toml`` stages while its mission runs."""
+"""Injects the faults that an example's ``demo.toml`` lists while its mission runs."""
 
 import asyncio
 import functools
@@ -14,8 +14,8 @@ from cordee.planning.mission.problem import Brief
 from cordee.transport.dds.wire import DdsWire
 
 
-class FarWire(DdsWire):
-    """Holds each frame back by `delay` seconds, in both directions, and drops all while `down`."""
+class DelayedWire(DdsWire):
+    """A wire that delays each frame by `delay` seconds both ways, and drops all while `down`."""
 
     delay = 0.0
     down = False
@@ -43,14 +43,14 @@ class FarWire(DdsWire):
             deliver()
 
 
-class FarNode(Node):
-    """An operator at the end of a long link."""
+class DelayedNode(Node):
+    """An operator's node at the end of a slow link."""
 
     delay = 0.0
-    wire: FarWire
+    wire: DelayedWire
 
     @classmethod
-    def of(cls, fleet: Fleet, name: str, role: str, delay: float) -> "FarNode":
+    def of(cls, fleet: Fleet, name: str, role: str, delay: float) -> "DelayedNode":
         node = cls(
             name,
             fleet.name,
@@ -64,38 +64,45 @@ class FarNode(Node):
 
     def _surroundings(self) -> Surroundings:
         around = super()._surroundings()
-        around.wire = self.wire = FarWire(self.fleet, self.name, self.network)
+        around.wire = self.wire = DelayedWire(self.fleet, self.name, self.network)
         self.wire.delay = self.delay
         return around
 
 
 class FaultInjector:
+    """Carries out a demo's events: kills, broken parts, blocked lanes and link drop-outs."""
+
     def __init__(
-        self, crew: DaemonProcesses, client: MissionClient, brief: Brief, say: Callable[[str], None]
+        self,
+        daemons: DaemonProcesses,
+        client: MissionClient,
+        brief: Brief,
+        say: Callable[[str], None],
     ) -> None:
-        self._crew = crew
+        self._daemons = daemons
         self._client = client
         self._brief = brief
         self._say = say
 
     async def play(self, event: Event, submitted: MissionRecord) -> None:
-        if event.when is not None and not await self._comes_to(event, submitted):
+        """Wait until the event is due in the submitted mission, and carry it out."""
+        if event.when is not None and not await self._wait_for_cue(event, submitted):
             return
         await asyncio.sleep(event.at)
         if event.say:
             self._say(event.say)
         if event.kill:
-            self._crew.kill(event.kill)
+            self._daemons.kill(event.kill)
         if event.broken:
             await self._client.report_broken(*event.broken, self._brief.model)
         if event.block:
             await self._client.block(*event.block, self._brief.site)
-        if event.drop_out and isinstance(node := self._client.node, FarNode):
+        if event.drop_out and isinstance(node := self._client.node, DelayedNode):
             node.wire.down = True
             await asyncio.sleep(event.drop_out)
             node.wire.down = False
 
-    async def _comes_to(self, event: Event, submitted: MissionRecord) -> bool:
+    async def _wait_for_cue(self, event: Event, submitted: MissionRecord) -> bool:
         cue = event.when and (event.when.robot, event.when.action)
         async for record in self._client.follow(submitted):
             steps = (step for step in record.steps if (step.robot, step.action) == cue)

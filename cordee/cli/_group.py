@@ -1,4 +1,4 @@
-"""Finds a subcommand's module, and imports no other."""
+"""The root of the command line. It imports only the module of the subcommand that is run."""
 
 import importlib
 import io
@@ -19,6 +19,8 @@ makes one."""
 
 
 class _Commands(click.Group):
+    """A click group whose subcommands are the modules of this package."""
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         modules = pkgutil.iter_modules([str(Path(__file__).parent)])
         return sorted(module.name for module in modules if not module.name.startswith("_"))

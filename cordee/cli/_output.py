@@ -28,10 +28,12 @@ def print_failure(message: str, error: BaseException) -> None:
 
 
 def note(text: str) -> None:
+    """Print a line to standard error."""
     click.echo(text, err=True)
 
 
 def table(rows: Sequence[Sequence[object]], indent: str = "") -> str:
+    """Lay rows out in left-aligned columns."""
     cells = [[str(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     lines = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
@@ -39,4 +41,5 @@ def table(rows: Sequence[Sequence[object]], indent: str = "") -> str:
 
 
 def count(number: int, noun: str) -> str:
+    """A number with its noun, such as "1 robot" or "2 robots"."""
     return f"{number} {noun}{'' if number == 1 else 's'}"

@@ -18,6 +18,8 @@ MAX_MEMBERS = 10_000
 
 @dataclass
 class Pool:
+    """A set of robots with their organization model, and the pairs that are docked."""
+
     model: Model
     members: list[Member]
     docked: list[tuple[str, str]] = field(default_factory=list)

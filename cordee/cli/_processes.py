@@ -22,11 +22,12 @@ _CHUNK = 1 << 16
 
 
 def ready_line(name: str) -> str:
+    """The start of the line that a daemon prints once it is up."""
     return f"{name} is up"
 
 
 def stop_with_parent() -> None:
-    """For a daemon of a crew: stop when standard input closes, by force if need be."""
+    """In a child daemon: stop when standard input closes, by force if need be."""
     lifeline = os.dup(0)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
 
@@ -41,7 +42,10 @@ def stop_with_parent() -> None:
 
 
 class DaemonProcesses:
-    """`say` gets the daemons' output, and word of any that stops. No `names` means all."""
+    """Starts, watches and stops one daemon process for each robot.
+
+    `say` gets the daemons' output, and word of any that stops. No `names` means all.
+    """
 
     def __init__(self, fleet: Fleet, say: Callable[[str], None], names: Iterable[str] = ()) -> None:
         self._names = list(names) or list(fleet.robot_files())

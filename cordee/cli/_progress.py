@@ -26,6 +26,7 @@ _COLOURS = ("cyan", "magenta", "green", "blue")
 
 
 def plan_table(steps: Sequence[Step]) -> str:
+    """A plan's steps as a table, with the steps of other robots that each waits for."""
     robot_of = {step.id: step.robot for step in steps}
     rows: list[Sequence[object]] = [("step", "at", "robot", "does", "after")]
     for step in steps:
@@ -41,9 +42,9 @@ async def watch(
     submitted: MissionRecord,
     to_end: bool,
     view: "View",
-    patient: bool = False,
+    through_pauses: bool = False,
 ) -> MissionRecord:
-    """Show a mission until it ends or, unless `patient`, stays paused or asks for approval.
+    """Show a mission until it ends or, unless `through_pauses`, stays paused or needs approval.
 
     Without `to_end`, only until it is under way.
     """
@@ -55,7 +56,7 @@ async def watch(
             view.show(record)
             paused_at = (paused_at or loop.time()) if record.state == "paused" else None
             stuck = paused_at is not None and loop.time() - paused_at > tolerance
-            if not patient and (stuck or record.candidates):
+            if not through_pauses and (stuck or record.candidates):
                 break
             if not to_end and (record.planned or record.reason):
                 break
@@ -74,6 +75,8 @@ def finish(record: MissionRecord, as_json: bool) -> None:
 
 
 class View:
+    """Prints a mission's progress, with a live line for each robot on a terminal."""
+
     def __init__(self, to_stderr: bool) -> None:
         self._to_stderr = to_stderr
         terminal = (sys.stderr if to_stderr else sys.stdout).isatty()

@@ -8,7 +8,7 @@ import signal
 from collections.abc import Coroutine, Iterator
 from typing import Any, TypeVar
 
-from cordee.cli import INTERRUPTED
+from cordee.cli._exit_codes import INTERRUPTED
 
 T = TypeVar("T")
 

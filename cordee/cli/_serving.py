@@ -24,6 +24,8 @@ _OPEN = "import sys, webbrowser; webbrowser.open(sys.stdin.read())"
 
 @dataclass(frozen=True)
 class Listening:
+    """The command line's options for where the console listens and how it says so."""
+
     host: str = "127.0.0.1"
     port: int | None = None
     names: tuple[str, ...] = ()
@@ -57,13 +59,14 @@ def listening_options(command: F) -> F:
 
 @contextlib.asynccontextmanager
 async def serve(
-    title: str, desk: "ConsoleContext", tokens: "Tokens", where: Listening
+    title: str, context: "ConsoleContext", tokens: "Tokens", where: Listening
 ) -> AsyncIterator[None]:
+    """Serve the console during the block, and print its address."""
     from cordee.console.server import Server
 
     if not where.host.strip():
         raise click.UsageError("--host needs an address, such as 127.0.0.1.")
-    server = Server(desk, tokens, (*where.names, where.host))
+    server = Server(context, tokens, (*where.names, where.host))
     async with server.listening(where.host, where.port) as port:
         host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(where.host, where.host)
         page = f"http://{f'[{host}]' if ':' in host else host}:{port}/?token="

@@ -1,4 +1,4 @@
-"""Lets commands in a folder know that its robots are on their way, before these can say so."""
+"""A file lock that tells commands that the folder's robots are starting but not yet online."""
 
 import contextlib
 import fcntl
@@ -11,7 +11,7 @@ _FILE = "starting"
 
 @contextlib.contextmanager
 def starting(fleet: Fleet) -> Iterator[None]:
-    """The system drops the file's lock if this process dies."""
+    """Mark the robots as starting during the block. The mark goes if this process dies."""
     fleet.state_dir.mkdir(exist_ok=True)
     with open(fleet.state_dir / _FILE, "a") as file:
         fcntl.flock(file, fcntl.LOCK_SH)
@@ -19,6 +19,7 @@ def starting(fleet: Fleet) -> Iterator[None]:
 
 
 def robots_are_starting(fleet: Fleet) -> bool:
+    """Whether some process is inside `starting` for this folder."""
     try:
         with open(fleet.state_dir / _FILE) as file:
             fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)

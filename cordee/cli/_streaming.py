@@ -1,4 +1,4 @@
-"""What the commands share that print for as long as they are left to."""
+"""Shared code of the commands that print a stream until they are stopped."""
 
 import asyncio
 import contextlib
@@ -73,9 +73,11 @@ def stream(
 
 
 def end_in(limit: asyncio.Timeout, seconds: float | None) -> None:
+    """Make `limit` expire in `seconds`, unless that is None."""
     if seconds is not None:
         limit.reschedule(asyncio.get_running_loop().time() + seconds)
 
 
 def time_of_day(seconds: float) -> str:
+    """Seconds since 1970 as local time, to the millisecond."""
     return f"{time.strftime('%H:%M:%S', time.localtime(seconds))}.{int(seconds % 1 * 1000):03}"

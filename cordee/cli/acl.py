@@ -1,3 +1,5 @@
+"""``cordee acl`` reads FIPA-ACL messages."""
+
 import sys
 
 import click
@@ -32,6 +34,7 @@ def decode(file: str, as_json: bool) -> None:
 
 
 def read_message(file: str) -> Message:
+    """Read an ACL message from a file, or from standard input for ``-``."""
     from cordee.fipa import letters
 
     data = sys.stdin.buffer.read(MAX_SIZE + 1) if file == "-" else read_bytes(file, MAX_SIZE)

@@ -1,3 +1,5 @@
+"""``cordee approve`` runs a plan that waits for approval."""
+
 import click
 
 from cordee.cli._mission_commands import mission_argument, steer

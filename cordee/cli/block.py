@@ -1,3 +1,5 @@
+"""``cordee block`` closes or reopens a lane."""
+
 import click
 
 from cordee.cli._client import load_world

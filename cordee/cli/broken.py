@@ -1,3 +1,5 @@
+"""``cordee broken`` reports a broken part."""
+
 import click
 
 from cordee.cli._client import load_world

@@ -1,3 +1,5 @@
+"""``cordee check`` checks the folder's files."""
+
 import contextlib
 import os
 from collections.abc import Iterator

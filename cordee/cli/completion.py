@@ -1,3 +1,5 @@
+"""``cordee completion`` completes commands and names in the shell."""
+
 import contextlib
 from collections.abc import Callable, Iterable
 
@@ -28,11 +30,13 @@ def command(context: click.Context, shell: str) -> None:
 def complete(root: click.Group, instruction: str) -> int:
     """Answer the shell's script. Names come from the fleet folder, without joining the fleet."""
     with contextlib.suppress(click.ClickException):
-        return shell_completion.shell_complete(_Knowing(root), {}, "cordee", _VARIABLE, instruction)
+        return shell_completion.shell_complete(
+            _CompletingGroup(root), {}, "cordee", _VARIABLE, instruction
+        )
     return 0
 
 
-class _Knowing(click.Group):
+class _CompletingGroup(click.Group):
     """A group whose commands complete the fleet's names, going by each parameter's metavar."""
 
     def __init__(self, group: click.Group) -> None:
@@ -50,7 +54,7 @@ class _Knowing(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         found = self._group.get_command(ctx, cmd_name)
         if isinstance(found, click.Group):
-            return _Knowing(found)
+            return _CompletingGroup(found)
         for parameter in found.params if found else ():
             word = (parameter.metavar or parameter.name or "").strip("[].").upper()
             if source := _SOURCES.get(f"{cmd_name} {word}") or _SOURCES.get(word):

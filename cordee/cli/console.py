@@ -1,3 +1,5 @@
+"""``cordee console`` serves the operator's page."""
+
 import asyncio
 import contextlib
 import gc
@@ -39,10 +41,12 @@ async def serving(fleet: Fleet, *, new_tokens: bool = False, **where: Any) -> As
 
     fleet.check_key()
     tokens = Tokens.kept_in(fleet.state_dir / "console.toml", renew=new_tokens)
-    board = ViewModel(clock := Clock())
+    view_model = ViewModel(clock := Clock())
     async with (
-        joined(fleet, "console", clock, board.apply) as live,
-        serve(f"Console of {fleet.name}", ConsoleContext(board, live), tokens, Listening(**where)),
+        joined(fleet, "console", clock, view_model.apply) as live,
+        serve(
+            f"Console of {fleet.name}", ConsoleContext(view_model, live), tokens, Listening(**where)
+        ),
     ):
         with leaving_quietly():
             yield

@@ -1,3 +1,5 @@
+"""``cordee demo`` runs an example fleet and its mission."""
+
 import asyncio
 import contextlib
 import os
@@ -17,7 +19,7 @@ from cordee.cli._examples import (
     script_of,
     write_fleet,
 )
-from cordee.cli._fault_injection import FarNode, FaultInjector
+from cordee.cli._fault_injection import DelayedNode, FaultInjector
 from cordee.cli._output import count, json_option
 from cordee.cli._processes import DaemonProcesses
 from cordee.cli._progress import View, finish, watch
@@ -28,7 +30,7 @@ from cordee.node import Node
 from cordee.planning.client.missions import MissionClient
 from cordee.planning.execution.record import MissionRecord
 
-_LOOK = 0.05
+_POLL_INTERVAL = 0.05
 
 
 @click.command("demo", epilog=f"NAME is one of: {', '.join(example_names())}.")
@@ -52,11 +54,13 @@ def command(name: str, console: bool, as_json: bool) -> None:
 
 
 class _Demo:
+    """One run of an example: its daemons, its mission and its injected faults."""
+
     def __init__(self, fleet: Fleet, example: str, script: Script) -> None:
         self._fleet = fleet
         self._example = example
         self._script = script
-        self._crew = DaemonProcesses(fleet, say=lambda line: None)
+        self._daemons = DaemonProcesses(fleet, say=lambda line: None)
         self._record: MissionRecord | None = None
 
     def run(self, console: bool) -> MissionRecord:
@@ -71,7 +75,7 @@ class _Demo:
 
     async def _alone(self) -> MissionRecord:
         try:
-            async with asyncio.timeout(self._script.time_limit), self._crew.running():
+            async with asyncio.timeout(self._script.time_limit), self._daemons.running():
                 return await self._mission()
         except TimeoutError:
             limit = self._script.time_limit
@@ -80,10 +84,10 @@ class _Demo:
     async def _with_console(self) -> MissionRecord:
         from cordee.cli.console import serving
 
-        async with self._crew.running(), serving(self._fleet, browser=True):
+        async with self._daemons.running(), serving(self._fleet, browser=True):
             self._record = await self._mission()
             click.echo("\nThe fleet and the console run on. Ctrl-C stops them.")
-            await self._crew.ended()
+            await self._daemons.ended()
         return self._record
 
     async def _mission(self) -> MissionRecord:
@@ -91,10 +95,10 @@ class _Demo:
         async with join(self._fleet, self._far_node()) as client:
             await self._assemble(client)
             submitted, view = await client.submit(brief), View(to_stderr=False)
-            stage = FaultInjector(self._crew, client, brief, view.remark)
-            events = [asyncio.create_task(stage.play(e, submitted)) for e in self._script.event]
+            injector = FaultInjector(self._daemons, client, brief, view.remark)
+            events = [asyncio.create_task(injector.play(e, submitted)) for e in self._script.event]
             try:
-                return await watch(client, submitted, True, view, patient=True)
+                return await watch(client, submitted, True, view, through_pauses=True)
             finally:
                 for event in events:
                     event.cancel()
@@ -102,13 +106,13 @@ class _Demo:
     def _far_node(self) -> Node | None:
         script = self._script
         if script.delay or any(event.drop_out for event in script.event):
-            return FarNode.of(self._fleet, f"cordee-{os.urandom(4).hex()}", ROLE, script.delay)
+            return DelayedNode.of(self._fleet, f"cordee-{os.urandom(4).hex()}", ROLE, script.delay)
         return None
 
     async def _assemble(self, client: MissionClient) -> None:
         roll_call = asyncio.create_task(self._roll_call(client))
         try:
-            await self._crew.ready()
+            await self._daemons.ready()
             await roll_call
         finally:
             roll_call.cancel()
@@ -120,4 +124,4 @@ class _Demo:
                 if name not in joined and (node := client.node.directory.node(name)):
                     joined.add(name)
                     click.echo(f"  {name} joined: a {node.info['type']}, process {node.pid}")
-            await asyncio.sleep(_LOOK)
+            await asyncio.sleep(_POLL_INTERVAL)

@@ -1,3 +1,5 @@
+"""``cordee dispatch`` starts a mission."""
+
 import asyncio
 from pathlib import Path
 

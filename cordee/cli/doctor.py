@@ -1,3 +1,5 @@
+"""``cordee doctor`` finds out why robots do not see each other."""
+
 import click
 
 from cordee.cli._client import state_file
@@ -7,7 +9,7 @@ from cordee.fleet import Fleet
 from cordee.planning.names import listing
 from cordee.planning.org.owl.reader import load_model
 from cordee.service import diagnosis
-from cordee.service.probe import survey
+from cordee.service.probe import probe_network
 from cordee.service.stamp import stamp_of
 from cordee.storage.database import identity_of
 
@@ -28,7 +30,7 @@ def command(hosts: tuple[str, ...], as_json: bool) -> None:
             n: found for n in fleet.robot_files() if (found := identity_of(state_file(fleet, n)))
         }
         note("Listening. This takes longer while a robot is missing.")
-        seen = run(survey(fleet, hosts))
+        seen = run(probe_network(fleet, hosts))
         heard = list(diagnosis.on_the_network(fleet, seen, own, stores))
         findings += heard or diagnosis.unexplained(fleet, seen)
         met = sorted(seen.met.nodes)

@@ -1,3 +1,5 @@
+"""``cordee drain`` takes a robot out of work."""
+
 import click
 
 from cordee.cli._mission_commands import announce, undo_option

@@ -1,3 +1,5 @@
+"""``cordee halt`` stops every robot until a release."""
+
 import asyncio
 import contextlib
 import sys
@@ -13,7 +15,7 @@ from cordee.fleet import Fleet
 from cordee.planning.client.audit_log import logged, operator_name
 from cordee.planning.execution.halt import Halt
 
-_LOOK = 0.02
+_POLL_INTERVAL = 0.02
 _TIME_TO_STOP = 5.0
 
 
@@ -59,7 +61,7 @@ async def _act(fleet: Fleet, action: str, reason: str) -> dict[str, Any]:
                     halt.release()
             deadline = loop.time() + _TIME_TO_STOP + 2 * fleet.timing.round_trip
             while not all(_confirmations(halt).values()) and loop.time() < deadline:
-                await asyncio.sleep(_LOOK)
+                await asyncio.sleep(_POLL_INTERVAL)
             confirmed = _confirmations(halt)
             return {
                 "halted": halt.engaged,

@@ -1,3 +1,5 @@
+"""``cordee init`` writes a new fleet folder."""
+
 import shlex
 from pathlib import Path
 

@@ -1,3 +1,5 @@
+"""``cordee key`` changes the fleet's key."""
+
 import click
 
 from cordee.errors import CordeeError

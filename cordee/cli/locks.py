@@ -1,3 +1,5 @@
+"""``cordee locks`` shows the locks, and clears a zone."""
+
 import asyncio
 import contextlib
 import shlex
@@ -27,7 +29,7 @@ def command(context: click.Context, as_json: bool) -> None:
     if context.invoked_subcommand:
         return
     fleet = Fleet.load()
-    locks, missing = run(_look(fleet))
+    locks, missing = run(_ask_fleet(fleet))
     if as_json:
         print_json({"locks": locks})
     elif locks:
@@ -58,7 +60,7 @@ def clear(context: click.Context, zone: str, force: bool, as_json: bool) -> None
         click.echo(f"{zone} is cleared of {occupant}." if occupant else f"{zone} was not occupied.")
 
 
-async def _look(fleet: Fleet) -> tuple[list[dict[str, Any]], list[str]]:
+async def _ask_fleet(fleet: Fleet) -> tuple[list[dict[str, Any]], list[str]]:
     async with join(fleet) as client:
         missing = await _missing(fleet, client)
         locks = client.node.locks

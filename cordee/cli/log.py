@@ -1,3 +1,5 @@
+"""``cordee log`` shows the latest operator actions."""
+
 import click
 import msgspec
 

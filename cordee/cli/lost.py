@@ -1,3 +1,5 @@
+"""``cordee lost`` declares a silent robot lost."""
+
 import click
 
 from cordee.cli._mission_commands import announce

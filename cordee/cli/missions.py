@@ -1,3 +1,5 @@
+"""``cordee missions`` lists missions and notices."""
+
 import time
 
 import click
@@ -18,7 +20,7 @@ _GRACE = 0.3
 def command(as_json: bool) -> None:
     """List all missions, the oldest first, and what operators have reported."""
     fleet = Fleet.load()
-    records, notices = run(_look(fleet, records_on_disk(fleet)))
+    records, notices = run(_ask_fleet(fleet, records_on_disk(fleet)))
     if as_json:
         missions = [record.document() for record in records]
         in_force = {"notices": msgspec.to_builtins(notices)} if notices else {}
@@ -32,7 +34,7 @@ def command(as_json: bool) -> None:
         click.echo("\n".join(["\nIn force:", *(f"  {each}" for each in notices)]))
 
 
-async def _look(
+async def _ask_fleet(
     fleet: Fleet, saved: list[MissionRecord]
 ) -> tuple[list[MissionRecord], list[Notice]]:
     async with join(fleet) as client:

@@ -1,3 +1,5 @@
+"""``cordee org`` asks the organization model what robots can do."""
+
 import functools
 import math
 from collections.abc import Callable
@@ -17,6 +19,8 @@ from cordee.planning.org.teams import LARGEST
 
 
 class _Answer(NamedTuple):
+    """A question's answer as JSON and as text, and whether it is a yes."""
+
     document: Any
     text: str
     yes: bool = True

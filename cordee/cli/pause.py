@@ -1,3 +1,5 @@
+"""``cordee pause`` pauses a mission."""
+
 import click
 
 from cordee.cli._mission_commands import mission_argument, steer

@@ -1,3 +1,5 @@
+"""``cordee plan`` shows a mission's candidate plans without running one."""
+
 import contextlib
 import sys
 from collections.abc import Sequence

@@ -1,3 +1,5 @@
+"""``cordee record`` records the fleet to an MCAP file."""
+
 import asyncio
 import contextlib
 import time
@@ -13,7 +15,7 @@ from cordee.cli._streaming import duration_option
 from cordee.fleet import Fleet
 from cordee.transport.topics.sample import matcher
 
-_FIRST_LOOK = 0.5
+_DISCOVERY_TIME = 0.5
 _CONTENT = 64 << 10
 
 
@@ -80,7 +82,7 @@ async def _record(
         if kinds:
             works.append(partial(watch_messages, watch, kinds, _CONTENT))
         async with running(works):
-            await asyncio.sleep(_FIRST_LOOK)
+            await asyncio.sleep(_DISCOVERY_TIME)
             try:
                 with leaving_quietly():
                     started = partial(note, f"Recording {fleet.name} to {file}. Ctrl-C ends it.")

@@ -1,3 +1,5 @@
+"""``cordee replay`` shows a recording in the operator's page."""
+
 import contextlib
 from pathlib import Path
 from typing import Any
@@ -19,15 +21,17 @@ def command(file: Path, **where: Any) -> None:
     from cordee.console.player import Player
     from cordee.console.recording_reader import RecordingReader
 
-    tape = RecordingReader(file)
-    if not tape.whole:
-        note(f"{file} is damaged after its first {tape.end - tape.start:.1f} s, which are shown.")
+    reader = RecordingReader(file)
+    if not reader.whole:
+        note(
+            f"{file} is damaged after its first {reader.end - reader.start:.1f} s, which are shown."
+        )
 
     async def main() -> None:
-        player = Player(tape)
+        player = Player(reader)
         await player.move()
-        desk = ConsoleContext(player.board, player=player)
-        async with serve(f"Replay of {file.name}", desk, Tokens.new(), Listening(**where)):
+        context = ConsoleContext(player.view_model, player=player)
+        async with serve(f"Replay of {file.name}", context, Tokens.new(), Listening(**where)):
             await player.run()
 
     with contextlib.suppress(KeyboardInterrupt):

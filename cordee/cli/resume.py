@@ -1,3 +1,5 @@
+"""``cordee resume`` lets a paused mission go on."""
+
 import click
 
 from cordee.cli._mission_commands import mission_argument, steer

@@ -1,3 +1,5 @@
+"""``cordee robot`` runs one robot's daemon."""
+
 import asyncio
 import contextlib
 import logging

@@ -1,3 +1,5 @@
+"""``cordee schema`` writes JSON Schemas of the folder's files."""
+
 import json
 from pathlib import Path
 from typing import Any
@@ -29,6 +31,7 @@ def command() -> None:
 
 
 def write_schemas(folder: Path) -> None:
+    """Write the schemas to ``.schemas/``, and a ``.taplo.toml`` if the folder has none."""
     (folder / ".schemas").mkdir(exist_ok=True)
     for name, (_, shape) in _FILES.items():
         text = json.dumps(_schema(shape), indent=2)

@@ -1,3 +1,5 @@
+"""``cordee send`` sends an ACL message, and shows the answer."""
+
 import asyncio
 import contextlib
 import math

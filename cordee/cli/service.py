@@ -1,3 +1,5 @@
+"""``cordee service`` prints a robot's systemd unit."""
+
 import getpass
 
 import click

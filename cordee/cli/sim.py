@@ -1,3 +1,5 @@
+"""``cordee sim`` runs a robot experiment without a fleet."""
+
 import math
 from pathlib import Path
 from typing import Any

@@ -1,3 +1,5 @@
+"""``cordee sniff`` prints the fleet's ACL messages."""
+
 import asyncio
 from collections.abc import AsyncGenerator
 from typing import Any

@@ -1,3 +1,5 @@
+"""``cordee status`` lists the fleet's nodes."""
+
 from typing import Any
 
 import click
@@ -20,7 +22,7 @@ _GRACE = 0.3
 def command(as_json: bool) -> None:
     """Show who is there."""
     fleet = Fleet.load()
-    nodes = run(_look(fleet))
+    nodes = run(_ask_fleet(fleet))
     if as_json:
         print_json({"fleet": fleet.name, "nodes": nodes})
     elif nodes:
@@ -31,7 +33,7 @@ def command(as_json: bool) -> None:
         note("If they run on other machines, find out why they are not heard with: cordee doctor")
 
 
-async def _look(fleet: Fleet) -> list[dict[str, Any]]:
+async def _ask_fleet(fleet: Fleet) -> list[dict[str, Any]]:
     async with join(fleet) as client:
         await await_robots(fleet, client, _GRACE)
         known = [n.name for n in client.node.directory.nodes() if n.info.get("role") != ROLE]

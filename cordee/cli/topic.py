@@ -1,3 +1,5 @@
+"""``cordee topic`` shows what the fleet publishes."""
+
 import asyncio
 from collections import Counter
 from collections.abc import AsyncGenerator

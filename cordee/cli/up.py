@@ -1,3 +1,5 @@
+"""``cordee up`` runs the folder's robots, one process each."""
+
 import contextlib
 
 import click
@@ -39,15 +41,15 @@ def _check(fleet: Fleet, names: list[str]) -> None:
 
 
 async def _supervise(fleet: Fleet, names: list[str], start: contextlib.ExitStack) -> None:
-    crew = DaemonProcesses(fleet, click.echo, names)
-    async with crew.running():
+    daemons = DaemonProcesses(fleet, click.echo, names)
+    async with daemons.running():
         try:
-            await crew.ready()
+            await daemons.ready()
         except CordeeError as error:
             advice = "To run without it, name the others: cordee up ROBOT..."
             raise type(error)(f"{error} {advice}") from None
         start.close()
         whole = len(names) == len(fleet.robot_files())
         click.echo(f"{'Fleet' if whole else 'This part of'} {fleet.name} is up. Ctrl-C stops it.")
-        await crew.ended()
+        await daemons.ended()
     raise CordeeError("every robot has stopped.")

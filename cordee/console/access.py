@@ -31,6 +31,8 @@ class Refused(Exception):
 
 
 class Tokens(msgspec.Struct, frozen=True):
+    """The two bearer tokens: the operator's may act, and the viewer's may only read."""
+
     operator: _Token
     viewer: _Token
 

@@ -1,4 +1,4 @@
-"""What an API route may use: the board, and either a live fleet or a recording."""
+"""What an API route may use: the view model, and either a live fleet or a recording."""
 
 import contextlib
 import dataclasses
@@ -17,7 +17,9 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class ConsoleContext:
-    board: ViewModel
+    """The first argument of every route: the console's state, and who is calling."""
+
+    view_model: ViewModel
     fleet: "Live | None" = None
     player: "Player | None" = None
     role: Role = "viewer"

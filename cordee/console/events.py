@@ -1,4 +1,4 @@
-"""All that the page shows arrives as events, from the fleet or from a recording."""
+"""The events that carry all that the page shows, from the fleet or from a recording."""
 
 import asyncio
 import time
@@ -39,6 +39,7 @@ class Clock:
 
 
 def from_sample(sample: Sample, now: float) -> Event:
+    """The event for a topic's sample that is received at `now`."""
     return Event(now - sample.age, sample.partition, sample.key, sample.source, sample.value)
 
 

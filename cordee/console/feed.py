@@ -42,31 +42,31 @@ class Frame(msgspec.Struct):
 class Viewer:
     """What one browser has seen."""
 
-    def __init__(self, board: ViewModel) -> None:
-        self._board = board
+    def __init__(self, view_model: ViewModel) -> None:
+        self._view_model = view_model
         self._seen: dict[str, int] = {}
 
     def frame(self, also: list[str]) -> Frame:
         seen, self._seen, changed = self._seen, {}, {}
         for name in dict.fromkeys((*STANDING, *also)):
-            if table := self._board.tables.get(name):
+            if table := self._view_model.tables.get(name):
                 self._seen[name] = table.revision
                 if table.revision != seen.get(name):
                     changed[name] = table.since(seen.get(name, 0))
             elif name in seen:
                 changed[name] = Changes(True, 0, [])
-        return Frame(VERSION, self._board.clock(), changed)
+        return Frame(VERSION, self._view_model.clock(), changed)
 
 
 async def serve(
     request: web.Request,
     socket: web.WebSocketResponse,
-    board: ViewModel,
+    view_model: ViewModel,
     want: Callable[[str], None],
 ) -> None:
     """Feed a prepared socket until it closes. `want` hears of each table that is asked for."""
-    loop, viewer, news, ask = asyncio.get_running_loop(), Viewer(board), asyncio.Event(), Ask()
-    board.viewers.add(news)
+    loop, viewer, news, ask = asyncio.get_running_loop(), Viewer(view_model), asyncio.Event(), Ask()
+    view_model.viewers.add(news)
     try:
         while True:
             sent = loop.time()
@@ -86,10 +86,11 @@ async def serve(
         if request.transport:
             request.transport.abort()
     finally:
-        board.viewers.discard(news)
+        view_model.viewers.discard(news)
 
 
 def new_socket() -> web.WebSocketResponse:
+    """A WebSocket with the feed's subprotocol and limits."""
     return web.WebSocketResponse(
         protocols=[PROTOCOL], max_msg_size=_LARGEST_ASK, compress=False, timeout=1.0
     )

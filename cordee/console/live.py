@@ -1,4 +1,4 @@
-"""A console's or a recorder's place in a running fleet."""
+"""The node with which a console or a recorder joins a running fleet."""
 
 import asyncio
 import contextlib
@@ -43,7 +43,10 @@ class Demand:
 
 @dataclass
 class Live:
-    """`operator` is the agent that commands missions, and `sender` that of messages by hand."""
+    """A connection to a running fleet.
+
+    `operator` is the agent that commands missions, and `sender` that of messages by hand.
+    """
 
     watch: Watch
     work: MissionWatch

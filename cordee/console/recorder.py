@@ -96,7 +96,9 @@ def _put(descriptor: int, offset: int, data: bytes) -> None:
 
 
 class Recorder:
-    """Each topic is a channel of JSON envelopes. `count` is how many have been written.
+    """Writes events to an MCAP file.
+
+    Each topic is a channel of JSON envelopes. `count` is how many have been written.
 
     What comes before `save_to` is logged as of its start, so that a replay opens on a full picture.
     """

@@ -41,7 +41,10 @@ class _Mark:
 
 
 class RecordingReader:
-    """Opening one reads it through once. If the end is damaged, `whole` is false."""
+    """Reads the events of an MCAP recording from any moment on.
+
+    Opening one reads it through once. If the end is damaged, `whole` is false.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -52,7 +55,7 @@ class RecordingReader:
         self._marks: list[_Mark] = []
         try:
             with open(path, "rb") as file:
-                self._survey(file)
+                self._build_index(file)
         except OSError as error:
             raise InputError(f"cannot be read ({error.strerror}).", path) from None
 
@@ -76,7 +79,7 @@ class RecordingReader:
         event = Event(message.publish_time / 1e9, topic, envelope.key, envelope.source, value)
         return message.log_time / 1e9, event
 
-    def _survey(self, file: IO[bytes]) -> None:
+    def _build_index(self, file: IO[bytes]) -> None:
         if file.read(len(MCAP0_MAGIC)) != MCAP0_MAGIC:
             raise InputError("this is not an MCAP file. Make one with: cordee record", self.path)
         latest: dict[tuple[int, str], Message] = {}

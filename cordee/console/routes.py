@@ -33,7 +33,10 @@ class Failure(msgspec.Struct):
 
 @dataclass(frozen=True)
 class Route:
-    """The handler takes a `Desk`, the path's parameters by name, and perhaps a `body`."""
+    """One route of the API.
+
+    The handler takes a `ConsoleContext`, the path's parameters by name, and perhaps a `body`.
+    """
 
     method: str
     path: str
@@ -57,6 +60,7 @@ def route(method: str, path: str) -> Callable[[F], F]:
 
 
 def openapi(routes: Iterable[Route]) -> dict[str, Any]:
+    """The OpenAPI document of these routes."""
     routes = sorted(routes, key=lambda each: each.path)
     types = [Failure, *(kind for r in routes for kind in (r.body, r.answer) if kind is not None)]
     found, components = msgspec.json.schema_components(

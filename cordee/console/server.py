@@ -44,9 +44,13 @@ Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 
 
 class Server:
-    def __init__(self, desk: ConsoleContext, tokens: Tokens, names: Collection[str] = ()) -> None:
+    """The console's HTTP server."""
+
+    def __init__(
+        self, context: ConsoleContext, tokens: Tokens, names: Collection[str] = ()
+    ) -> None:
         """`names` are those besides loopback's by which browsers may reach it."""
-        self._desk = desk
+        self._context = context
         self._tokens = tokens
         self._names = [name.lower().strip("[]") for name in names]
         self._sockets: set[web.WebSocketResponse] = set()
@@ -104,8 +108,8 @@ class Server:
             arguments: dict[str, Any] = dict(request.match_info)
             if route.body is not None:
                 arguments["body"] = await _body(request, route.body)
-            desk = self._desk.for_caller(self._tokens.role_of(request), request.remote or "")
-            answer = await route.handler(desk, **arguments)
+            context = self._context.for_caller(self._tokens.role_of(request), request.remote or "")
+            answer = await route.handler(context, **arguments)
             return web.Response(body=as_json(answer), content_type="application/json")
 
         return handle
@@ -119,7 +123,7 @@ class Server:
         self._sockets.add(socket)
         try:
             await socket.prepare(request)
-            await feed.serve(request, socket, self._desk.board, self._desk.want)
+            await feed.serve(request, socket, self._context.view_model, self._context.want)
         finally:
             self._sockets.discard(socket)
         return socket

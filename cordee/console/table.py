@@ -26,6 +26,8 @@ class Changes(msgspec.Struct):
 
 
 class _Kept(msgspec.Struct):
+    """A row with the revision of its last change, and its JSON once that has been needed."""
+
     revision: int
     row: Row
     encoded: msgspec.Raw | None = None
@@ -38,7 +40,10 @@ class _Kept(msgspec.Struct):
 
 
 class Table:
-    """Rows are kept in the order of their last change, so a reader needs only one number."""
+    """Up to `limit` rows by key, with a revision that rises at each change.
+
+    Rows are kept in the order of their last change, so a reader needs only one number.
+    """
 
     def __init__(self, limit: int, revisions: Iterator[int]) -> None:
         self._limit = limit

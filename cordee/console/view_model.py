@@ -32,6 +32,8 @@ _RATE_WINDOW = 2.0
 
 
 class ViewModel:
+    """The tables that the page shows, kept up to date by `apply`."""
+
     def __init__(self, clock: Callable[[], float]) -> None:
         self.clock = clock
         self.tables: dict[str, Table] = {}

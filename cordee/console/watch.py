@@ -25,7 +25,7 @@ log = logging.getLogger("cordee")
 
 ALWAYS = tuple(f"world.{kind}" for kind in DRAWN)
 
-_LOOK = 0.5
+_POLL_INTERVAL = 0.5
 _SETTLE = 0.08
 _MOST_AGENTS = 200
 
@@ -86,7 +86,7 @@ class Watch:
         while True:
             self._changed.clear()
             self.tell_members()
-            await until_set(self._changed, _LOOK)
+            await until_set(self._changed, _POLL_INTERVAL)
             await asyncio.sleep(_SETTLE)
 
     def tell_members(self) -> None:
@@ -128,7 +128,7 @@ class Watch:
                     found += audit_log.latest_actions(path)[-audit_log.SHOWN :]
                 if found:
                     self._tell_actions(found)
-                await asyncio.sleep(_LOOK)
+                await asyncio.sleep(_POLL_INTERVAL)
 
     def _tell_actions(self, actions: list[audit_log.Action]) -> None:
         told = self.told("actions")
@@ -142,6 +142,7 @@ class Watch:
 
 
 async def until_set(event: asyncio.Event, seconds: float) -> None:
+    """Wait until the event is set, or the time is up."""
     with contextlib.suppress(TimeoutError):
         async with asyncio.timeout(seconds):
             await event.wait()

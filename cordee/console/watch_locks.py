@@ -29,6 +29,7 @@ async def watch_locks(watch: Watch) -> None:
 
 
 async def look_at(watch: Watch, resource: str) -> None:
+    """Ask a resource's owner for its status, and update its row in the table `locks`."""
     owner = resource.partition("/")[0]
     unknown: dict[str, Any] = {"resource": resource, "owner": owner, "holder": None, "queue": []}
     last = watch.told("locks").get(resource, unknown)

@@ -20,6 +20,7 @@ _MOST_RECEIVERS = 64
 async def watch_messages(
     watch: Watch, kinds: tuple[str, ...] = ("agent",), content: int = CONTENT
 ) -> None:
+    """Pass the fleet's messages of these kinds to the watch's sink, as events."""
     async with watch.node.tap(content=content, locks="lock" in kinds) as tap:
         watch.sources.add(tap)
         ready = watch.overhearing if "agent" in kinds else asyncio.Event()
@@ -38,6 +39,7 @@ def is_upkeep(seen: Seen) -> bool:
 
 
 def describe(seen: Seen) -> dict[str, Any]:
+    """An overheard message as a row for the page, with long names cut short."""
     message, content = seen.message, seen.message.content
     texts = ((name, getattr(message, name)) for name in TEXT_PARAMETERS)
     return {

@@ -22,12 +22,15 @@ from cordee.transport import Sample
 
 _KEPT = 200
 _UNPROMPTED = 120.0
-_LOOK = 0.2
+_POLL_INTERVAL = 0.2
 _LASTING = ("modules", "host", "broken", "withdrawn", "drained")
 
 
 class MissionWatch:
-    """Robots announce most changes. For the rest, they are asked when there is a reason to."""
+    """Keeps the tables of missions, robots, notices and the site up to date.
+
+    Robots announce most changes. For the rest, they are asked when there is a reason to.
+    """
 
     model: Model
     site: SiteMap
@@ -77,19 +80,19 @@ class MissionWatch:
             while True:
                 online = self._client.robots_online()
                 runs = [(each.name, each.incarnation) for each in node.directory.nodes()]
-                crew = (loop.time() // _UNPROMPTED, [run for run in runs if run[0] in online])
+                membership = (loop.time() // _UNPROMPTED, [run for run in runs if run[0] in online])
                 notices = {summary_of(node, robot).notices for robot in online}
                 grounds = {
-                    self._ask_for_missions: crew,
-                    self._ask_for_notices: (crew, notices),
-                    self._ask_for_robots: (crew, notices, dict(self._health)),
+                    self._ask_for_missions: membership,
+                    self._ask_for_notices: (membership, notices),
+                    self._ask_for_robots: (membership, notices, dict(self._health)),
                 }
                 due = [ask for ask, now in grounds.items() if asked.get(ask) != now]
                 asked.update(grounds)
                 await asyncio.gather(*(ask() for ask in due))
                 if self._robots.keys() < set(online):
                     del asked[self._ask_for_robots]
-                await asyncio.sleep(_LOOK + bool(due) * len(online) / 25)
+                await asyncio.sleep(_POLL_INTERVAL + bool(due) * len(online) / 25)
 
     def _on_health(self, sample: Sample) -> bool:
         if isinstance(sample.value, dict) and self._watch.node.directory.node(sample.key):
@@ -136,6 +139,8 @@ def _edition(document: dict[str, Any]) -> tuple[int, bool, int]:
 
 
 class _Mission(msgspec.Struct):
+    """The fields that a mission in the world model must have to be shown."""
+
     id: str
     state: str
     created: float

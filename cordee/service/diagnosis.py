@@ -20,12 +20,15 @@ _SAME_RELEASE = "Install the same release of Cordee on every machine."
 
 
 class Finding(NamedTuple):
+    """One thing that is wrong: a short code for its cause, a description, and the remedy."""
+
     cause: str
     problem: str
     remedy: str
 
 
 def on_this_machine(fleet: Fleet) -> Iterator[Finding]:
+    """The findings that need no network, such as a wrong interface, key or planner."""
     try:
         check_interfaces(fleet.network)
     except InputError as error:

@@ -22,6 +22,7 @@ _DELAYS = (0.001, 0.005, 0.02, 0.1, 0.5, 2.0)
 
 @contextlib.asynccontextmanager
 async def exposing(node: Node, settings: MetricsSettings) -> AsyncIterator[None]:
+    """Serve the node's metrics over HTTP during the block."""
     registry, collector = CollectorRegistry(), _Collector(node)
     registry.register(collector)
     ProcessCollector(registry=registry)
@@ -59,6 +60,8 @@ async def _time_the_loop(delays: Histogram) -> None:
 
 
 class _Collector:
+    """A Prometheus collector for one node, its robot's health and the missions."""
+
     def __init__(self, node: Node) -> None:
         self._node = node
         self._health: dict[str, Any] = {}

@@ -50,6 +50,8 @@ class Probe:
 
 @dataclass
 class Meeting:
+    """The nodes that were seen while joining the fleet for a moment."""
+
     nodes: dict[str, NodeInfo] = field(default_factory=dict)
     strangers: list[str] = field(default_factory=list)
     newer: bool = False
@@ -57,6 +59,8 @@ class Meeting:
 
 @dataclass
 class ProbeResults:
+    """All that `probe_network` has found."""
+
     addresses: tuple[str, ...]
     announced: list[Announcement]
     met: Meeting
@@ -65,8 +69,11 @@ class ProbeResults:
     probes: list[Probe]
 
 
-async def survey(fleet: Fleet, hosts: Sequence[str]) -> ProbeResults:
-    """Only the fleet's own interfaces, its peers and `hosts` are sent anything."""
+async def probe_network(fleet: Fleet, hosts: Sequence[str]) -> ProbeResults:
+    """Listen for announcements, try to meet the fleet, and probe the hosts.
+
+    Only the fleet's own interfaces, its peers and `hosts` are sent anything.
+    """
     asked, network = [await _address(host) for host in hosts], fleet.network
     listed = []
     for peer in network.peers:

@@ -11,6 +11,8 @@ STAMP = "stamp"
 
 
 class Stamp(msgspec.Struct, frozen=True):
+    """A daemon's release, and the identities of its model and its database."""
+
     release: str
     model: str
     store: str
@@ -18,6 +20,9 @@ class Stamp(msgspec.Struct, frozen=True):
 
 
 def stamp_of(model: Model, store: str = "") -> Stamp:
-    """The model's digest is of what it means, whatever its comments and line ends."""
+    """The stamp of this installation.
+
+    The model's digest is of what it means, whatever its comments and line ends.
+    """
     meaning = msgspec.json.encode(model.classes, order="deterministic")
     return Stamp(__version__, hashlib.blake2s(meaning, digest_size=4).hexdigest(), store[:8])

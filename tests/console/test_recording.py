@@ -97,7 +97,7 @@ async def test_a_replay_shows_each_moment_as_it_was_in_any_order(tmp_path, monke
     player = Player(RecordingReader(tmp_path / "a.mcap"))
     for second in (0, 150, 3, 4, 60, 199, 99, 100):
         await player.move(START + second + 0.5)
-        values = player.board.values
+        values = player.view_model.values
         assert values("pose") == {"rover": {"x": second}}
         assert values("locks") == ({"door": "held"} if 5 <= second < 100 else {})
         assert values("site") == {"": {"places": {}}}
@@ -112,9 +112,9 @@ async def test_a_damaged_recording_is_shown_up_to_the_damage(tmp_path, monkeypat
     for cut in range(len(data) // 4, len(data) // 2, 53):
         for damaged in (data[:cut], data[:cut] + b"\xff" * 200 + data[cut + 200 :]):
             path.write_bytes(damaged)
-            tape = RecordingReader(path)
-            assert not tape.whole and START < tape.end < START + 19
-            assert (await Player(tape).move(tape.end)).position == tape.end
+            reader = RecordingReader(path)
+            assert not reader.whole and START < reader.end < START + 19
+            assert (await Player(reader).move(reader.end)).position == reader.end
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""The server's guard and its feed, on a board with no fleet behind it."""
+"""The server's guard and its feed, on a view model with no fleet behind it."""
 
 import asyncio
 import json
@@ -30,8 +30,8 @@ def bearer(token):
 
 @pytest.fixture
 async def site():
-    board, tokens = ViewModel(lambda: 0.0), Tokens.new()
-    server = Server(ConsoleContext(board), tokens, ["Ops.example"])
+    view_model, tokens = ViewModel(lambda: 0.0), Tokens.new()
+    server = Server(ConsoleContext(view_model), tokens, ["Ops.example"])
     async with (
         server.listening("127.0.0.1", 0) as port,
         aiohttp.ClientSession(f"http://127.0.0.1:{port}") as client,
@@ -135,7 +135,7 @@ async def test_a_stuck_browser_is_sent_nothing_more_and_holds_up_no_other(site, 
 
     async with connect() as stuck, connect() as lively:
         for x in range(10):
-            site.board.apply(Event(0, STATE + "locks", "door", "", x))
+            site.view_model.apply(Event(0, STATE + "locks", "door", "", x))
             await lively.receive_json(timeout=10)
             await lively.send_json({})
         await stuck.receive_json(timeout=10)
@@ -144,11 +144,11 @@ async def test_a_stuck_browser_is_sent_nothing_more_and_holds_up_no_other(site, 
         await stuck.send_json({})
         rows = (await stuck.receive_json(timeout=10))["tables"]["locks"]["rows"]
         assert [(key, row["value"]) for key, row in rows] == [("door", 9)]
-    await until(lambda: not site.board.viewers)
+    await until(lambda: not site.view_model.viewers)
     monkeypatch.setattr(feed, "_STUCK", 0.1)
     async with connect() as stuck:
         await stuck.receive_json(timeout=10)
-        await until(lambda: not site.board.viewers)
+        await until(lambda: not site.view_model.viewers)
 
 
 async def test_a_port_in_use_is_named(site):

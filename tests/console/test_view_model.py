@@ -13,8 +13,8 @@ from cordee.console.view_model import ViewModel, numbers_in
 class Page:
     """Applies frames as the page does."""
 
-    def __init__(self, board, also=()):
-        self.viewer, self.also, self.tables = Viewer(board), list(also), {}
+    def __init__(self, view_model, also=()):
+        self.viewer, self.also, self.tables = Viewer(view_model), list(also), {}
 
     def catch_up(self):
         frame = json.loads(msgspec.json.encode(self.viewer.frame(self.also)))
@@ -32,57 +32,57 @@ def pose(robot, x, time=0.0, source=None):
 
 
 @given(st.lists(st.tuples(st.sampled_from("abc"), st.none() | st.integers(0, 9), st.booleans())))
-def test_a_page_has_what_the_board_has_however_seldom_it_looks(changes):
-    board = ViewModel(lambda: 0.0)
-    page = Page(board)
+def test_a_page_has_what_the_view_model_has_however_seldom_it_looks(changes):
+    view_model = ViewModel(lambda: 0.0)
+    page = Page(view_model)
     for key, value, looks in changes:
-        board.apply(Event(0, STATE + "locks", key, "", value))
+        view_model.apply(Event(0, STATE + "locks", key, "", value))
         if looks:
             page.catch_up()
     page.catch_up()
-    assert page.tables["locks"] == board.values("locks")
+    assert page.tables["locks"] == view_model.values("locks")
 
 
 def test_a_page_that_is_far_behind_gets_only_the_latest_of_each_row():
-    board = ViewModel(lambda: 0.0)
-    page = Page(board)
-    board.apply(pose("parked", 1))
+    view_model = ViewModel(lambda: 0.0)
+    page = Page(view_model)
+    view_model.apply(pose("parked", 1))
     page.catch_up()
     for x in range(5000):
-        board.apply(pose("rover", x))
+        view_model.apply(pose("rover", x))
     assert [key for key, _ in page.catch_up()["pose"]["rows"]] == ["rover"]
     assert page.tables["pose"] == {"parked": {"x": 1}, "rover": {"x": 4999}}
     assert page.catch_up() == {}
 
 
 def test_no_table_grows_without_bound():
-    board = ViewModel(lambda: 0.0)
-    page = Page(board, ["messages"])
+    view_model = ViewModel(lambda: 0.0)
+    page = Page(view_model, ["messages"])
     for n in range(3000):
-        board.apply(Event(n, MESSAGES, "", "", {"n": n}))
-        board.apply(Event(n, f"noise.{n}", "", "", n))
-        board.apply(Event(n, "steady", "", "", n))
+        view_model.apply(Event(n, MESSAGES, "", "", {"n": n}))
+        view_model.apply(Event(n, f"noise.{n}", "", "", n))
+        view_model.apply(Event(n, "steady", "", "", n))
         if n % 700 == 0:
             page.catch_up()
     page.catch_up()
     assert [each["n"] for each in page.tables["messages"].values()] == list(range(1000, 3000))
-    assert len(board.values("topics")) == 500
-    assert sum(name.startswith("series") for name in board.tables) == 500
-    assert len(board.values("series steady ")) == 600
+    assert len(view_model.values("topics")) == 500
+    assert sum(name.startswith("series") for name in view_model.tables) == 500
+    assert len(view_model.values("series steady ")) == 600
 
 
 def test_an_old_word_from_another_node_does_not_replace_a_newer_one():
-    board = ViewModel(lambda: 0.0)
-    board.apply(pose("rover", 2, time=20))
-    board.apply(pose("rover", 1, time=10, source="scout"))
-    assert board.values("pose") == {"rover": {"x": 2}}
+    view_model = ViewModel(lambda: 0.0)
+    view_model.apply(pose("rover", 2, time=20))
+    view_model.apply(pose("rover", 1, time=10, source="scout"))
+    assert view_model.values("pose") == {"rover": {"x": 2}}
 
 
 def test_a_large_value_is_counted_but_not_kept():
-    board = ViewModel(lambda: 0.0)
-    board.apply(Event(0, "camera", "", "", {"pixels": bytes(100_000), "exposure": 0.5}))
-    assert board.values("topics")["camera "]["value"] is None
-    assert board.values("series camera ") == {"1": {"exposure": 0.5}}
+    view_model = ViewModel(lambda: 0.0)
+    view_model.apply(Event(0, "camera", "", "", {"pixels": bytes(100_000), "exposure": 0.5}))
+    assert view_model.values("topics")["camera "]["value"] is None
+    assert view_model.values("series camera ") == {"1": {"exposure": 0.5}}
 
 
 def test_plots_take_the_numbers_of_a_value_but_not_a_scan():

@@ -1,4 +1,4 @@
-"""Each cause is staged on a host of its own, and `cordee doctor` runs on another."""
+"""Each cause is set up on a host of its own, and `cordee doctor` runs on another."""
 
 import json
 import shutil
@@ -30,7 +30,7 @@ def cordee(*arguments, prelude=""):
     )
 
 
-def stage(net, lab, name, *edits, prelude="", key=None):
+def start_robot(net, lab, name, *edits, prelude="", key=None):
     """Run a robot from its own copy of the folder. Return its host, and its output's file."""
     if name not in lab.fleet.robot_files():
         lab.copy_robot("scout", name)
@@ -45,9 +45,9 @@ def stage(net, lab, name, *edits, prelude="", key=None):
     return host, out
 
 
-def ready(*staged):
-    eventually(lambda: all("process" in out.read_text() for _, out in staged), 90)
-    return [host for host, _ in staged]
+def ready(*started):
+    eventually(lambda: all("process" in out.read_text() for _, out in started), 90)
+    return [host for host, _ in started]
 
 
 def run(host, lab, *arguments, prelude=""):
@@ -70,21 +70,21 @@ def keep_only(lab, *robots):
 
 def test_each_difference_between_machines_is_named(net, lab):
     keep_only(lab, "scout")
-    staged = [
-        stage(net, lab, "scout"),
-        stage(net, lab, "alien", ("fleet.toml", 'name = "', 'name = "other-')),
-        stage(net, lab, "apart", ("fleet.toml", NETWORK, f"{NETWORK}domain = 18\n")),
-        stage(net, lab, "keyed", key=f"cordee-key-1:{'0' * 64}"),
-        stage(net, lab, "later", prelude="cordee.__version__ = '9.0'"),
-        stage(net, lab, "unlike", ("model.owl", 'integer">2<', 'integer">3<')),
-        stage(net, lab, "walled"),
+    started = [
+        start_robot(net, lab, "scout"),
+        start_robot(net, lab, "alien", ("fleet.toml", 'name = "', 'name = "other-')),
+        start_robot(net, lab, "apart", ("fleet.toml", NETWORK, f"{NETWORK}domain = 18\n")),
+        start_robot(net, lab, "keyed", key=f"cordee-key-1:{'0' * 64}"),
+        start_robot(net, lab, "later", prelude="cordee.__version__ = '9.0'"),
+        start_robot(net, lab, "unlike", ("model.owl", 'integer">2<', 'integer">3<')),
+        start_robot(net, lab, "walled"),
     ]
-    walled, desk = staged[-1][0], net.host("desk")
+    walled, laptop = started[-1][0], net.host("desk")
     walled.firewall("udp dport 11650-11679")
-    ready(*staged)
-    assert "already running" in run(desk, lab, "robot", "scout").stderr
+    ready(*started)
+    assert "already running" in run(laptop, lab, "robot", "scout").stderr
     no_planner = "sys.modules.update(pyperplan=None, up_fast_downward=None)"
-    found = findings(desk, lab, prelude=no_planner)
+    found = findings(laptop, lab, prelude=no_planner)
     assert found.keys() == {
         ("name", "scout"),
         ("fleet", "alien"),
@@ -101,10 +101,10 @@ def test_each_difference_between_machines_is_named(net, lab):
 def test_blocked_multicast_is_told_from_a_firewall_and_its_remedy_works(net, lab):
     keep_only(lab, "scout")
     net.drop_multicast()
-    scout, walled = ready(stage(net, lab, "scout"), stage(net, lab, "walled"))
+    scout, walled = ready(start_robot(net, lab, "scout"), start_robot(net, lab, "walled"))
     walled.firewall("ip protocol udp")
-    desk, idle = net.host("desk"), net.host("idle")
-    found = findings(desk, lab, scout.address, walled.address, idle.address, "10.77.0.99")
+    laptop, idle = net.host("desk"), net.host("idle")
+    found = findings(laptop, lab, scout.address, walled.address, idle.address, "10.77.0.99")
     assert found.keys() == {
         ("multicast", "scout"),
         ("firewall", "Packets"),
@@ -114,14 +114,14 @@ def test_blocked_multicast_is_told_from_a_firewall_and_its_remedy_works(net, lab
     keep_only(lab, "scout")
     peers = found["multicast", "scout"].partition("[network]: ")[2]
     lab.edit("fleet.toml", NETWORK, f"{NETWORK}{peers}\n")
-    assert findings(desk, lab) == {}
+    assert findings(laptop, lab) == {}
 
 
 def test_a_wrong_interface_is_named_with_the_right_one(net, lab):
-    desk, other = net.host("desk"), net.host("other")
-    desk.ip("link add wlan0 type veth peer name air")
+    laptop, other = net.host("desk"), net.host("other")
+    laptop.ip("link add wlan0 type veth peer name air")
     keep_only(lab)
     lab.edit("fleet.toml", 'interfaces = ["eth0"]', 'interfaces = ["wlan0"]')
-    found = findings(desk, lab, other.address)
+    found = findings(laptop, lab, other.address)
     assert found.keys() == {("interface", "wlan0"), ("interface", other.address)}
     assert 'interfaces = ["eth0"]' in found["interface", other.address]

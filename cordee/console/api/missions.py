@@ -61,40 +61,40 @@ class Advice(msgspec.Struct):
 
 
 @route("GET", "missions")
-async def missions(desk: ConsoleContext) -> list[Document]:
+async def missions(context: ConsoleContext) -> list[Document]:
     """List the latest 200 missions, the oldest first, as `cordee missions --json` does."""
-    return sorted(desk.board.values("missions").values(), key=lambda each: each["created"])
+    return sorted(context.view_model.values("missions").values(), key=lambda each: each["created"])
 
 
 @route("GET", "missions/{id}")
-async def mission(desk: ConsoleContext, id: str) -> Document:
+async def mission(context: ConsoleContext, id: str) -> Document:
     """Read one mission."""
-    known: dict[str, Document] = desk.board.values("missions")
+    known: dict[str, Document] = context.view_model.values("missions")
     if id not in known:
         raise Refused(404, f'there is no mission "{id[:80]}".{suggest(id, known)}')
     return known[id]
 
 
 @route("POST", "missions")
-async def dispatch(desk: ConsoleContext, body: Dispatch) -> Document:
+async def dispatch(context: ConsoleContext, body: Dispatch) -> Document:
     """Start a mission. The robots carry it on without the console."""
-    async with desk.acting("dispatch", body.name) as entry:
-        record = await desk.live.operator.submit(await _brief(desk, body))
+    async with context.acting("dispatch", body.name) as entry:
+        record = await context.live.operator.submit(await _brief(context, body))
         entry.target = record.id
-    return _told(desk, record)
+    return _told(context, record)
 
 
 @route("POST", "preview")
-async def preview(desk: ConsoleContext, body: Dispatch) -> Preview:
+async def preview(context: ConsoleContext, body: Dispatch) -> Preview:
     """Plan a mission without starting it."""
-    choice = await desk.live.operator.preview(await _brief(desk, body))
+    choice = await context.live.operator.preview(await _brief(context, body))
     return Preview(msgspec.to_builtins(choice.candidates), choice.chosen.name, choice.why)
 
 
 @route("POST", "missions/{id}/advice")
-async def advice(desk: ConsoleContext, id: str, body: Question) -> Advice:
+async def advice(context: ConsoleContext, id: str, body: Question) -> Advice:
     """Say which of a waiting mission's candidates a policy would choose. Nothing changes."""
-    told = (await mission(desk, id)).get("candidates", [])
+    told = (await mission(context, id)).get("candidates", [])
     candidates = msgspec.convert(told, list[Candidate], str_keys=True)
     if not candidates:
         raise Refused(409, f"{id} is not waiting for approval.")
@@ -103,55 +103,55 @@ async def advice(desk: ConsoleContext, id: str, body: Question) -> Advice:
 
 
 @route("POST", "missions/{id}/approve")
-async def approve(desk: ConsoleContext, id: str, body: Approval) -> Document:
+async def approve(context: ConsoleContext, id: str, body: Approval) -> Document:
     """Run a candidate of a mission that waits for approval."""
     policy = None if body.policy is None else checked(body.policy, Policy, "policy")
 
     async def run(record: MissionRecord) -> MissionRecord:
-        return await desk.live.operator.approve(record, body.candidate, policy)
+        return await context.live.operator.approve(record, body.candidate, policy)
 
-    return await _steer(desk, "approve", id, run, body.candidate or "")
+    return await _steer(context, "approve", id, run, body.candidate or "")
 
 
 @route("POST", "missions/{id}/pause")
-async def pause(desk: ConsoleContext, id: str) -> Document:
+async def pause(context: ConsoleContext, id: str) -> Document:
     """Pause a mission."""
-    return await _steer(desk, "pause", id, desk.live.operator.pause)
+    return await _steer(context, "pause", id, context.live.operator.pause)
 
 
 @route("POST", "missions/{id}/resume")
-async def resume(desk: ConsoleContext, id: str) -> Document:
+async def resume(context: ConsoleContext, id: str) -> Document:
     """Let a paused mission go on."""
-    return await _steer(desk, "resume", id, desk.live.operator.resume)
+    return await _steer(context, "resume", id, context.live.operator.resume)
 
 
 @route("POST", "missions/{id}/cancel")
-async def cancel(desk: ConsoleContext, id: str) -> Document:
+async def cancel(context: ConsoleContext, id: str) -> Document:
     """Stop a mission, and the steps that are running."""
-    return await _steer(desk, "cancel", id, desk.live.operator.cancel)
+    return await _steer(context, "cancel", id, context.live.operator.cancel)
 
 
 async def _steer(
-    desk: ConsoleContext,
+    context: ConsoleContext,
     action: str,
     id: str,
     do: Callable[[MissionRecord], Awaitable[MissionRecord]],
     detail: str = "",
 ) -> Document:
-    async with desk.acting(action, id, detail):
-        await mission(desk, id)
-        record = await do(await desk.live.operator.find(id))
-    return _told(desk, record)
+    async with context.acting(action, id, detail):
+        await mission(context, id)
+        record = await do(await context.live.operator.find(id))
+    return _told(context, record)
 
 
-def _told(desk: ConsoleContext, record: MissionRecord) -> Document:
+def _told(context: ConsoleContext, record: MissionRecord) -> Document:
     document: Document = msgspec.to_builtins(record.document())
-    desk.live.work.tell_mission(document)
+    context.live.work.tell_mission(document)
     return document
 
 
-async def _brief(desk: ConsoleContext, body: Dispatch) -> Brief:
-    work = desk.live.work
+async def _brief(context: ConsoleContext, body: Dispatch) -> Brief:
+    work = context.live.work
     if (body.mission is None) == (body.file is None):
         raise InputError('give one of "mission" and "file".')
     data = _read(body.file, body.name) if body.file is not None else body.mission or {}
@@ -159,11 +159,11 @@ async def _brief(desk: ConsoleContext, body: Dispatch) -> Brief:
     wanted = mission_from(data, work.site, body.name)
     if body.approve:
         wanted = replace(wanted, policy=replace(wanted.policy, approve=True))
-    return Brief(wanted, work.model, work.site, desk.live.watch.fleet.planning)
+    return Brief(wanted, work.model, work.site, context.live.watch.fleet.planning)
 
 
 def _read(content: bytes, name: str) -> dict[str, Any]:
-    """As a file on disk is read, with the same patience for encodings and the same errors."""
+    """Read it as a file on disk is read, with the same encodings and the same errors."""
     with tempfile.TemporaryDirectory() as scratch:
         path = Path(scratch, "mission.toml")
         path.write_bytes(content)

@@ -47,46 +47,46 @@ class Cleared(msgspec.Struct):
 
 
 @route("POST", "halt")
-async def halt(desk: ConsoleContext, body: Halting) -> HaltState:
+async def halt(context: ConsoleContext, body: Halting) -> HaltState:
     """Halt the whole fleet until a release.
 
     This is no certified emergency stop.
     """
-    watch = desk.live.watch
-    async with desk.acting("halt", watch.fleet.name, body.reason):
+    watch = context.live.watch
+    async with context.acting("halt", watch.fleet.name, body.reason):
         watch.halt.engage(operator_name(), body.reason)
         # The halt leaves first. Then come the log and the answer.
         await asyncio.sleep(_HEAD_START)
-    return _halt_state(desk)
+    return _halt_state(context)
 
 
 @route("POST", "halt/release")
-async def release(desk: ConsoleContext, body: Release) -> HaltState:
+async def release(context: ConsoleContext, body: Release) -> HaltState:
     """End the halt."""
-    watch = desk.live.watch
-    async with desk.acting("release", watch.fleet.name):
+    watch = context.live.watch
+    async with context.acting("release", watch.fleet.name):
         if not body.confirm:
             raise InputError('robots may move at once after a release. Send {"confirm": true}.')
         watch.halt.release()
-    return _halt_state(desk)
+    return _halt_state(context)
 
 
-def _halt_state(desk: ConsoleContext) -> HaltState:
-    watch = desk.live.watch
+def _halt_state(context: ConsoleContext) -> HaltState:
+    watch = context.live.watch
     watch.tell_members()
     return msgspec.convert(watch.told("halt")[""], HaltState)
 
 
 @route("POST", "locks/clear")
-async def clear(desk: ConsoleContext, body: Clearing) -> Cleared:
+async def clear(context: ConsoleContext, body: Clearing) -> Cleared:
     """Free a zone that an operator has seen to be empty."""
-    locks = desk.live.watch.node.locks
-    async with desk.acting("locks clear", body.zone, "by force" * body.force):
+    locks = context.live.watch.node.locks
+    async with context.acting("locks clear", body.zone, "by force" * body.force):
         if body.zone not in (known := locks.resources()):
             raise InputError(f'no node owns "{body.zone[:200]}".{suggest(body.zone, known)}')
         holder = (await locks.status(body.zone)).holder
         if holder and body.holder not in (None, holder):
             raise CordeeError(f"{body.zone} was not cleared: {holder} has it now.")
         occupant = await locks.clear(body.zone, force=body.force)
-    await look_at(desk.live.watch, body.zone)
+    await look_at(context.live.watch, body.zone)
     return Cleared(body.zone, occupant)

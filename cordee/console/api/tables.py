@@ -30,39 +30,39 @@ class Move(msgspec.Struct, forbid_unknown_fields=True):
 
 
 @route("GET", "session")
-async def session(desk: ConsoleContext) -> Session:
+async def session(context: ConsoleContext) -> Session:
     """Say what this token may do."""
-    return Session(desk.role, desk.player is not None, desk.board.clock())
+    return Session(context.role, context.player is not None, context.view_model.clock())
 
 
 @route("GET", "state")
-async def state(desk: ConsoleContext) -> dict[str, dict[str, Row]]:
+async def state(context: ConsoleContext) -> dict[str, dict[str, Row]]:
     """Read every standing table.
 
     They are `fleet`, `site`, `nodes`, `robots`, `locks`, `missions`, `halt`, `actions`, `replay`,
     `pose`, `health`, `step`, `object`, `found` and `load`.
     """
-    return {name: await table(desk, name) for name in STANDING}
+    return {name: await table(context, name) for name in STANDING}
 
 
 @route("GET", "state/{name}")
-async def table(desk: ConsoleContext, name: str) -> dict[str, Row]:
+async def table(context: ConsoleContext, name: str) -> dict[str, Row]:
     """Read one table.
 
     Besides the standing ones there are `messages`, `mission-messages`, `lock-messages`, `topics`
     and `series PARTITION KEY`. The console starts to fill these when they are asked for.
     """
-    if name not in desk.board.tables:
+    if name not in context.view_model.tables:
         hint = suggest(name, (*STANDING, *TALK, "topics"))
         raise Refused(404, f'there is no table "{name[:80]}".{hint}')
-    desk.want(name)
-    rows = desk.board.tables[name].rows().items()
+    context.want(name)
+    rows = context.view_model.tables[name].rows().items()
     return {key: Row(row.time, row.source, msgspec.Raw(as_json(row.value))) for key, row in rows}
 
 
 @route("POST", "replay")
-async def move(desk: ConsoleContext, body: Move) -> Playback:
+async def move(context: ConsoleContext, body: Move) -> Playback:
     """Play, pause or seek in a recording."""
-    if desk.player is None:
+    if context.player is None:
         raise Refused(409, "this console is live. To see a recording: cordee replay FILE")
-    return await desk.player.move(body.position, body.speed)
+    return await context.player.move(body.position, body.speed)

@@ -58,49 +58,54 @@ class Noted(msgspec.Struct):
 
 
 @route("POST", "robots/{name}/drain")
-async def drain(desk: ConsoleContext, name: str, body: Draining) -> Noted:
+async def drain(context: ConsoleContext, name: str, body: Draining) -> Noted:
     """Take a robot out of work for maintenance, or put it back."""
-    async with desk.acting("drain", name, _undone(body.drained)):
-        await desk.live.operator.drain(name, body.drained)
+    async with context.acting("drain", name, _undone(body.drained)):
+        await context.live.operator.drain(name, body.drained)
     return Noted()
 
 
 @route("POST", "robots/{name}/lost")
-async def lost(desk: ConsoleContext, name: str, body: Losing) -> Noted:
+async def lost(context: ConsoleContext, name: str, body: Losing) -> Noted:
     """Declare a silent robot lost, so that missions stop waiting for it."""
-    async with desk.acting("lost", name, "and its zones are clear" * body.clear_zones):
-        await desk.live.operator.declare_lost(name, body.clear_zones)
+    async with context.acting("lost", name, "and its zones are clear" * body.clear_zones):
+        await context.live.operator.declare_lost(name, body.clear_zones)
     return Noted()
 
 
 @route("POST", "robots/{name}/broken")
-async def broken(desk: ConsoleContext, name: str, body: Breakage) -> Noted:
+async def broken(context: ConsoleContext, name: str, body: Breakage) -> Noted:
     """Report a part as broken, or as mended."""
-    async with desk.acting("broken", f"{name} {body.part}", _undone(body.broken)):
-        await desk.live.operator.report_broken(name, body.part, desk.live.work.model, body.broken)
+    async with context.acting("broken", f"{name} {body.part}", _undone(body.broken)):
+        await context.live.operator.report_broken(
+            name, body.part, context.live.work.model, body.broken
+        )
     return Noted()
 
 
 @route("POST", "lanes/block")
-async def block(desk: ConsoleContext, body: Blockage) -> Noted:
+async def block(context: ConsoleContext, body: Blockage) -> Noted:
     """Report a lane as blocked, or as open again."""
-    async with desk.acting("block", " ".join(body.lane), _undone(body.blocked)):
-        await desk.live.operator.block(*body.lane, desk.live.work.site, body.blocked)
+    async with context.acting("block", " ".join(body.lane), _undone(body.blocked)):
+        await context.live.operator.block(*body.lane, context.live.work.site, body.blocked)
     return Noted()
 
 
 @route("POST", "messages")
-async def send(desk: ConsoleContext, body: Letter) -> Sent:
+async def send(context: ConsoleContext, body: Letter) -> Sent:
     """Send an ACL message.
 
     Replies show in the table `messages`, as does the failure if it is not delivered in 10 s.
     """
-    sender, conversation = desk.live.sender, body.conversation_id or f"hand-{os.urandom(3).hex()}"
-    desk.want("messages")
+    sender, conversation = (
+        context.live.sender,
+        body.conversation_id or f"hand-{os.urandom(3).hex()}",
+    )
+    context.want("messages")
     detail = f"{body.performative} {body.content or ''}".strip()
-    async with desk.acting("send", ", ".join(body.receivers), detail):
+    async with context.acting("send", ", ".join(body.receivers), detail):
         message = Message(**msgspec.structs.asdict(body)).replace(conversation_id=conversation)
-        await until_set(desk.live.watch.overhearing, _TIME_TO_TAP)
+        await until_set(context.live.watch.overhearing, _TIME_TO_TAP)
         await sender.send(message, expires_in=_EXPIRY)
     return Sent(str(sender.id), conversation)
 
