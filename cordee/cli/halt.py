@@ -65,7 +65,7 @@ async def _act(fleet: Fleet, action: str, reason: str) -> dict[str, Any]:
             confirmed = _confirmations(halt)
             return {
                 "halted": halt.engaged,
-                "orders": msgspec.to_builtins(halt.orders),
+                "orders": msgspec.to_builtins(halt.requests),
                 "robots": [{"name": name, "confirmed": yes} for name, yes in confirmed.items()],
                 "absent": sorted(fleet.robot_files().keys() - confirmed.keys()),
             }

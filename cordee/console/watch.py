@@ -94,7 +94,7 @@ class Watch:
         self.tell_all("nodes", {each.name: self._described(each) for each in nodes})
         self._heard = {each.name: self._heard[each.name] for each in nodes if not each.alive}
         halt = self.halt
-        state = {"halted": halt.engaged, "orders": msgspec.to_builtins(halt.orders)}
+        state = {"halted": halt.engaged, "orders": msgspec.to_builtins(halt.requests)}
         unaware = [] if halt.engaged else halt.unaware()
         self.tell("halt", "", state | {"confirmed": halt.robots(), "still_halted": unaware})
 

@@ -145,7 +145,7 @@ class LockGatewayAgent(GatewayAgent):
                 if grant.resumed and self._occupants.get(resource) != holder:
                     raise _StillInside(f"{resource} is still occupied. An operator can clear it.")
                 with contextlib.suppress(asyncio.InvalidStateError):
-                    hold = _ForeignHold(request, act.lease, grant, grant._tenures[0].lease.zone)
+                    hold = _ForeignHold(request, act.lease, grant, grant._held_grants[0].lease.zone)
                     hold.until = self._clock() + act.lease
                     ready.set_result(hold)
                     self._holds[resource] = hold

@@ -13,7 +13,7 @@ class Grant:
 
     def __init__(self, queue: LocalQueue, held_grants: Sequence[HeldGrant]) -> None:
         self._queue = queue
-        self._tenures = held_grants
+        self._held_grants = held_grants
         self._error: LockLost | None = None
         self._over = asyncio.Event()
         self._interrupt: Callable[[], None] | None = None
@@ -23,22 +23,22 @@ class Grant:
     @property
     def token(self) -> int:
         """The fencing token of the first resource that was named."""
-        return self._tenures[0].lease.token
+        return self._held_grants[0].lease.token
 
     @property
     def tokens(self) -> Mapping[str, int]:
         """The fencing token of each resource."""
-        return {held_grant.resource: held_grant.lease.token for held_grant in self._tenures}
+        return {held_grant.resource: held_grant.lease.token for held_grant in self._held_grants}
 
     @property
     def resumed(self) -> bool:
         """Whether this node already occupied one of these zones."""
-        return any(held_grant.lease.resumed for held_grant in self._tenures)
+        return any(held_grant.lease.resumed for held_grant in self._held_grants)
 
     @property
     def remaining(self) -> float:
         """Seconds for which the grant is good if no more renewals come. 0 once it has ended."""
-        return min(map(self._queue.remaining, self._tenures))
+        return min(map(self._queue.remaining, self._held_grants))
 
     @property
     def valid(self) -> bool:
@@ -66,7 +66,7 @@ class Grant:
     def _end(self, vacate: bool) -> list[str]:
         """Give up every resource. Returns the zones whose vacating has begun."""
         self._over.set()
-        return [t.resource for t in self._tenures if self._queue.give_up(t, vacate)]
+        return [t.resource for t in self._held_grants if self._queue.give_up(t, vacate)]
 
     def _loss(self) -> LockLost | None:
         """The error with which the grant was lost, if any, counting a lease that just ran out."""

@@ -152,8 +152,8 @@ def test_the_console_reads_its_log_its_tokens_and_a_recording(yard):
     written = (path := yard.fleet.state_dir / "console.toml").read_text()
     assert f'operator = "{Tokens.kept_in(path).operator}"' in written
 
-    tape = RecordingReader(yard.fleet.state_dir / "run.mcap")
-    last = {(event.topic, event.key): event.value for _, event in tape.events_for(tape.start)}
-    assert (tape.fleet, tape.whole) == ("yard", True)
+    reader = RecordingReader(yard.fleet.state_dir / "run.mcap")
+    last = {(event.topic, event.key): event.value for _, event in reader.events_for(reader.start)}
+    assert (reader.fleet, reader.whole) == ("yard", True)
     assert last["world.object", "crate"]["carrier"] == "mule"
     assert last["cordee.console.locks", ZONE]["token"] == TOKEN

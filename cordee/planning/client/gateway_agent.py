@@ -68,6 +68,7 @@ class MissionGatewayAgent(GatewayAgent):
     def __init__(self, node: Node, fleet: Fleet, model: Model, site: SiteMap) -> None:
         assert node.gateway is not None
         super().__init__("missions", node._container, node.gateway)
+        self._node = node
         self._fleet, self._model, self._site = fleet, model, site
         self._followed = 0
         self._dispatched: deque[tuple[str | None, str]] = deque(maxlen=_MAX_REMEMBERED)
@@ -76,7 +77,7 @@ class MissionGatewayAgent(GatewayAgent):
         # The robots' answers need an agent that the directory knows.
         name = f"cordee.operator-{self.node.incarnation[:10]}"
         self._operator = await self.node.spawn(Agent(name, services=["cordee-operator"]))
-        self._client = MissionClient(self.node, self._operator)
+        self._client = MissionClient(self._node, self._operator)
 
     async def teardown(self) -> None:
         await self._operator.stop()

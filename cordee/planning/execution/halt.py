@@ -100,7 +100,7 @@ class Halt:
         return bool(self._latch.halts)
 
     @property
-    def orders(self) -> list[HaltRequest]:
+    def requests(self) -> list[HaltRequest]:
         """The halts in force, the oldest first."""
         return sorted(self._latch.halts.values(), key=lambda request: request.time)
 

@@ -24,6 +24,7 @@ from typing import Any
 import msgspec
 
 from cordee.agents import Agent, Refused
+from cordee.agents.agent import AgentNode
 from cordee.directory import Timing
 from cordee.directory.records import Change
 from cordee.errors import CordeeError
@@ -333,7 +334,7 @@ def service(role: str) -> str:
     return f"cordee-{role}"
 
 
-def robots_online(node: Node) -> list[str]:
+def robots_online(node: AgentNode) -> list[str]:
     """The nodes that are alive and run an executor."""
     nodes = node.directory.nodes()
     return [each.name for each in nodes if each.alive and agent_of(each.name, TASKS) in each.agents]

@@ -1,4 +1,4 @@
-"""The two DDS types. docs/formats.md gives their IDL."""
+"""The two DDS types. docs/reference/formats.md gives their IDL."""
 
 import struct
 from dataclasses import dataclass

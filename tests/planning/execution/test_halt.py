@@ -27,7 +27,7 @@ async def test_a_halt_reaches_robots_that_join_after_its_sender_has_gone(sim):
     sim.crash("desk")
     late = await start(sim, "late")
     await asyncio.sleep(1)
-    assert [order.reason for order in late.orders] == ["a person in the lane"]
+    assert [order.reason for order in late.requests] == ["a person in the lane"]
     assert late.robots() == {"first": True, "late": False}
 
 
@@ -57,7 +57,7 @@ async def test_a_release_does_not_end_a_halt_from_beyond_a_cut(sim):
     assert not here.engaged
     sim.links.heal()
     await asyncio.sleep(5)
-    assert [order.reason for order in here.orders] == ["smoke"]
+    assert [order.reason for order in here.requests] == ["smoke"]
 
 
 @simulated

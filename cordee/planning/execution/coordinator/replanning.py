@@ -38,7 +38,7 @@ class _Proposal(NamedTuple):
 def standstill(context: CoordinatorContext, record: MissionRecord) -> str:
     """Why a mission may start nothing now, whatever its plan."""
     if context.halt.engaged:
-        request = context.halt.orders[0]
+        request = context.halt.requests[0]
         return f"{request.by} halted the fleet{f': {request.reason}' if request.reason else '.'}"
     if context.notices.says("paused", record.id):
         return f"the operator paused it. To go on: cordee resume {record.id}"
