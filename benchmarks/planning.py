@@ -3,7 +3,7 @@
 python -m benchmarks.planning [--robots 3 10 50 100] [--seeds 3] [--limit 300]
 
 Plain LAMA is Fast Downward's ``lama-first`` on the mission's PDDL with every choice left open.
-Cordee's time is that of the whole chain: bids, allotment, LAMA, ordering and scores. Both plans
+Cordee's time is that of the whole chain: bids, allocation, LAMA, ordering and scores. Both plans
 get the same scheduler for their makespan, and both are checked by unified-planning's validator.
 """
 
@@ -21,8 +21,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import cordee
 from cordee.fleet import PlanningSettings
-from cordee.planning.candidates.generate import finished
+from cordee.planning.candidates.partial_order import decode_plan
+from cordee.planning.candidates.scoring import score
 from cordee.planning.client.mission_file import mission_from
 from cordee.planning.execution import bidding
 from cordee.planning.jobs.feasibility import Feasibility
@@ -39,7 +41,7 @@ from cordee.planning.site.position import Position
 from cordee.robots.capabilities.builtin import BUILT_IN
 from tests.validation import is_valid
 
-MODEL = Path(solver.__file__).parent.parent / "examples" / "reconfigure" / "model.ttl"
+MODEL = Path(cordee.__file__).parent / "examples" / "reconfigure" / "model.ttl"
 # Places and goals, by the number of robots.
 SIZES = {3: (10, 5), 10: (20, 15), 50: (40, 50), 100: (60, 100)}
 CAPABILITIES = {each.name: each() for each in BUILT_IN}
@@ -58,19 +60,19 @@ def generate(robots: int, seed: int) -> Problem:
 
     Of each five robots, two are haulers, two are scouts and one is a camera module.
     """
-    chance, (count, goals) = random.Random(seed), SIZES[robots]
-    places = {f"p{n}": Place(chance.uniform(0, 100), chance.uniform(0, 100)) for n in range(count)}
+    rng, (count, goals) = random.Random(seed), SIZES[robots]
+    places = {f"p{n}": Place(rng.uniform(0, 100), rng.uniform(0, 100)) for n in range(count)}
     names = list(places)
-    objects = {f"o{n}": Item(chance.choice(names)) for n in range(goals // 2)}
+    objects = {f"o{n}": Item(rng.choice(names)) for n in range(goals // 2)}
     site = SiteMap(places, _lanes(places), objects)
     wanted: list[dict[str, Any]] = [
-        {"deliver": name, "to": chance.choice([each for each in names if each != item.at])}
+        {"deliver": name, "to": rng.choice([each for each in names if each != item.at])}
         for name, item in objects.items()
     ]
-    wanted += [{"image": chance.choice(names)} for _ in range(goals - len(objects))]
+    wanted += [{"image": rng.choice(names)} for _ in range(goals - len(objects))]
     mission = mission_from({"goal": wanted, "policy": {"prefer": "fastest"}}, site)
     kinds = ("Hauler", "Scout", "CameraModule", "Hauler", "Scout")
-    fleet = [_robot(n, kinds[n % 5], chance.choice(names), site) for n in range(robots)]
+    fleet = [_robot(n, kinds[n % 5], rng.choice(names), site) for n in range(robots)]
     return Problem(Brief(mission, load_model(MODEL), site, PlanningSettings(time_limit=600)), fleet)
 
 
@@ -104,20 +106,21 @@ def with_cordee(problem: Problem, folder: Path, limit: int) -> Result:
 
 def with_lama(problem: Problem, folder: Path, limit: int) -> Result:
     """Only Fast Downward is timed, and not the making of its files."""
-    abilities = Feasibility(InitialState(problem))
-    encoding = Encoder(abilities, abilities.lots.values())
-    (folder / "domain.pddl").write_text(encoding.task.domain_text())
-    (folder / "problem.pddl").write_text(encoding.task.problem_text(complete=False))
+    feasibility = Feasibility(InitialState(problem))
+    encoder = Encoder(feasibility, feasibility.bundles.values())
+    (folder / "domain.pddl").write_text(encoder.task.domain_text())
+    (folder / "problem.pddl").write_text(encoder.task.problem_text(complete=False))
     command = [sys.executable, str(solver._driver()), "--alias", "lama-first"]
     command += ["--overall-time-limit", f"{limit}s", "domain.pddl", "problem.pddl"]
     wall, cpu, ended = _timed(lambda: subprocess.run(command, cwd=folder, capture_output=True))
     if ended.returncode != 0:
         print(f"LAMA ended with code {ended.returncode} after {cpu:.0f} s", file=sys.stderr)
         return Result(wall, cpu, None)
-    actions = encoding.task.actions((folder / "sas_plan").read_text())
-    made, _ = finished(abilities.scene, "lama", encoding, actions)
-    _validate(made.pddl())
-    return Result(wall, cpu, made.candidate)
+    actions = encoder.task.actions((folder / "sas_plan").read_text())
+    schedule = decode_plan(feasibility.state, encoder, actions)
+    plan = score(feasibility.state, "lama", schedule, encoder.task)
+    _validate(plan.pddl())
+    return Result(wall, cpu, plan.candidate)
 
 
 def _timed(work: Callable[[], Any]) -> tuple[float, float, Any]:

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 
+from msgspec.structs import replace
+
 from cordee.planning.mission.plan import Candidate
 from cordee.planning.mission.policy import Policy, Weights
 from cordee.planning.mission.problem import NoPlan, Problem, Robot
@@ -15,7 +17,27 @@ _SCORES: dict[str, Callable[[Candidate], float]] = {
 }
 
 
-def objections(candidate: Candidate, problem: Problem) -> Iterator[tuple[int | None, str]]:
+def decide(
+    candidates: Sequence[Candidate], problem: Problem
+) -> tuple[list[Candidate], Candidate, str]:
+    """Mark each candidate with the first limit that it breaks, and `choose` among the others.
+
+    Returns the marked candidates, the chosen one and the reason. Raises `NoPlan`, with the goals
+    whose deadlines are missed, if every candidate breaks a limit.
+    """
+    mission, marked, late = problem.brief.mission, [], set()
+    for candidate in candidates:
+        broken = list(violations(candidate, problem))
+        late |= {goal for goal, _ in broken if goal is not None}
+        marked.append(replace(candidate, objection=broken[0][1] if broken else ""))
+    try:
+        chosen, why = choose(marked, mission.policy, problem.robots, problem.brief.settings.slack)
+    except NoPlan as error:
+        raise NoPlan(f"{mission.file}: {error}", sorted(late)) from None
+    return marked, chosen, why
+
+
+def violations(candidate: Candidate, problem: Problem) -> Iterator[tuple[int | None, str]]:
     """The limits that a candidate breaks, each with the goal that sets it, if one does."""
     policy, end = problem.brief.mission.policy, problem.elapsed + candidate.makespan
     for goal in problem.brief.mission.goals:
@@ -62,7 +84,7 @@ def choose(
 
 def _margin(chosen: Candidate, allowed: list[Candidate], prefer: str) -> str:
     second = min((each for each in allowed if each is not chosen), key=_SCORES[prefer])
-    own, theirs = (
+    best, runner_up = (
         {
             "fastest": f"{each.makespan:.1f} s",
             "thriftiest": f"{each.energy:.2f} Wh",
@@ -70,9 +92,9 @@ def _margin(chosen: Candidate, allowed: list[Candidate], prefer: str) -> str:
         }[prefer]
         for each in (chosen, second)
     )
-    if own == theirs:
-        return f': {own}, level with "{second.name}"'
-    return f': {own}, against {theirs} for "{second.name}"'
+    if best == runner_up:
+        return f': {best}, level with "{second.name}"'
+    return f': {best}, against {runner_up} for "{second.name}"'
 
 
 def _weighed(allowed: list[Candidate], weights: Weights) -> tuple[Candidate, str]:
@@ -92,7 +114,7 @@ def _weighed(allowed: list[Candidate], weights: Weights) -> tuple[Candidate, str
 def _fair(allowed: list[Candidate], robots: Sequence[Robot], slack: float) -> tuple[Candidate, str]:
     fastest = allowed[0]
     close = [each for each in allowed if each.makespan <= fastest.makespan * (1 + slack)]
-    chosen = max(close, key=lambda each: _sharing(each, robots))
+    chosen = max(close, key=lambda each: _workload_rank(each, robots))
     if chosen is fastest:
         return chosen, f"it is the fastest{_margin(chosen, allowed, 'fastest')}"
     gained = listing(sorted(_working(chosen) - _working(fastest)))
@@ -104,7 +126,7 @@ def _working(candidate: Candidate) -> set[str]:
     return {step.robot for step in candidate.steps}
 
 
-def _sharing(candidate: Candidate, robots: Sequence[Robot]) -> list[float]:
+def _workload_rank(candidate: Candidate, robots: Sequence[Robot]) -> list[float]:
     """Greater if the robots left idle are fewer, or have worked more."""
     working = _working(candidate)
     return sorted(math.inf if robot.name in working else robot.worked for robot in robots)

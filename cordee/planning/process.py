@@ -13,7 +13,7 @@ import msgspec
 from cordee.planning.mission.plan import Choice
 from cordee.planning.mission.problem import MustWait, NoPlan, Problem
 
-_CLEAN_UP = 1.0
+_EXIT_TIMEOUT = 1.0
 
 
 class Answer(msgspec.Struct):
@@ -68,7 +68,7 @@ async def _end(worker: Process) -> None:
     worker.stdin.close()
     try:
         with contextlib.suppress(TimeoutError):
-            await asyncio.wait_for(worker.wait(), _CLEAN_UP)
+            await asyncio.wait_for(worker.wait(), _EXIT_TIMEOUT)
     finally:
         with contextlib.suppress(ProcessLookupError):
             os.killpg(worker.pid, signal.SIGKILL)

@@ -15,7 +15,7 @@ from tests.fleets import choose
 from tests.validation import is_valid
 
 ITEM = {"item": Parameter("str", True)}
-SKILLS = {
+CAPABILITIES = {
     "drive": CapabilitySpec("MoveTo", 0),
     "pick": CapabilitySpec("Arm", 1, ITEM),
     "place": CapabilitySpec("Arm", 1, ITEM),
@@ -61,16 +61,16 @@ MODEL = Model(
 )
 
 
-def site(*roads, zones="", chargers="", unknown="", one_way=(), **objects):
+def site(*paths, zones="", chargers="", unknown="", one_way=(), **objects):
     """Each road is a line of places, 10 m apart. A place lies where it is first named."""
     places, lanes = {}, []
-    for row, road in enumerate(each.split() for each in roads):
-        x = places[road[0]].x if road[0] in places else 0
-        for column, name in enumerate(road):
+    for row, path in enumerate(each.split() for each in paths):
+        x = places[path[0]].x if path[0] in places else 0
+        for column, name in enumerate(path):
             marks = name in chargers.split(), name in unknown.split()
             owner = "hub" if name in zones.split() else None
             places.setdefault(name, Place(x + 10 * column, 10 * row, owner, *marks))
-        lanes += itertools.pairwise(road)
+        lanes += itertools.pairwise(path)
     items = {name: Item(at) if isinstance(at, str) else at for name, at in objects.items()}
     return SiteMap(places, [each for each in lanes if each not in one_way], items, list(one_way))
 
@@ -78,7 +78,9 @@ def site(*roads, zones="", chargers="", unknown="", one_way=(), **objects):
 def robot(name, kind, place, battery=1.0, capabilities=None, **more):
     given = {"speed": 1.0, "range": 1000.0, "devices": {}, "borrows": []} | more
     position = Position(place, 0, 0, battery=battery)
-    return Robot(name, kind, capabilities=SKILLS | (capabilities or {}), position=position, **given)
+    return Robot(
+        name, kind, capabilities=CAPABILITIES | (capabilities or {}), position=position, **given
+    )
 
 
 def problem(where, robots, *goals, mission=None, settings=None, **state):
@@ -117,7 +119,7 @@ def waits_for(steps, step):
     return set(found)
 
 
-def act_out(problem, steps, chance):
+def act_out(problem, steps, rng):
     """Run the steps in a random order that their waits and locks allow. Returns that order."""
     world, waiting, running, done = _World(problem), list(steps), [], []
     while waiting or running:
@@ -130,7 +132,7 @@ def act_out(problem, steps, chance):
             and all(world.holders.get(z, s.robot) == s.robot for s in group for z in s.zones)
         ]
         assert ready or running, f"deadlock before {[step.label for step in waiting]}"
-        group = chance.choice(ready + running)
+        group = rng.choice(ready + running)
         if group in running:
             running.remove(group)
             world.finish(sorted(group, key=lambda step: step.id))

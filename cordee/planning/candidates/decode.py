@@ -7,18 +7,18 @@ from typing import Any
 from msgspec.structs import replace
 
 from cordee.planning.jobs.estimates import Estimator
-from cordee.planning.jobs.initial_state import InitialState, note_of
-from cordee.planning.jobs.job import Job, Visit, Way
+from cordee.planning.jobs.initial_state import InitialState, encode_effect
+from cordee.planning.jobs.job import Assignment, Coalition, Job
 from cordee.planning.mission.conditions import Condition
 from cordee.planning.mission.goals import DRIVE
 from cordee.planning.mission.plan import Step
 from cordee.planning.pddl import domain
-from cordee.planning.pddl.actions import PddlActions
+from cordee.planning.pddl.actions import JobActions
 from cordee.planning.pddl.strips import Action, Fact
 
 
 @dataclass(eq=False)
-class Act:
+class DecodedAction:
     """One action of a plan: no step if it only notes something, and several if it is joint.
 
     It takes up `robots`. The first holds the zones for all, and goes along `path` if it moves.
@@ -44,106 +44,123 @@ class Act:
         return bool(self.steps) and self.steps[0].action == DRIVE
 
 
-def step_of(
-    scene: InitialState,
-    way: Way,
-    action: str,
+def make_step(
+    state: InitialState,
+    coalition: Coalition,
+    capability: str,
     place: str,
     label: str,
     need: str | None = None,
     **more: Any,
 ) -> Step:
-    """A step with its devices, and as yet no number or order. Raises `Unable`."""
-    equipment = scene.equipment
-    actor = equipment.actor(way.robot, action, way.modules)
-    spec = scene.robots[actor].capabilities[action]
-    devices = equipment.devices(way.robot, need or spec.needs, way.modules)
-    devices = equipment.locks(actor, action) | devices
-    helpers = [each for each in (way.robot, *way.modules) if each != actor]
-    helpers += [each for each in devices if each.partition("/")[0] not in way.everyone]
+    """A step with its devices, and as yet no number or order. Raises `Infeasible`."""
+    teams = state.teams
+    actor = teams.actor(coalition.robot, capability, coalition.modules)
+    spec = state.robots[actor].capabilities[capability]
+    devices = teams.devices(coalition.robot, need or spec.needs, coalition.modules)
+    devices = teams.locks(actor, capability) | devices
+    helpers = [each for each in (coalition.robot, *coalition.modules) if each != actor]
+    helpers += [each for each in devices if each.partition("/")[0] not in coalition.members]
     return Step(
         id=0,
         robot=actor,
-        action=action,
+        action=capability,
         place=place,
         label=label + (f" with {', '.join(helpers)}" if helpers else ""),
         devices=devices,
-        modules=[module for module in way.modules if module != actor],
+        modules=[module for module in coalition.modules if module != actor],
         duration=more.pop("duration", spec.duration),
         **more,
     )
 
 
-def drive(scene: InitialState, robot: str, start: str, end: str, metres: float) -> dict[str, Any]:
-    """The fields of an `Act` that drives along one lane."""
-    seconds = round(metres / scene.robots[robot].speed, 2)
-    step = step_of(scene, Way(robot), DRIVE, end, f"drive to {end}", duration=seconds)
+def drive_fields(
+    state: InitialState, robot: str, start: str, end: str, metres: float
+) -> dict[str, Any]:
+    """The fields of an `DecodedAction` that drives along one lane."""
+    seconds = round(metres / state.robots[robot].speed, 2)
+    step = make_step(state, Coalition(robot), DRIVE, end, f"drive to {end}", duration=seconds)
     return {"steps": [step], "robots": (robot,), "path": (start, end), "metres": {robot: metres}}
 
 
-class Reader:
-    def __init__(self, scene: InitialState, operators: PddlActions) -> None:
-        self._scene, self._operators, self._tours = scene, operators, Estimator(scene)
+class Decoder:
+    def __init__(self, state: InitialState, job_actions: JobActions) -> None:
+        self._state, self._job_actions, self._estimator = state, job_actions, Estimator(state)
 
-    def act(self, action: Action) -> Act:
+    def decode(self, action: Action) -> DecodedAction:
         def ordering(facts: frozenset[Fact]) -> frozenset[Fact]:
             return frozenset(fact for fact in facts if fact[0] not in domain.ZONE_PREDICATES)
 
-        facts = ordering(action.needs), ordering(action.adds | action.deletes)
-        return Act(str(action), *facts, **self._deed(action))
+        facts = ordering(action.preconditions), ordering(action.adds | action.deletes)
+        return DecodedAction(str(action), *facts, **self._fields(action))
 
-    def _deed(self, action: Action) -> dict[str, Any]:
-        scene, names = self._scene, list(map(self._operators.name, action.arguments[:3]))
+    def _fields(self, action: Action) -> dict[str, Any]:
+        state, names = self._state, list(map(self._job_actions.name, action.arguments[:3]))
         if action.name in domain.DRIVES:
             robot, start, end = names
             rejoins = action.name == "rejoin"
-            metres = (scene.astray(robot) or 0.0) if rejoins else scene.site.length(start, end)
-            return drive(scene, robot, start, end, metres)
+            metres = (
+                (state.metres_to_start(robot) or 0.0) if rejoins else state.site.length(start, end)
+            )
+            return drive_fields(state, robot, start, end, metres)
         if action.name in domain.DOCKS:
-            return self._docking(action.name, *names)
-        job, way, place = self._operators.visit(action) or (None, None, None)
+            return self._docking_fields(action.name, *names)
+        job, coalition, place = self._job_actions.assignment_of(action) or (None, None, None)
         if job is None:
             return {}
-        if job.kind == "check" or way is None or place is None:
+        if job.kind == "check" or coalition is None or place is None:
             return {"goal": job.reaches}
-        return {"goal": job.reaches, "robots": way.everyone} | self._work(job, way, place)
+        return {"goal": job.reaches, "robots": coalition.members} | self._job_fields(
+            job, coalition, place
+        )
 
-    def _docking(self, action: str, host: str, module: str, place: str) -> dict[str, Any]:
+    def _docking_fields(self, action: str, host: str, module: str, place: str) -> dict[str, Any]:
         word = "to" if action == "dock" else "from"
         halves = (
             (host, f"{action} {module} at {place}", "host"),
             (module, f"{action} {word} {host} at {place}", "module"),
         )
         steps = [
-            step_of(self._scene, Way(robot), action, place, label, role=role)
+            make_step(self._state, Coalition(robot), action, place, label, role=role)
             for robot, label, role in halves
         ]
         return {"steps": steps, "robots": (host, module)}
 
-    def _work(self, job: Job, way: Way, place: str) -> dict[str, Any]:
-        scene, seconds = self._scene, round(self._tours.seconds(Visit(job, way)), 2)
+    def _job_fields(self, job: Job, coalition: Coalition, place: str) -> dict[str, Any]:
+        state, seconds = self._state, round(self._estimator.seconds(Assignment(job, coalition)), 2)
         subject = job.arguments["item"] if job.kind in ("pick", "place", "share") else job.need
-        label = " ".join(filter(None, (job.action, subject, f"at {place}")))
+        label = " ".join(filter(None, (job.capability, subject, f"at {place}")))
         more: dict[str, Any] = {"arguments": job.arguments, "duration": seconds}
         roles, moving = ("leader", "partner"), {}
         if job.end is not None:
-            more["route"] = scene.roads.path(place, job.end)
-            metres = dict.fromkeys(way.leads, scene.roads.distance(place, job.end))
+            more["route"] = state.router.path(place, job.end)
+            metres = dict.fromkeys(coalition.leads, state.router.distance(place, job.end))
             moving = {"path": tuple(more["route"]), "metres": metres}
             label, place = f"carry {subject} from {place} to {job.end}", job.end
             roles = ("carrier", "leader")
-        own = step_of(scene, way, job.action, place, label, job.need, goal=job.reaches, **more)
-        spec = scene.robots[own.robot].capabilities[job.action]
-        values = job.arguments | {"robot": own.robot, "place": place}
+        lead_step = make_step(
+            state, coalition, job.capability, place, label, job.need, goal=job.reaches, **more
+        )
+        spec = state.robots[lead_step.robot].capabilities[job.capability]
+        values = job.arguments | {"robot": lead_step.robot, "place": place}
         effects = [Condition.parse(text).bound(values) for text in spec.effects]
         # Where an effect and its opposite meet, the fact holds, as in PDDL.
-        own = replace(own, effects=[note_of(effect) for effect in sorted(effects)])
+        lead_step = replace(
+            lead_step, effects=[encode_effect(effect) for effect in sorted(effects)]
+        )
         if job.end is None and not spec.joint:
-            return {"steps": [own]}
-        label_with = f"{own.label}, together with {way.partner or 'a person'}"
-        steps = [replace(own, role=roles[0], label=label_with)]
-        if way.partner:
-            label += f", together with {own.robot}"
+            return {"steps": [lead_step]}
+        label_with = f"{lead_step.label}, together with {coalition.partner or 'a person'}"
+        steps = [replace(lead_step, role=roles[0], label=label_with)]
+        if coalition.partner:
+            label += f", together with {lead_step.robot}"
             more["role"] = roles[1]
-            steps.append(step_of(scene, Way(way.partner), job.action, place, label, **more))
+            steps.append(
+                make_step(state, Coalition(coalition.partner), job.capability, place, label, **more)
+            )
         return {"steps": steps} | moving
+
+
+def plan_text(actions: list[DecodedAction]) -> str:
+    """The actions as a PDDL plan, one on each line."""
+    return "".join(f"{action.text}\n" for action in actions)

@@ -1,207 +1,158 @@
-"""Makes several plans for one problem, and has the arbiter choose."""
+"""The kinds of candidate plan: which are worth making, and how each allocates the goals.
+
+- ``auction`` gives each goal to the robot that would finish it soonest.
+- ``shared`` starts from that allocation, and hands goals to idle robots.
+- ``thrifty`` allocates for the least energy, and ``safe`` for the least risk.
+- ``lama`` leaves the choice of robots to the PDDL solver.
+
+`cordee.planning.pipeline` takes each kind through the stages of planning.
+"""
 
 import contextlib
-import functools
 import time
-from collections import Counter
-from collections.abc import Callable, Collection, Iterator, Mapping
-from typing import NamedTuple
+from collections.abc import Collection, Iterator, Mapping
 
-from cordee.planning.candidates import scoring
-from cordee.planning.candidates.decode import Act, Reader
-from cordee.planning.candidates.partial_order import schedule
+from cordee.planning.candidates.scoring import ScoredPlan
 from cordee.planning.jobs.allocation import Aim, Allocator
 from cordee.planning.jobs.estimates import Estimator
 from cordee.planning.jobs.feasibility import Feasibility
-from cordee.planning.jobs.initial_state import InitialState
-from cordee.planning.jobs.job import Lot, Routes, Way
-from cordee.planning.jobs.teams import Unable
-from cordee.planning.mission.plan import Candidate, Pddl
+from cordee.planning.jobs.job import Bundles
 from cordee.planning.mission.problem import NoPlan
-from cordee.planning.pddl import incremental
-from cordee.planning.pddl.encoder import Encoder
-from cordee.planning.pddl.solver import Solver, Unsolvable
-from cordee.planning.pddl.strips import Action, Task
+from cordee.planning.pddl.solver import Unsolvable
 
 KINDS = ("auction", "shared", "thrifty", "safe", "lama")
 
-# Beyond this many pairs of a goal and a way to reach it, LAMA alone takes long and rarely wins.
+# Beyond this many pairs of a goal and a coalition for it, LAMA alone takes long and rarely wins.
 _MAX_OPEN_CHOICES = 200
-# The parts of the time limit for a search with an auction's awards, and for a further candidate.
-_GUIDED_SHARE, _FURTHER_SHARE = 10, 20
-_BATTERY_TRIES = 4
+# What the time limit is divided by for a search with an allocation, and for a further candidate.
+_GUIDED_DIVISOR, _FURTHER_DIVISOR = 10, 20
 _AIMS: dict[str, Aim] = {"thrifty": "energy", "safe": "safety"}
 
 
-class Made(NamedTuple):
-    """Only the chosen candidate's files are written out."""
+def allocate(
+    kind: str, feasibility: Feasibility, bundles: Bundles, margins: Mapping[str, float]
+) -> Allocator:
+    """Run the `Allocator` with the aim of one kind of candidate. Raises `NoPlan`.
 
-    candidate: Candidate
-    pddl: Callable[[], Pddl]
+    `margins` are the metres of battery to set aside, by robot.
+    """
+    state = feasibility.state
+    fastest = Allocator(feasibility, bundles, Estimator(state, margins))
+    if kind == "shared":
+        fastest.give_idle_robots_work()
+    if (aim := _AIMS.get(kind)) is None:
+        return fastest
+    # Greedy awards for energy or safety can lose to the fastest ones, so both compete.
+    rivals = [fastest]
+    with contextlib.suppress(NoPlan):
+        rivals.append(Allocator(feasibility, bundles, Estimator(state, margins), aim))
+    return min(rivals, key=lambda each: each.economise(aim))
 
 
-class CandidateGenerator:
-    def __init__(self, abilities: Feasibility, planner: Solver) -> None:
-        self._abilities, self._scene, self._planner = abilities, abilities.scene, planner
-        self._limit = self._scene.problem.brief.settings.time_limit
+class CandidateSet:
+    """The candidate plans made so far for one problem, and the time left for making more."""
+
+    def __init__(self, feasibility: Feasibility) -> None:
+        self._feasibility, self._state = feasibility, feasibility.state
+        self._time_limit = self._state.problem.brief.settings.time_limit
         self._began = time.monotonic()
-        self._made: list[Made] = []
-        self._tried: list[object] = []
-        self._soonest = 0.0
+        self._plans: list[ScoredPlan] = []
+        self._failures: list[NoPlan] = []
+        self._allocations: list[object] = []
+        self._first_end = 0.0
 
-    def make(self, kinds: Collection[str]) -> list[Made]:
-        failures = []
-        for name in self._wanted(kinds):
-            try:
-                made = self._alone() if name == "lama" else self._auction(name, self._bid_on())
-            except NoPlan as failure:
-                failures.append(failure)
-            else:
-                self._made += [made] if made else []
-        if self._made:
-            return self._made
-        telling = next((each for each in failures if not isinstance(each, Unsolvable)), None)
-        if telling is not None and telling.goals:
-            raise telling
-        raise NoPlan(f"{self._scene.mission.file}: {telling or self._impasse()}")
+    @property
+    def guided_timeout(self) -> float:
+        """The solver's seconds for a task whose jobs are allocated."""
+        return self._time_limit / _GUIDED_DIVISOR
 
-    def _wanted(self, kinds: Collection[str]) -> Iterator[str]:
-        """Read as the candidates are made, since each depends on those before it."""
-        policy = self._scene.mission.policy
-        weights, curious = policy.weights, policy.approve
+    @property
+    def unguided_timeout(self) -> float:
+        """The solver's seconds for a task with every choice open: few, if a plan is in hand."""
+        return self._time_limit / (_FURTHER_DIVISOR if self._plans else 1)
+
+    def kinds_to_try(self, kinds: Collection[str]) -> Iterator[str]:
+        """Yield the `kinds` that the policy has use for, while there is time.
+
+        Add each candidate before taking the next kind, which depends on the candidates so far.
+        """
+        policy = self._state.mission.policy
+        weights, approve = policy.weights, policy.approve
         useful = {
             "auction": True,
             "shared": not (policy.prefer or weights),
-            "thrifty": curious or policy.prefer == "thriftiest" or policy.max_energy is not None,
-            "safe": curious or policy.prefer == "safest" or policy.min_safety is not None,
-            "lama": sum(len(lot.ways) for lot in self._abilities.lots.values())
+            "thrifty": approve or policy.prefer == "thriftiest" or policy.max_energy is not None,
+            "safe": approve or policy.prefer == "safest" or policy.min_safety is not None,
+            "lama": sum(len(bundle.coalitions) for bundle in self._feasibility.bundles.values())
             <= _MAX_OPEN_CHOICES,
         }
         useful["thrifty"] |= bool(weights and weights.energy)
         useful["safe"] |= bool(weights and weights.safety)
-        for name in KINDS:
+        for kind in KINDS:
             # A further candidate must not use up the time, and so lose the one that is in hand.
-            in_time = not self._made or time.monotonic() - self._began < self._limit / 2
-            if (name in kinds and useful[name] and in_time) or (name == "lama" and not self._made):
-                yield name
+            in_time = not self._plans or time.monotonic() - self._began < self._time_limit / 2
+            if (kind in kinds and useful[kind] and in_time) or (kind == "lama" and not self._plans):
+                yield kind
 
-    def _bid_on(self) -> dict[int, Lot]:
-        """A robot that did not answer the call for bids wins nothing that another can do."""
-        bids, lots = self._scene.problem.bids, self._abilities.lots
-        if bids is None:
-            return lots
-        return {
-            number: Lot(jobs, [way for way in ways if way.robot in bids] or ways)
-            for number, (jobs, ways) in lots.items()
+    def admit(self, kind: str, allocation: Allocator, is_retry: bool) -> bool:
+        """Record an allocation as tried, or return False if it is not worth solving.
+
+        That is one which was tried before, or a ``shared`` one that ends too late to be chosen.
+        A retry, and the allocation for ``lama``, are always admitted.
+        """
+        outline = {
+            robot: [(job.name, coalition) for job, coalition in route]
+            for robot, route in allocation.routes().items()
         }
+        self._first_end = self._first_end or allocation.end
+        slack = self._state.problem.brief.settings.slack
+        too_slow = kind == "shared" and allocation.end > self._first_end * (1 + slack)
+        if kind != "lama" and not is_retry and (too_slow or outline in self._allocations):
+            return False
+        self._allocations.append(outline)
+        return True
 
-    def _auction(self, name: str, lots: Mapping[int, Lot]) -> Made | None:
-        """None if it has nothing new. A robot that the planner takes too far gets a margin."""
-        margins: Counter[str] = Counter()
-        for _ in range(_BATTERY_TRIES):
-            allotter = self._allotter(name, lots, margins)
-            routes = allotter.routes()
-            outline = {robot: [(job.name, way) for job, way in r] for robot, r in routes.items()}
-            self._soonest = self._soonest or allotter.end
-            slack = self._scene.problem.brief.settings.slack
-            hopeless = name == "shared" and allotter.end > self._soonest * (1 + slack)
-            if name != "lama" and not margins and (hopeless or outline in self._tried):
-                return None
-            self._tried.append(outline)
-            made, short = finished(self._scene, name, *self._guided(routes))
-            if not short:
-                return made
-            margins.update(short)
-        raise NoPlan(scoring.shortfall(short))
+    def add(self, plan: ScoredPlan | None) -> None:
+        """Keep a kind's candidate, if it gave one."""
+        if plan is not None:
+            self._plans.append(plan)
 
-    def _allotter(self, name: str, lots: Mapping[int, Lot], margins: Counter[str]) -> Allocator:
-        """Greedy awards for energy or safety can lose to the fastest ones, so both compete."""
-        soonest = Allocator(self._abilities, lots, Estimator(self._scene, margins))
-        if name == "shared":
-            soonest.share()
-        if (aim := _AIMS.get(name)) is None:
-            return soonest
-        rivals = [soonest]
-        with contextlib.suppress(NoPlan):
-            rivals.append(Allocator(self._abilities, lots, Estimator(self._scene, margins), aim))
-        return min(rivals, key=lambda each: each.economise(aim))
+    def add_failure(self, error: NoPlan) -> None:
+        """Keep the reason why a kind gave no candidate."""
+        self._failures.append(error)
 
-    def _guided(self, routes: Routes) -> tuple[Encoder, list[Action]]:
-        """Give the planner more freedom each time that it finds no plan."""
-        won = {job: way for route in routes.values() for job, way in route}
-        lots = [
-            Lot(jobs, [won[jobs[0]]] if ways else [])
-            for jobs, ways in self._abilities.lots.values()
-        ]
-        seconds = self._limit / _GUIDED_SHARE
-        for roam in (False, True):
-            encoding = Encoder(self._abilities, lots, routes, roam)
-            with contextlib.suppress(NoPlan):
-                if not roam and incremental.are_due(routes):
-                    return encoding, incremental.solve(
-                        encoding, lots, routes, self._planner, seconds
-                    )
-                return encoding, self._planner.solve(encoding.task, seconds, encoding.is_guided)
-        encoding = Encoder(self._abilities, lots)
-        return encoding, self._planner.solve(encoding.task, seconds)
+    def plans(self) -> list[ScoredPlan]:
+        """The candidates. If there is none, raises `NoPlan` with the first specific reason."""
+        if self._plans:
+            return self._plans
+        specific = next((each for each in self._failures if not isinstance(each, Unsolvable)), None)
+        if specific is not None and specific.goals:
+            raise specific
+        raise NoPlan(f"{self._state.mission.file}: {specific or self._likely_causes()}")
 
-    def _alone(self) -> Made | None:
-        """LAMA knows neither batteries nor priorities. Where they matter, only its teams stay."""
-        lots = self._abilities.lots
-        encoding = Encoder(self._abilities, lots.values())
-        seconds = self._limit / (_FURTHER_SHARE if self._made else 1)
-        actions = self._planner.solve(encoding.task, seconds)
-        made, short = finished(self._scene, "lama", encoding, actions)
-        if not short and len({goal.priority for goal in self._abilities.agenda.goals}) <= 1:
-            return made
-        ways: dict[int | None, list[Way]] = {}
-        for job, way, _ in filter(None, map(encoding.operators.visit, actions)):
-            ways[job.reaches] = [way] if way else []
-        return self._auction("lama", {n: Lot(lot.jobs, ways[n]) for n, lot in lots.items()})
-
-    def _impasse(self) -> str:
-        scene, agenda = self._scene, self._abilities.agenda
+    def _likely_causes(self) -> str:
+        """Explain to the user what may make a task unsolvable whose goals are each feasible."""
+        state, open_goals = self._state, self._feasibility.open_goals
         causes = []
-        if any(agenda.conditions(goal)[0] for goal in agenda.goals):
+        if any(open_goals.conditions(goal)[0] for goal in open_goals.goals):
             causes.append(" One step may undo what another requires, or come too late for it.")
-        if any(way.modules for lot in self._abilities.lots.values() for way in lot.ways):
+        if any(
+            coalition.modules
+            for bundle in self._feasibility.bundles.values()
+            for coalition in bundle.coalitions
+        ):
             causes.append(" A module is in one place, on one host, at a time.")
-        if scene.site.one_way:
+        if state.site.one_way:
             causes.append(" A one-way lane may leave no way back.")
-        if scene.roads.zones:
+        if state.router.zones:
             causes.append(
                 " A zone has room for one robot, and must be left again unless a robot is sent "
                 "there."
             )
-            causes += [f" {n} is in {min(scene.held(n))}." for n in scene.robots if scene.held(n)]
+            causes += [
+                f" {n} is in {min(state.held_zones(n))}."
+                for n in state.robots
+                if state.held_zones(n)
+            ]
         summary = "each goal can be reached alone, but no order of steps reaches them all."
         return summary + "".join(causes[:16])
-
-
-def finished(
-    scene: InitialState, name: str, encoding: Encoder, actions: list[Action]
-) -> tuple[Made, dict[str, float]]:
-    """A planner's answer as a candidate, and the metres by which robots' batteries fall short."""
-    reader, task = Reader(scene, encoding.operators), encoding.task
-    for sequence in (encoding.straightened(actions), actions):
-        try:
-            acts = [reader.act(action) for action in sequence]
-        except Unable as why:
-            raise NoPlan(f"a robot that the plan needs {why}.") from None
-        scoring.charge(scene, acts)
-        planned = schedule(scene, acts)
-        if planned and task.is_solved_by(task.actions(_text(planned.acts))):
-            break
-    else:
-        raise NoPlan("the steps could not be put in an order that works.")
-    lowest, short = scoring.charge(scene, planned.acts)
-    pddl = functools.partial(_pddl, encoding.task, planned.acts)
-    return Made(scoring.candidate(scene, name, planned, lowest), pddl), short
-
-
-def _text(acts: list[Act]) -> str:
-    return "".join(f"{act.text}\n" for act in acts)
-
-
-def _pddl(task: Task, acts: list[Act]) -> Pddl:
-    return Pddl(task.domain_text(), task.problem_text(), _text(acts))

@@ -12,55 +12,89 @@ from typing import NamedTuple
 import networkx as nx
 from msgspec.structs import replace
 
-from cordee.planning.candidates.decode import Act
+from cordee.planning.candidates.charging import plan_charging
+from cordee.planning.candidates.decode import DecodedAction, Decoder, plan_text
 from cordee.planning.jobs.initial_state import InitialState
+from cordee.planning.jobs.teams import Infeasible
 from cordee.planning.mission.plan import Step
-from cordee.planning.pddl.strips import Fact
-from cordee.planning.traffic.zone_order import Turn, ZoneOrder
+from cordee.planning.mission.problem import NoPlan
+from cordee.planning.pddl.encoder import Encoder
+from cordee.planning.pddl.strips import Action, Fact
+from cordee.planning.traffic.zone_order import RobotPath, ZoneHold, ZoneOrder
 
-Earlier = Mapping[Act, list[Act]]
+Predecessors = Mapping[DecodedAction, list[DecodedAction]]
+
+_NO_ZONES: ZoneHold[DecodedAction] = ZoneHold()
 
 
 class Schedule(NamedTuple):
-    """`steps` are numbered from 1 in the order of `acts`. `ends` has when each act is over."""
+    """`steps` are numbered from 1 in the order of `actions`. `ends` has when each act is over."""
 
-    acts: list[Act]
+    actions: list[DecodedAction]
     steps: list[Step]
-    ends: dict[Act, float]
+    ends: dict[DecodedAction, float]
 
 
-def schedule(scene: InitialState, acts: list[Act]) -> Schedule | None:
+def decode_plan(state: InitialState, encoder: Encoder, actions: list[Action]) -> Schedule:
+    """Decode a solver's plan into a partial order of steps. Raises `NoPlan`.
+
+    The plan is first tried with its drives on the shortest paths, and then as the solver gave it.
+    """
+    decoder, task = Decoder(state, encoder.job_actions), encoder.task
+    for sequence in (encoder.straightened(actions), actions):
+        try:
+            decoded = [decoder.decode(action) for action in sequence]
+        except Infeasible as reason:
+            raise NoPlan(f"a robot that the plan needs {reason}.") from None
+        plan_charging(state, decoded)
+        planned = schedule(state, decoded)
+        if planned and task.is_solved_by(task.actions(plan_text(planned.actions))):
+            return planned
+    raise NoPlan("the steps could not be put in an order that works.")
+
+
+def schedule(state: InitialState, actions: list[DecodedAction]) -> Schedule | None:
     """Let whoever is ready first go first, or else keep the planner's order.
 
     A planner is as happy to finish one robot's whole day before another moves, which would fix
     the turns at a shared zone in that order. None if neither order gets the robots past each other.
     """
-    earlier = _orderings(acts)
-    if (sooner := _first_come(scene, acts, earlier)) is not None:
-        return _numbered(scene, sooner, earlier)
-    return _numbered(scene, acts, earlier) if ZoneOrder(scene, acts).are_clear() else None
+    earlier = _causal_predecessors(actions)
+    if (sooner := _first_come(state, actions, earlier)) is not None:
+        return _numbered(state, sooner, earlier)
+    return (
+        _numbered(state, actions, earlier)
+        if _zone_order(state, actions).is_conflict_free()
+        else None
+    )
 
 
-def _orderings(acts: list[Act]) -> Earlier:
-    graph: nx.DiGraph[Act] = nx.DiGraph()
-    writer: dict[Fact, Act] = {}
-    readers: dict[Fact, list[Act]] = defaultdict(list)
-    for act in acts:
-        changes = act.changes | {("", robot) for robot in act.robots}
-        before = [writer[fact] for fact in sorted(act.reads | changes) if fact in writer]
+def _zone_order(state: InitialState, actions: list[DecodedAction]) -> ZoneOrder[DecodedAction]:
+    paths = {each: RobotPath(each.robots[0], each.path) for each in actions if each.robots}
+    held = {name: state.held_zones(name) for name, robot in state.robots.items() if not robot.busy}
+    return ZoneOrder(state.router.zones, held, paths)
+
+
+def _causal_predecessors(actions: list[DecodedAction]) -> Predecessors:
+    graph: nx.DiGraph[DecodedAction] = nx.DiGraph()
+    writer: dict[Fact, DecodedAction] = {}
+    readers: dict[Fact, list[DecodedAction]] = defaultdict(list)
+    for action in actions:
+        changes = action.changes | {("", robot) for robot in action.robots}
+        before = [writer[fact] for fact in sorted(action.reads | changes) if fact in writer]
         before += [reader for fact in sorted(changes) for reader in readers.pop(fact, ())]
-        graph.add_node(act)
-        graph.add_edges_from((each, act) for each in before)
-        writer |= dict.fromkeys(changes, act)
-        for fact in act.reads - changes:
-            readers[fact].append(act)
-    for act in acts:
-        if not act.steps and act.goal is not None:
-            _hold_back(graph, act)
-    return {act: list(graph.predecessors(act)) for act in acts}
+        graph.add_node(action)
+        graph.add_edges_from((each, action) for each in before)
+        writer |= dict.fromkeys(changes, action)
+        for fact in action.reads - changes:
+            readers[fact].append(action)
+    for action in actions:
+        if not action.steps and action.goal is not None:
+            _hold_back(graph, action)
+    return {action: list(graph.predecessors(action)) for action in actions}
 
 
-def _hold_back(graph: "nx.DiGraph[Act]", check: Act) -> None:
+def _hold_back(graph: "nx.DiGraph[DecodedAction]", check: DecodedAction) -> None:
     """A robot that is sent somewhere after another goal must not set off before that is reached."""
     causes = list(graph.predecessors(check))
     goals = [a for a in causes if any(fact[0] == "done" for fact in a.changes & check.reads)]
@@ -74,99 +108,105 @@ def _hold_back(graph: "nx.DiGraph[Act]", check: Act) -> None:
         graph.add_edges_from([(g, first) for g in goals if not nx.has_path(graph, first, g)])
 
 
-def _first_come(scene: InitialState, acts: list[Act], earlier: Earlier) -> list[Act] | None:
-    passages, clock = ZoneOrder(scene, acts), _Clock(earlier)
-    position = {act: at for at, act in enumerate(acts)}
-    waiting = {act: len(earlier[act]) for act in acts}
+def _first_come(
+    state: InitialState, actions: list[DecodedAction], earlier: Predecessors
+) -> list[DecodedAction] | None:
+    zone_order, timeline = _zone_order(state, actions), _Timeline(earlier)
+    position = {action: at for at, action in enumerate(actions)}
+    waiting = {action: len(earlier[action]) for action in actions}
     later = defaultdict(list)
-    for act in acts:
-        for each in earlier[act]:
-            later[each].append(act)
-    ready, result = [act for act in acts if not waiting[act]], []
+    for action in actions:
+        for each in earlier[action]:
+            later[each].append(action)
+    ready, result = [action for action in actions if not waiting[action]], []
     while ready:
-        free = [a for a in ready if passages.is_open(a)] or list(filter(passages.may_edge, ready))
+        free = [a for a in ready if zone_order.is_open(a)] or list(
+            filter(zone_order.may_advance, ready)
+        )
         if not free:
             return None
-        first = min(free, key=lambda a: (clock.earliest(a, passages.wanted(a)), position[a]))
-        clock.book(first, passages.wanted(first))
-        passages.take(first)
+        first = min(free, key=lambda a: (timeline.earliest(a, zone_order.wanted(a)), position[a]))
+        timeline.book(first, zone_order.wanted(first))
+        zone_order.advance(first)
         result.append(first)
         ready.remove(first)
-        for act in later[first]:
-            waiting[act] -= 1
-            ready += [act] * (not waiting[act])
+        for action in later[first]:
+            waiting[action] -= 1
+            ready += [action] * (not waiting[action])
     return result
 
 
-def _numbered(scene: InitialState, acts: list[Act], earlier: Earlier) -> Schedule:
-    turns, after = ZoneOrder(scene, acts).turns(), _nearest_earlier(acts, earlier)
-    _credit_goals(acts, after)
-    clock, steps, ids = _Clock(earlier), list[Step](), dict[Act, dict[str, int]]()
-    for act in acts:
-        turn = turns.get(act, Turn())
-        start = clock.book(act, turn.zones)
-        ids[act] = {step.robot: len(steps) + n for n, step in enumerate(act.steps, 1)}
-        for step in act.steps:
-            own = turn if step.robot == act.robots[0] else Turn()
+def _numbered(state: InitialState, actions: list[DecodedAction], earlier: Predecessors) -> Schedule:
+    holds, after = _zone_order(state, actions).holds(), _transitive_reduction(actions, earlier)
+    _credit_goals(actions, after)
+    timeline, steps, ids = _Timeline(earlier), list[Step](), dict[DecodedAction, dict[str, int]]()
+    for action in actions:
+        hold = holds.get(action, _NO_ZONES)
+        start = timeline.book(action, hold.zones)
+        ids[action] = {step.robot: len(steps) + n for n, step in enumerate(action.steps, 1)}
+        for step in action.steps:
+            step_hold = hold if step.robot == action.robots[0] else _NO_ZONES
             steps.append(
                 replace(
                     step,
-                    id=ids[act][step.robot],
-                    after=sorted(number for each in after[act] for number in ids[each].values()),
-                    follows=sorted(ids[each][each.steps[0].robot] for each in own.follows),
-                    partners={robot: n for robot, n in ids[act].items() if robot != step.robot},
-                    zones=sorted(own.zones),
-                    keeps=sorted(own.keeps),
+                    id=ids[action][step.robot],
+                    after=sorted(number for each in after[action] for number in ids[each].values()),
+                    follows=sorted(ids[each][each.steps[0].robot] for each in step_hold.follows),
+                    partners={robot: n for robot, n in ids[action].items() if robot != step.robot},
+                    zones=sorted(step_hold.zones),
+                    keeps=sorted(step_hold.keeps),
                     start=round(start, 2),
                 )
             )
-    return Schedule(acts, steps, clock.ends)
+    return Schedule(actions, steps, timeline.ends)
 
 
-def _nearest_earlier(acts: list[Act], earlier: Earlier) -> dict[Act, list[Act]]:
+def _transitive_reduction(
+    actions: list[DecodedAction], earlier: Predecessors
+) -> dict[DecodedAction, list[DecodedAction]]:
     """The acts with steps that each waits for, less those that it waits for through another."""
-    position = {act: at for at, act in enumerate(acts)}
-    nearest: dict[Act, list[Act]] = {}
-    ancestors: dict[Act, int] = {}
-    for act in acts:
-        direct = (each for each in earlier[act] if each in nearest)
+    position = {action: at for at, action in enumerate(actions)}
+    nearest: dict[DecodedAction, list[DecodedAction]] = {}
+    ancestors: dict[DecodedAction, int] = {}
+    for action in actions:
+        direct = (each for each in earlier[action] if each in nearest)
         before = {b for each in direct for b in ([each] if each.steps else nearest[each])}
-        nearest[act], ancestors[act] = [], 0
+        nearest[action], ancestors[action] = [], 0
         for each in sorted(before, key=position.__getitem__, reverse=True):
-            if not ancestors[act] >> position[each] & 1:
-                nearest[act].append(each)
-                ancestors[act] |= ancestors[each] | 1 << position[each]
+            if not ancestors[action] >> position[each] & 1:
+                nearest[action].append(each)
+                ancestors[action] |= ancestors[each] | 1 << position[each]
     return nearest
 
 
-def _credit_goals(acts: list[Act], after: Earlier) -> None:
+def _credit_goals(actions: list[DecodedAction], after: Predecessors) -> None:
     """A goal that is a state is reached by the step that brings the state about."""
-    for act in acts:
-        if not act.steps and act.goal is not None and len(after[act]) == 1:
-            steps = after[act][0].steps
+    for action in actions:
+        if not action.steps and action.goal is not None and len(after[action]) == 1:
+            steps = after[action][0].steps
             if steps[0].goal is None:
-                steps[0] = replace(steps[0], goal=act.goal)
+                steps[0] = replace(steps[0], goal=action.goal)
 
 
-class _Clock:
+class _Timeline:
     """When each act ends and each lock is free, if the steps so far go as estimated."""
 
-    def __init__(self, earlier: Earlier) -> None:
-        self.ends: dict[Act, float] = {}
+    def __init__(self, earlier: Predecessors) -> None:
+        self.ends: dict[DecodedAction, float] = {}
         self._earlier = earlier
         self._free: dict[tuple[str, str], float] = {}
 
-    def earliest(self, act: Act, zones: Iterable[str]) -> float:
-        times = [self.ends.get(each, 0.0) for each in self._earlier[act]]
-        return max([0.0, *times, *(self._free.get(lock, 0.0) for lock in _locks(act, zones))])
+    def earliest(self, action: DecodedAction, zones: Iterable[str]) -> float:
+        times = [self.ends.get(each, 0.0) for each in self._earlier[action]]
+        return max([0.0, *times, *(self._free.get(lock, 0.0) for lock in _locks(action, zones))])
 
-    def book(self, act: Act, zones: Iterable[str]) -> float:
-        start = self.earliest(act, zones)
-        self.ends[act] = start + act.duration
-        self._free |= dict.fromkeys(_locks(act, zones), self.ends[act])
+    def book(self, action: DecodedAction, zones: Iterable[str]) -> float:
+        start = self.earliest(action, zones)
+        self.ends[action] = start + action.duration
+        self._free |= dict.fromkeys(_locks(action, zones), self.ends[action])
         return start
 
 
-def _locks(act: Act, zones: Iterable[str]) -> list[tuple[str, str]]:
-    devices = [("device", name) for step in act.steps for name in step.devices]
+def _locks(action: DecodedAction, zones: Iterable[str]) -> list[tuple[str, str]]:
+    devices = [("device", name) for step in action.steps for name in step.devices]
     return devices + [("zone", name) for name in zones]

@@ -1,57 +1,39 @@
 """What a plan costs in time, energy and battery, and how safe it is."""
 
 import math
-from collections import defaultdict
+from collections.abc import Callable
 from typing import NamedTuple
 
-from msgspec.structs import replace
-
-from cordee.planning.candidates.decode import Act
+from cordee.planning.candidates.charging import plan_charging
+from cordee.planning.candidates.decode import plan_text
 from cordee.planning.candidates.partial_order import Schedule
-from cordee.planning.jobs.estimates import SPARE, driving_energy, lasts
+from cordee.planning.jobs.estimates import driving_energy, survival_chance
 from cordee.planning.jobs.initial_state import InitialState
 from cordee.planning.mission.goals import CHARGE, DRIVE, PROVIDE
-from cordee.planning.mission.plan import Candidate
+from cordee.planning.mission.plan import Candidate, Pddl
+from cordee.planning.pddl.strips import Task
 
 
-class Batteries(NamedTuple):
-    """The `lowest` share of any robot that drives, and the metres by which each falls `short`."""
+class ScoredPlan(NamedTuple):
+    """A candidate plan with its scores, and what the pipeline must know besides.
 
-    lowest: float
-    short: dict[str, float]
+    `pddl` makes the plan's PDDL files, and is called only for the chosen candidate.
+    `metres_short` has the metres by which each robot's battery falls short, if any does.
+    """
+
+    candidate: Candidate
+    pddl: Callable[[], Pddl]
+    metres_short: dict[str, float]
 
 
-def charge(scene: InitialState, acts: list[Act]) -> Batteries:
-    """Have each stop at a charger last for as long as the way to the next one calls for."""
-    ahead: dict[str, float] = defaultdict(float)
-    onward: dict[Act, float] = {}
-    for act in reversed(acts):
-        if act.steps and act.steps[0].action == CHARGE and act.goal is None:
-            onward[act] = ahead.pop(act.robots[0], 0.0)
-        for name, metres in act.metres.items():
-            ahead[name] += metres
-    levels = {name: robot.position.battery for name, robot in scene.robots.items()}
-    # On its way to a first charge, a robot may use its reserve: that is what it is for.
-    floors = dict.fromkeys(levels, scene.reserve) | {act.robots[0]: 0.0 for act in onward}
-    lowest, short = 1.0, dict[str, float]()
-    for act in acts:
-        for name, metres in act.metres.items():
-            levels[name] -= metres / scene.robots[name].range
-            lowest = min(lowest, levels[name])
-            if (lack := (floors[name] - levels[name]) * scene.robots[name].range) > 1e-6:
-                short[name] = max(lack, short.get(name, 0.0))
-        if act in onward:
-            robot, step = scene.robots[act.robots[0]], act.steps[0]
-            enough = math.ceil(100 * (onward[act] / robot.range + scene.reserve + SPARE)) / 100
-            level = max(levels[robot.name], min(1.0, enough))
-            act.steps[0] = replace(
-                step,
-                label=f"charge to {level:.0%} at {step.place}",
-                arguments={"level": round(level, 4)},
-                duration=round((level - levels[robot.name]) * robot.charge_time, 2),
-            )
-            levels[robot.name], floors[robot.name] = level, scene.reserve
-    return Batteries(lowest, short)
+def score(state: InitialState, name: str, planned: Schedule, task: Task) -> ScoredPlan:
+    """Score a schedule that solves `task`, as the candidate called `name`."""
+    lowest, short = plan_charging(state, planned.actions)
+
+    def pddl() -> Pddl:
+        return Pddl(task.domain_text(), task.problem_text(), plan_text(planned.actions))
+
+    return ScoredPlan(candidate(state, name, planned, lowest), pddl, short)
 
 
 def shortfall(short: dict[str, float]) -> str:
@@ -62,40 +44,42 @@ def shortfall(short: dict[str, float]) -> str:
     )
 
 
-def candidate(scene: InitialState, name: str, planned: Schedule, battery: float) -> Candidate:
-    acts, steps, ends = planned
-    moves = [(robot, metres) for act in acts for robot, metres in act.metres.items()]
-    energy = sum(driving_energy(scene, robot, metres) for robot, metres in moves)
+def candidate(state: InitialState, name: str, planned: Schedule, battery: float) -> Candidate:
+    actions, steps, ends = planned
+    moves = [(robot, metres) for action in actions for robot, metres in action.metres.items()]
+    energy = sum(driving_energy(state, robot, metres) for robot, metres in moves)
     for step in steps:
         if step.action not in (DRIVE, CHARGE):
-            watts = scene.equipment.value(scene.robots[step.robot].type, "nominalPowerConsumption")
+            watts = state.teams.value(state.robots[step.robot].type, "nominalPowerConsumption")
             energy += (watts or 0.0) * step.duration / 3600
-    crew = {robot for act in acts for robot in act.robots}
+    crew = {robot for action in actions for robot in action.robots}
     return Candidate(
         name,
         round(max(ends.values(), default=0.0), 2),
         round(math.fsum(metres for _, metres in moves), 2),
         steps,
         energy=round(energy, 3),
-        safety=round(_safety(scene, planned), 6),
+        safety=round(_safety(state, planned), 6),
         battery=round(battery, 4),
-        finish={a.goal: round(ends[a], 2) for a in acts if a.goal is not None and a.goal > 0},
-        crew=sorted(crew.union(*map(scene.modules, crew))),
+        finish={a.goal: round(ends[a], 2) for a in actions if a.goal is not None and a.goal > 0},
+        crew=sorted(crew.union(*map(state.modules, crew))),
     )
 
 
-def _safety(scene: InitialState, planned: Schedule) -> float:
+def _safety(state: InitialState, planned: Schedule) -> float:
     """Each functionality must last from the start until the team's last use of it."""
     last_use: dict[tuple[tuple[str, ...], str], float] = {}
-    for act in planned.acts:
-        for step in act.steps:
-            need = scene.robots[step.robot].capabilities[step.action].needs
+    for action in planned.actions:
+        for step in action.steps:
+            need = state.robots[step.robot].capabilities[step.action].needs
             if step.action == PROVIDE:
                 need = step.arguments.get("functionality")
-            others = {each.robot for each in act.steps} - {step.robot}
-            team = act.robots if step is act.steps[0] else (step.robot,)
+            others = {each.robot for each in action.steps} - {step.robot}
+            team = action.robots if step is action.steps[0] else (step.robot,)
             if need:
                 last_use[tuple(each for each in team if each not in others), need] = planned.ends[
-                    act
+                    action
                 ]
-    return math.prod(lasts(scene, team, need, end) for (team, need), end in last_use.items())
+    return math.prod(
+        survival_chance(state, team, need, end) for (team, need), end in last_use.items()
+    )

@@ -14,23 +14,23 @@ class InitialState:
     def __init__(self, problem: Problem) -> None:
         self.problem, brief = problem, problem.brief
         self.model, self.site, self.mission = brief.model, brief.site, brief.mission
-        shunned = {resource for step in problem.failed for resource in step.devices}
-        self.equipment = Teams(self.model, problem.robots, problem.unavailable, shunned)
-        self.robots = self.equipment.robots
+        avoided = {resource for step in problem.failed for resource in step.devices}
+        self.teams = Teams(self.model, problem.robots, problem.unavailable, avoided)
+        self.robots = self.teams.robots
         self.objects = problem.objects()
-        self.roads = Router(self.site, self._closed(), problem.blocked)
+        self.router = Router(self.site, self._closed_zones(), problem.blocked)
         reserve = self.mission.policy.reserve
         self.reserve = brief.settings.reserve if reserve is None else reserve
         self.starts = {name: self._start(name) for name in self.robots}
 
-    def changes(self) -> list[Condition]:
+    def finished_effects(self) -> list[Condition]:
         """What the mission's finished steps have brought about, in order."""
-        return [_read_note(note) for step in self.problem.done for note in step.effects]
+        return [_decode_effect(text) for step in self.problem.done for text in step.effects]
 
     def facts(self) -> set[Condition]:
         """The capabilities' facts that hold."""
-        changes = [*map(Condition.parse, self.mission.facts), *self.changes()]
-        last = {(each.predicate, each.terms): each for each in changes}
+        finished_effects = [*map(Condition.parse, self.mission.facts), *self.finished_effects()]
+        last = {(each.predicate, each.terms): each for each in finished_effects}
         return {each for each in last.values() if each.holds}
 
     def cargo(self, robot: str) -> list[str]:
@@ -40,19 +40,19 @@ class InitialState:
         return sum(self.slots(robot, item) for item in self.cargo(robot))
 
     def slots(self, robot: str, item: str) -> int:
-        return self.equipment.slots(robot, self.site.objects[item])
+        return self.teams.slots(robot, self.site.objects[item])
 
     def modules(self, host: str) -> list[str]:
         """Those docked to `host` that are running."""
         return [name for name, robot in self.robots.items() if robot.host == host]
 
-    def held(self, robot: str) -> set[str]:
+    def held_zones(self, robot: str) -> set[str]:
         """The zones that a robot is in. A module is in none: its host holds them."""
         position = self.robots[robot].position
         ends = () if self.robots[robot].host else (position.place, position.toward)
         return {end for end in ends if end and self.site.zone(end)}
 
-    def astray(self, robot: str) -> float | None:
+    def metres_to_start(self, robot: str) -> float | None:
         """The metres to its start, if the robot is on a lane."""
         position = self.robots[robot].position
         if position.toward is None or self.robots[robot].host:
@@ -62,14 +62,16 @@ class InitialState:
 
     def _start(self, name: str) -> str:
         robot = self.robots[name]
-        return self.roads.start(self.robots.get(robot.host or "", robot).position)
+        return self.router.start(self.robots.get(robot.host or "", robot).position)
 
-    def _closed(self) -> dict[str, str]:
+    def _closed_zones(self) -> dict[str, str]:
         closed = dict.fromkeys(self.problem.occupied, "a silent robot may be in it.")
         for name, robot in self.robots.items():
-            if robot.drained or not self.equipment.is_mobile(name):
-                state = "is drained" if robot.drained else "cannot drive"
-                closed |= dict.fromkeys(sorted(self.held(name)), f"{name} is in it and {state}.")
+            if robot.drained or not self.teams.is_mobile(name):
+                reason = "is drained" if robot.drained else "cannot drive"
+                closed |= dict.fromkeys(
+                    sorted(self.held_zones(name)), f"{name} is in it and {reason}."
+                )
         for name, place in self.site.places.items():
             if place.owner in self.problem.absent:
                 hint = suggest(place.owner or "", self.robots)
@@ -77,11 +79,11 @@ class InitialState:
         return closed
 
 
-def note_of(effect: Condition) -> str:
+def encode_effect(effect: Condition) -> str:
     """An effect as a step carries it."""
     return json.dumps(effect, ensure_ascii=False)
 
 
-def _read_note(note: str) -> Condition:
-    holds, predicate, terms = json.loads(note)
+def _decode_effect(text: str) -> Condition:
+    holds, predicate, terms = json.loads(text)
     return Condition(holds, predicate, tuple(terms))

@@ -1,12 +1,13 @@
 """The pieces of work that goals come to, and the ways in which robots can do them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 from cordee.planning.mission.goals import Goal
 
 
-class Way(NamedTuple):
+class Coalition(NamedTuple):
     """`robot` does it with `modules` docked, and perhaps a second robot as its `partner`."""
 
     robot: str
@@ -19,13 +20,13 @@ class Way(NamedTuple):
         return (self.robot, self.partner) if self.partner else (self.robot,)
 
     @property
-    def everyone(self) -> tuple[str, ...]:
+    def members(self) -> tuple[str, ...]:
         return (*self.leads, *self.modules)
 
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """One call of the capability `action` at `place`, or anywhere.
+    """One call of the capability `capability` at `place`, or anywhere.
 
     A `check` calls nothing: it notes that the state which its goal names holds. A `share` takes
     its robots on to `end`. `need` stands in for what the capability needs. A job with no `goal`
@@ -34,7 +35,7 @@ class Job:
 
     name: str
     kind: Literal["work", "pick", "place", "share", "check", "charge"]
-    action: str
+    capability: str
     place: str | None
     goal: Goal | None = None
     arguments: dict[str, Any] = field(default_factory=dict)
@@ -50,16 +51,20 @@ class Job:
         return self.goal.number if self.goal and self.kind != "pick" else None
 
 
-class Lot(NamedTuple):
-    """Jobs that are done in order, all in the same one of `ways`."""
+class JobBundle(NamedTuple):
+    """Jobs that are done in order, all in the same one of `coalitions`."""
 
     jobs: list[Job]
-    ways: list[Way]
+    coalitions: list[Coalition]
 
 
-class Visit(NamedTuple):
+class Assignment(NamedTuple):
     job: Job
-    way: Way
+    coalition: Coalition
 
 
-Routes = dict[str, list[Visit]]
+Bundles = Mapping[int, JobBundle]
+"""Each open goal's bundle, by the goal's number."""
+
+Routes = dict[str, list[Assignment]]
+"""Each robot's assignments, in the order in which it does them."""

@@ -20,33 +20,35 @@ class OpenGoals:
     takes on the priority of those that wait for it.
     """
 
-    def __init__(self, scene: InitialState) -> None:
-        self._scene = scene
+    def __init__(self, state: InitialState) -> None:
+        self._state = state
         self._implied_by: dict[int, int] = {}
-        written = {goal.number: goal for goal in scene.mission.goals}
-        earlier = earlier_goals(scene.mission.goals)
-        self.final = _final([written[number] for number in earlier], earlier)
-        put_off = set(scene.problem.deferred)
-        due = [written[n] for n, before in earlier.items() if put_off.isdisjoint({n, *before})]
-        reached = {step.goal for step in scene.problem.done if step.goal and step.goal in earlier}
+        by_number = {goal.number: goal for goal in state.mission.goals}
+        earlier = earlier_goals(state.mission.goals)
+        self.final = _final_goals([by_number[number] for number in earlier], earlier)
+        deferred = set(state.problem.deferred)
+        due = [by_number[n] for n, before in earlier.items() if deferred.isdisjoint({n, *before})]
+        reached = {step.goal for step in state.problem.done if step.goal and step.goal in earlier}
         reached |= {before for number in reached for before in earlier[number]}
         goals = self._remaining(due, reached - self.final)
-        self.goals = _inheriting(self._with_deliveries([self._resolved(g) for g in goals]))
+        self.goals = _with_inherited_priorities(
+            self._with_deliveries([self._resolved(g) for g in goals])
+        )
         self.awaited = {number for goal in self.goals for number in goal.after}
 
-    def written(self, goal: Goal) -> int:
+    def mission_goal_number(self, goal: Goal) -> int:
         """The number of the mission's goal that `goal` is, or serves."""
         return self._implied_by.get(goal.number, goal.number)
 
-    def refusal(self, goal: Goal, cause: str) -> NoPlan:
-        number = self.written(goal)
-        return NoPlan(f"{self._scene.mission.file}, goal {number}: {cause}", [number])
+    def no_plan_error(self, goal: Goal, cause: str) -> NoPlan:
+        number = self.mission_goal_number(goal)
+        return NoPlan(f"{self._state.mission.file}, goal {number}: {cause}", [number])
 
     def conditions(self, goal: Goal) -> tuple[list[Condition], list[Condition]]:
         """What a goal requires and brings about, as the first robot that has its skill says."""
         if goal.kind == "achieve":
             return [Condition.parse(goal.subject)], []
-        robots = self._scene.robots
+        robots = self._state.robots
         asked = [robots[goal.robot], *robots.values()] if goal.robot else robots.values()
         spec = next(
             (r.capabilities[goal.subject] for r in asked if goal.subject in r.capabilities), None
@@ -66,7 +68,7 @@ class OpenGoals:
         remaining = []
         for goal in goals:
             after = {number for each in goal.after for number in stands_for[each]}
-            seen = self._scene.objects[goal.subject] if goal.kind == "deliver" else None
+            seen = self._state.objects[goal.subject] if goal.kind == "deliver" else None
             if goal.number in reached or (seen and seen.place == goal.place):
                 stands_for[goal.number] = after
             else:
@@ -75,7 +77,7 @@ class OpenGoals:
         return remaining
 
     def _resolved(self, goal: Goal) -> Goal:
-        robots, subject, partner = self._scene.robots, goal.subject, goal.partner
+        robots, subject, partner = self._state.robots, goal.subject, goal.partner
         try:
             robot = goal.robot and resolve(goal.robot, robots, "running robot")
             if goal.kind in ("send", "dock", "undock"):
@@ -83,22 +85,22 @@ class OpenGoals:
             elif goal.kind == "do":
                 capabilities = {name for each in robots.values() for name in each.capabilities}
                 subject = resolve(subject, capabilities, "robot with the capability")
-            elif goal.kind == "deliver" and (kind := self._scene.site.objects[subject].type):
-                resolve(kind, self._scene.model.classes, "type of object")
+            elif goal.kind == "deliver" and (kind := self._state.site.objects[subject].type):
+                resolve(kind, self._state.model.classes, "type of object")
             elif goal.kind == "provide":
-                subject = resolve(subject, self._scene.model.classes, "functionality")
+                subject = resolve(subject, self._state.model.classes, "functionality")
             if partner is not None:
                 partner = resolve(partner, [*robots, PERSON], "running robot")
         except UnknownName as error:
-            raise self.refusal(goal, str(error)) from None
+            raise self.no_plan_error(goal, str(error)) from None
         return replace(goal, robot=robot, subject=subject, partner=partner)
 
     def _with_deliveries(self, goals: list[Goal]) -> list[Goal]:
         delivered = {goal.subject for goal in goals if goal.kind == "deliver"}
         implied: dict[str, Goal] = {}
         for goal in goals:
-            for item, place in self._placings(goal):
-                if item not in delivered and self._scene.objects[item].place != place:
+            for item, place in self._required_placements(goal):
+                if item not in delivered and self._state.objects[item].place != place:
                     number = -1 - len(self._implied_by)
                     self._implied_by[number] = goal.number
                     implied[item] = Goal(
@@ -107,16 +109,20 @@ class OpenGoals:
                     delivered.add(item)
         return [
             *implied.values(),
-            *(replace(goal, after=self._awaiting(goal, implied)) for goal in goals),
+            *(replace(goal, after=self._predecessors(goal, implied)) for goal in goals),
         ]
 
-    def _awaiting(self, goal: Goal, implied: dict[str, Goal]) -> list[int]:
-        own = (each.number for each in implied.values() if self.written(each) == goal.number)
-        return [*goal.after, *own]
+    def _predecessors(self, goal: Goal, implied: dict[str, Goal]) -> list[int]:
+        deliveries = (
+            each.number
+            for each in implied.values()
+            if self.mission_goal_number(each) == goal.number
+        )
+        return [*goal.after, *deliveries]
 
-    def _placings(self, goal: Goal) -> list[tuple[str, str]]:
+    def _required_placements(self, goal: Goal) -> list[tuple[str, str]]:
         """The objects that a goal requires at places."""
-        site = self._scene.site
+        site = self._state.site
         wanted = [c for c in self.conditions(goal)[0] if c.predicate == LIES and not c.variables]
         try:
             return [
@@ -124,10 +130,12 @@ class OpenGoals:
                 for item, place in (each.terms for each in wanted)
             ]
         except UnknownName as error:
-            raise self.refusal(goal, f"{goal.subject} has a precondition, but {error}") from None
+            raise self.no_plan_error(
+                goal, f"{goal.subject} has a precondition, but {error}"
+            ) from None
 
 
-def _final(goals: list[Goal], earlier: dict[int, set[int]]) -> set[int]:
+def _final_goals(goals: list[Goal], earlier: dict[int, set[int]]) -> set[int]:
     """A state must last to the end unless a later goal gives its robot something else to do."""
     states = {goal.number: goal for goal in goals if goal.kind in STATES}
     final = set(states)
@@ -139,7 +147,7 @@ def _final(goals: list[Goal], earlier: dict[int, set[int]]) -> set[int]:
     return final
 
 
-def _inheriting(goals: list[Goal]) -> list[Goal]:
+def _with_inherited_priorities(goals: list[Goal]) -> list[Goal]:
     by_number = {goal.number: goal for goal in goals}
     order = [*graphlib.TopologicalSorter({g.number: g.after for g in goals}).static_order()]
     for number in reversed(order):

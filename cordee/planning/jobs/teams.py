@@ -22,14 +22,14 @@ _P = ParamSpec("_P")
 _T = TypeVar("_T")
 
 
-class Unable(Exception):
+class Infeasible(Exception):
     """The message goes on from the robot's name."""
 
 
 class Teams:
     """A team is a host and the modules docked to it. Any robot with an interface can be either.
 
-    `shunned` devices are borrowed only where no other will do.
+    `avoided` devices are borrowed only where no other will do.
     """
 
     def __init__(
@@ -37,7 +37,7 @@ class Teams:
         model: Model,
         robots: Iterable[Robot],
         unavailable: Collection[str] = (),
-        shunned: Collection[str] = (),
+        avoided: Collection[str] = (),
     ) -> None:
         self.model = model
         self.robots = {robot.name: robot for robot in sorted(robots, key=lambda r: r.name)}
@@ -46,28 +46,28 @@ class Teams:
             for name, robot in self.robots.items()
         }
         self._kinds = {name: member.kind for name, member in self.members.items()}
-        self._shunned = shunned
+        self._avoided = avoided
         self._offer = functools.cache(self._offer_of)
         self._needs = functools.cache(model.needs)
         self._docks = functools.cache(self._can_dock)
-        self._helpful = functools.cache(self._helpful_type)
+        self._helpful_module = functools.cache(self._helpful_type)
         self._lineage = functools.cache(model.lineage)
-        self._most = functools.cache(self._most_of_type)
+        self._type_limit = functools.cache(self._count_limit)
         self.value = functools.cache(model.value)
-        self.devices = _remembering(self._devices)
-        self.teams = _remembering(self._teams)
+        self.devices = _memoize(self._devices)
+        self.minimal_teams = _memoize(self._minimal_teams)
         self.is_mobile = functools.cache(self._is_mobile)
-        self._own = {name: self._working_devices(name) for name in self.robots}
+        self._devices_of = {name: self._working_devices(name) for name in self.robots}
         self._lent = {
             resource: part
-            for devices in self._own.values()
+            for devices in self._devices_of.values()
             for resource, part in devices.items()
             if resource not in unavailable
         }
         self._lendable = {kind for each in self.robots.values() for kind in each.devices.values()}
         self._groups: dict[Kind, list[str]] = defaultdict(list)
         for name in self.robots:
-            if self._offer(self.kind(name))[org.INTERFACE] and not self.absence(name):
+            if self._offer(self.kind(name))[org.INTERFACE] and not self.unavailable_reason(name):
                 self._groups[self.kind(name)].append(name)
 
     def kind(self, name: str) -> Kind:
@@ -76,7 +76,7 @@ class Teams:
     def host(self, name: str) -> str | None:
         return self.robots[name].host
 
-    def absence(self, name: str) -> str:
+    def unavailable_reason(self, name: str) -> str:
         """Why a robot can get no step now, if it cannot."""
         robot = self.robots[name]
         if robot.drained:
@@ -87,8 +87,8 @@ class Teams:
             return ""
         host = self.robots.get(robot.host)
         if host is None or host.drained or host.busy:
-            why = self.absence(host.name) if host else "is not running"
-            return f"is docked to {robot.host}, which {why}"
+            reason = self.unavailable_reason(host.name) if host else "is not running"
+            return f"is docked to {robot.host}, which {reason}"
         return ""
 
     def can_dock(self, host: str, modules: Iterable[str]) -> bool:
@@ -103,28 +103,31 @@ class Teams:
 
     def slots(self, name: str, item: Item) -> int:
         """How much of its capacity an object takes: one, or more by its share of another limit."""
-        mass, count = self.value(self.robots[name].type, "maxLoadMass"), self._most(name, item)
+        mass, count = (
+            self.value(self.robots[name].type, "maxLoadMass"),
+            self._type_limit(name, item),
+        )
         share = max(item.mass / mass if mass else 0.0, 1 / count if count else 0.0)
         return max(1, math.ceil(self.capacity(name) * share - 1e-9))
 
-    def overload(self, name: str, item: Item, shared: bool = False) -> str:
+    def overload_reason(self, name: str, item: Item, shared: bool = False) -> str:
         """Why an object is too much for a robot, if it is. Two carriers bear half the mass each."""
         mass = self.value(self.robots[name].type, "maxLoadMass")
         length = self.value(self.robots[name].type, "maxLoadLength")
         if mass is not None and (borne := item.mass / (2 if shared else 1)) > mass:
             return f"would bear {borne:g} kg (maxLoadMass is {mass:g})"
-        if self._most(name, item) == 0:
+        if self._type_limit(name, item) == 0:
             return f"can carry no {item.type} (see hasTransportCapacity)"
         if length is not None and item.length > length and not shared:
             return f"cannot carry {item.length:g} m alone (maxLoadLength is {length:g})"
         return ""
 
-    def locks(self, name: str, action: str) -> dict[str, str]:
+    def locks(self, name: str, capability: str) -> dict[str, str]:
         """The robot's own devices that a capability asks to hold."""
-        wanted = {fold(each) for each in self.robots[name].capabilities[action].locks}
+        wanted = {fold(each) for each in self.robots[name].capabilities[capability].locks}
         return {
             resource: part
-            for resource, part in self._own[name].items()
+            for resource, part in self._devices_of[name].items()
             if wanted & {fold(resource.partition("/")[2]), *map(fold, self._lineage(part))}
         }
 
@@ -132,21 +135,21 @@ class Teams:
         """Whether a robot has a functionality with no module, if perhaps by borrowing."""
         try:
             self.devices(name, need)
-        except Unable:
+        except Infeasible:
             return False
         return True
 
-    def actor(self, host: str, action: str, modules: Modules = ()) -> str:
+    def actor(self, host: str, capability: str, modules: Modules = ()) -> str:
         """The member of a team whose capability runs."""
         for name in (host, *modules):
-            if action in self.robots[name].capabilities:
+            if capability in self.robots[name].capabilities:
                 return name
-        raise Unable(f'does not have the capability "{action}"')
+        raise Infeasible(f'does not have the capability "{capability}"')
 
-    def need(self, host: str, action: str, modules: Modules = ()) -> str | None:
-        return self.robots[self.actor(host, action, modules)].capabilities[action].needs
+    def need(self, host: str, capability: str, modules: Modules = ()) -> str | None:
+        return self.robots[self.actor(host, capability, modules)].capabilities[capability].needs
 
-    def _most_of_type(self, name: str, item: Item) -> float | None:
+    def _count_limit(self, name: str, item: Item) -> float | None:
         """How many objects of that type it can carry, if the object has one."""
         if item.type is None:
             return None
@@ -158,11 +161,11 @@ class Teams:
         if need is None:
             return {}
         if need not in self.model.classes:
-            raise Unable(f"needs {need} for it, which {self.model.file} does not have")
+            raise Infeasible(f"needs {need} for it, which {self.model.file} does not have")
         team, robot = (host, *modules), self.robots[host]
-        own = {resource: part for name in team for resource, part in self._own[name].items()}
+        own = {resource: part for name in team for resource, part in self._devices_of[name].items()}
         devices = self._assign(own, Counter(self._needs(need)))
-        loans = sorted(robot.borrows, key=self._shunned.__contains__)
+        loans = sorted(robot.borrows, key=self._avoided.__contains__)
         borrowed = {
             each: self._lent[each] for each in loans if each in self._lent and each not in own
         }
@@ -173,31 +176,35 @@ class Teams:
         if short := +short:
             lacks = listing(f"{count} {part}" for part, count in short.items())
             broken = f" (broken: {listing(robot.broken)})" if robot.broken else ""
-            raise Unable(f"lacks {lacks} for {need}{broken}{self._remedy(robot, short)}")
+            raise Infeasible(f"lacks {lacks} for {need}{broken}{self._remedy(robot, short)}")
         return devices
 
-    def _teams(self, host: str, action: str, need: str | None = None) -> list[list[list[str]]]:
-        """The least that `host` must dock for an action, perhaps nothing. Raises `Unable`.
+    def _minimal_teams(
+        self, host: str, capability: str, need: str | None = None
+    ) -> list[list[list[str]]]:
+        """The least that `host` must dock for an action, perhaps nothing. Raises `Infeasible`.
 
         Each team lists, for each of its modules, the robots that can be that module. `need` stands
         in for what the capability needs.
         """
         try:
-            self._check(host, action, need, ())
+            self._check(host, capability, need, ())
             return [[]]
-        except Unable as error:
+        except Infeasible as error:
             alone = error
-        teams = list(self._docked_teams(host, action, need))
+        teams = list(self._docked_teams(host, capability, need))
         if not teams:
             raise alone
         return teams
 
-    def _docked_teams(self, host: str, action: str, need: str | None) -> Iterator[list[list[str]]]:
+    def _docked_teams(
+        self, host: str, capability: str, need: str | None
+    ) -> Iterator[list[list[str]]]:
         if not self._offer(self.kind(host))[org.INTERFACE]:
             return
         alike: dict[object, list[str]] = defaultdict(list)
         for name in (each for group in self._groups.values() for each in group if each != host):
-            alike[self.kind(name), action in self.robots[name].capabilities].append(name)
+            alike[self.kind(name), capability in self.robots[name].capabilities].append(name)
         groups = list(alike.values())
         found: list[Counter[int]] = []
         for size in range(1, MAX_MODULES + 1):
@@ -207,16 +214,16 @@ class Teams:
                 if len(modules) < size or any(counts >= smaller for smaller in found):
                     continue
                 try:
-                    self._check(host, action, need, modules)
-                except Unable:
+                    self._check(host, capability, need, modules)
+                except Infeasible:
                     continue
                 if self.can_dock(host, modules):
                     found.append(counts)
                     yield [groups[at] for at in picks]
 
-    def _check(self, host: str, action: str, need: str | None, modules: Modules) -> None:
-        self.devices(host, need or self.need(host, action, modules), modules)
-        self.actor(host, action, modules)
+    def _check(self, host: str, capability: str, need: str | None, modules: Modules) -> None:
+        self.devices(host, need or self.need(host, capability, modules), modules)
+        self.actor(host, capability, modules)
 
     def _is_mobile(self, name: str) -> bool:
         return DRIVE in self.robots[name].capabilities and self.has(name, self.need(name, DRIVE))
@@ -252,7 +259,7 @@ class Teams:
             return f"; it may borrow {listing(absent)}, but no running robot has that"
         if not self._offer(self.kind(robot.name))[org.INTERFACE]:
             return ""
-        helpful = self._helpful(self.kind(robot.name), tuple(short.items()))
+        helpful = self._helpful_module(self.kind(robot.name), tuple(short.items()))
         return f"; docking a {helpful} would do, but none is free" if helpful else ""
 
     def _helpful_type(self, host: Kind, short: tuple[tuple[str, int], ...]) -> str | None:
@@ -262,18 +269,18 @@ class Teams:
         return None
 
 
-def _remembering(function: Callable[_P, _T]) -> Callable[_P, _T]:
+def _memoize(function: Callable[_P, _T]) -> Callable[_P, _T]:
     """A cache that keeps excuses too."""
-    answers: dict[object, _T | Unable] = {}
+    answers: dict[object, _T | Infeasible] = {}
 
-    def remembered(*arguments: _P.args, **named: _P.kwargs) -> _T:
+    def memoized(*arguments: _P.args, **named: _P.kwargs) -> _T:
         if (key := (arguments, *named.items())) not in answers:
             try:
                 answers[key] = function(*arguments, **named)
-            except Unable as why:
-                answers[key] = why
-        if isinstance(answer := answers[key], Unable):
-            raise Unable(*answer.args)
+            except Infeasible as reason:
+                answers[key] = reason
+        if isinstance(answer := answers[key], Infeasible):
+            raise Infeasible(*answer.args)
         return answer
 
-    return remembered
+    return memoized

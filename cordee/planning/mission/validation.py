@@ -38,12 +38,12 @@ def check_calls(mission: Mission, robots: list[Robot], missing: Collection[str] 
         name = capability(goal.subject, place)
         having = [robot for robot in robots if name in robot.capabilities]
         asked = [robot for robot in having if robot.name == goal.robot] or having
-        objections = [objection(goal, robot.capabilities[name]) for robot in asked]
-        if all(objections):
-            raise InputError(f"{asked[0].name} {objections[0]}.", mission.file, f"{place}, with")
+        errors = [argument_error(goal, robot.capabilities[name]) for robot in asked]
+        if all(errors):
+            raise InputError(f"{asked[0].name} {errors[0]}.", mission.file, f"{place}, with")
 
 
-def objection(goal: Goal, spec: CapabilitySpec) -> str:
+def argument_error(goal: Goal, spec: CapabilitySpec) -> str:
     """What is wrong with the goal's parameters, if anything. It goes on from a robot's name."""
     for name, value in goal.arguments.items():
         if name not in spec.parameters:

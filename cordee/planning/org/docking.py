@@ -51,7 +51,7 @@ def docking(model: Model, team: Sequence[Member], interface: str = INTERFACE) ->
         by_shape[shape].append(member.name)
     shapes = sorted(by_shape, key=sum, reverse=True)
     counts = tuple(len(by_shape[shape]) for shape in shapes)
-    moves = None if _hopeless(shapes, counts, fits) else _search(shapes, counts, fits)
+    moves = None if _too_few_links(shapes, counts, fits) else _search(shapes, counts, fits)
     if moves is None:
         return None
     return list(_links(moves, shapes, [by_shape[shape] for shape in shapes], ports))
@@ -71,7 +71,7 @@ def _links(
         yield Link(name, ports[move.own], host, ports[move.host])
 
 
-def _hopeless(shapes: list[_Counts], counts: _Counts, fits: list[list[int]]) -> bool:
+def _too_few_links(shapes: list[_Counts], counts: _Counts, fits: list[list[int]]) -> bool:
     """Whether too few links could be made even if any interface might take any that it fits."""
     if not all(map(any, shapes)):
         return True

@@ -24,24 +24,24 @@ def survival(model: Model, functionality: str, team: Sequence[Member], seconds: 
     1 - (1 - p^n)^(m/n). Each unit serves one need, and spares go to the weakest need first.
     """
     needs = {part: n for part, n in model.needs(functionality).items() if n}
-    lasts = {part: model.failure(part).survives(seconds) for part in needs}
-    stock = _Stock(model, parts(model, team), list(needs))
-    if not all(stock.give(part) for part, n in needs.items() for _ in range(n)):
+    survives = {part: model.failure(part).survives(seconds) for part in needs}
+    matching = _UnitMatching(model, parts(model, team), list(needs))
+    if not all(matching.give(part) for part, n in needs.items() for _ in range(n)):
         return 0.0
 
     def chance(part: str) -> float:
         n = needs[part]
-        return 1 - math.pow(1 - lasts[part] ** n, stock.given[part].total() / n)
+        return 1 - math.pow(1 - survives[part] ** n, matching.given[part].total() / n)
 
     wanting = list(needs)
     while wanting:
         weakest = min(wanting, key=chance)
-        if stock.given[weakest].total() >= _MAX_UNITS or not stock.give(weakest):
+        if matching.given[weakest].total() >= _MAX_UNITS or not matching.give(weakest):
             wanting.remove(weakest)
     return math.prod(map(chance, needs))
 
 
-class _Stock:
+class _UnitMatching:
     """Units handed to needs. A need may swap a unit for another, so that a second need is met."""
 
     def __init__(self, model: Model, units: Counter[str], needs: list[str]) -> None:

@@ -36,10 +36,10 @@ def minimal_teams(
     offers = [offer(model, group[:1]) for group in groups]
     found: list[Counter[int]] = []
     # A team is the kinds of its members, in rising order.
-    unable: list[tuple[int, ...]] = [()]
+    insufficient: list[tuple[int, ...]] = [()]
     for _ in range(largest):
-        grown = _grown(unable, groups, [bool(each[interface]) for each in offers])
-        unable = []
+        grown = _grown(insufficient, groups, [bool(each[interface]) for each in offers])
+        insufficient = []
         for number, kinds in enumerate(grown):
             if number == _MAX_TRIES:
                 raise CordeeError(f"there are too many teams of {len(kinds)} to try them all.")
@@ -52,7 +52,7 @@ def minimal_teams(
                 found.append(counts)
                 yield team
             else:
-                unable.append(kinds)
+                insufficient.append(kinds)
 
 
 def by_kind(fleet: Sequence[Member]) -> list[list[Member]]:

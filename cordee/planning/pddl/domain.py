@@ -1,4 +1,4 @@
-"""The fixed part of the PDDL domain: driving and docking. `encoding` adds an action for each job.
+"""The fixed part of the PDDL domain: driving and docking. `encoder` adds an action for each job.
 
 A zone is `free` while no robot is in it, and `tidy` unless a robot has entered it in this plan and
 stayed. Missions end with their zones tidy, so that nobody is left parked in a doorway. A robot
@@ -43,11 +43,11 @@ ZONE_PREDICATES = ("free", "tidy")
 def _drive(name: str, leaves_zone: bool, enters_zone: bool) -> Schema:
     start = "zone ?from" if leaves_zone else "open ?from"
     end = "zone ?to, free ?to" if enters_zone else "open ?to"
-    way = "follows ?r ?g, leads ?g ?l ?from ?to, known ?to"
+    lane = "follows ?r ?g, leads ?g ?l ?from ?to, known ?to"
     return Schema(
         name,
         {"?r": "robot", "?from": "spot", "?to": "spot", "?l": "lane", "?g": "leg"},
-        needs=facts(f"at ?r ?from, mobile ?r, {way}, {start}, {end}"),
+        preconditions=facts(f"at ?r ?from, mobile ?r, {lane}, {start}, {end}"),
         adds=facts("at ?r ?to" + (", free ?from, tidy ?from" if leaves_zone else "")),
         deletes=facts("at ?r ?from" + (", free ?to, tidy ?to" if enters_zone else "")),
         cost=("travel", "?r", "?l"),
@@ -57,7 +57,7 @@ def _drive(name: str, leaves_zone: bool, enters_zone: bool) -> Schema:
 _REJOIN = Schema(
     "rejoin",
     {"?r": "robot", "?from": "spot", "?to": "spot"},
-    needs=facts("astray ?r ?from ?to, mobile ?r"),
+    preconditions=facts("astray ?r ?from ?to, mobile ?r"),
     adds=facts("at ?r ?to, free ?from"),
     deletes=facts("astray ?r ?from ?to"),
 )
@@ -86,7 +86,7 @@ DOCKS = {
     "dock": Schema(
         "dock",
         _PAIR | {"?none": "form"},
-        needs=facts(f"{_MEETING}, {_APART}, shape ?m ?none, bare ?none"),
+        preconditions=facts(f"{_MEETING}, {_APART}, shape ?m ?none, bare ?none"),
         adds=facts(_JOINED),
         deletes=facts(_APART),
         cost=("docking", "?r"),
@@ -94,7 +94,7 @@ DOCKS = {
     "undock": Schema(
         "undock",
         _PAIR,
-        needs=facts(f"{_MEETING}, {_JOINED}"),
+        preconditions=facts(f"{_MEETING}, {_JOINED}"),
         adds=facts(_APART),
         deletes=facts(_JOINED),
         cost=("docking", "?r"),

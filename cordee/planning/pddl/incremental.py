@@ -5,55 +5,55 @@ import itertools
 
 import networkx as nx
 
-from cordee.planning.jobs.job import Job, Lot, Routes
+from cordee.planning.jobs.job import Job, JobBundle, Routes
 from cordee.planning.pddl.encoder import Encoder
 from cordee.planning.pddl.solver import Solver
 from cordee.planning.pddl.strips import Action, Fact, Task, apply
 
 _LONG_ROUTE = 30
 _MANY_JOBS = 200
-_JOBS = 60
+_BATCH_SIZE = 60
 
 
-def are_due(routes: Routes) -> bool:
+def is_needed(routes: Routes) -> bool:
     lengths = [len(route) for route in routes.values()]
     return max(lengths, default=0) > _LONG_ROUTE or sum(lengths) > _MANY_JOBS
 
 
 def solve(
-    encoding: Encoder, lots: list[Lot], routes: Routes, planner: Solver, seconds: float
+    encoder: Encoder, bundles: list[JobBundle], routes: Routes, solver: Solver, seconds: float
 ) -> list[Action]:
     """Each instalment starts from the state that those before it leave."""
-    task, actions_of = encoding.task, encoding.operators.actions()
-    jobs, state, plan = _in_order(lots, routes), set(task.initial), []
-    for start in range(0, len(jobs), _JOBS):
-        due = {name for job in jobs[start : start + _JOBS] for name in actions_of[job]}
+    task, actions_of = encoder.task, encoder.job_actions.schema_names()
+    jobs, state, plan = _in_order(bundles, routes), set(task.initial), []
+    for start in range(0, len(jobs), _BATCH_SIZE):
+        due = {name for job in jobs[start : start + _BATCH_SIZE] for name in actions_of[job]}
         others = {name for names in actions_of.values() for name in names} - due
-        part = _part(task, state, others)
+        subtask = _subtask(task, state, others)
         done = {fact for name in due for fact in task.schemas[name].adds if fact[0] == "done"}
-        last = start + _JOBS >= len(jobs)
-        part.goal = done | {fact for fact in task.goal if last and fact[0] != "done"}
-        for action in planner.solve(part, seconds, encoding.is_guided):
+        last = start + _BATCH_SIZE >= len(jobs)
+        subtask.goal = done | {fact for fact in task.goal if last and fact[0] != "done"}
+        for action in solver.solve(subtask, seconds, encoder.is_guided):
             apply(action, state)
             plan.append(action)
     return plan
 
 
-def _in_order(lots: list[Lot], routes: Routes) -> list[Job]:
+def _in_order(bundles: list[JobBundle], routes: Routes) -> list[Job]:
     """So that all robots get on at the same pace, and no job precedes one that it waits for."""
     order: nx.DiGraph[Job] = nx.DiGraph()
-    reaching = {jobs[-1].reaches: jobs[-1] for jobs, _ in lots}
-    for jobs, _ in lots:
+    reaching = {jobs[-1].reaches: jobs[-1] for jobs, _ in bundles}
+    for jobs, _ in bundles:
         order.add_nodes_from(jobs)
         after = jobs[0].goal.after if jobs[0].goal else []
         order.add_edges_from((reaching[number], jobs[0]) for number in after)
-    pace = {job: at for route in routes.values() for at, (job, _) in enumerate(route)}
+    route_index = {job: at for route in routes.values() for at, (job, _) in enumerate(route)}
     for route in routes.values():
         order.add_edges_from(itertools.pairwise(job for job, _ in route))
-    return list(nx.lexicographical_topological_sort(order, key=lambda job: pace.get(job, 0)))
+    return list(nx.lexicographical_topological_sort(order, key=lambda job: route_index.get(job, 0)))
 
 
-def _part(task: Task, state: set[Fact], left_out: set[str]) -> Task:
+def _subtask(task: Task, state: set[Fact], left_out: set[str]) -> Task:
     """The task without some actions, and without the lanes of the legs that only they start."""
     schemas = {name: each for name, each in task.schemas.items() if name not in left_out}
     followed = itertools.chain(state, *(each.adds for each in schemas.values()))

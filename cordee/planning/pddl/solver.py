@@ -24,10 +24,10 @@ _SEARCH = (
     "let(hlm, eval_modify_costs(landmark_sum(lm_reasonable_orders_hps(lm_rhw()), pref=false),"
     " cost_type=plusone), let(hff, eval_modify_costs(ff(), cost_type=plusone), {}))"
 )
-_CAREFUL = "lazy_wastar([hff, hlm], preferred=[hff, hlm], w=3)"
+_WEIGHTED_ASTAR = "lazy_wastar([hff, hlm], preferred=[hff, hlm], w=3)"
 _GREEDY = "lazy_greedy([hff, hlm], preferred=[hff, hlm])"
 _NO_INVARIANTS = ("--invariant-generation-max-candidates", "0")
-_MAX_CAREFUL_GOALS = 10
+_MAX_ASTAR_GOALS = 10
 _UNSOLVABLE = (10, 11, 12)
 _MODULES = {"fast-downward": "up_fast_downward", "pyperplan": "pyperplan"}
 _FILES = ("domain.pddl", "problem.pddl")
@@ -84,7 +84,7 @@ class Solver:
             raise NoPlan("{} Run: {}".format(*missing))
         if self.name == "pyperplan":
             return _pyperplan(folder, seconds)
-        search = _SEARCH.format(_CAREFUL if goals <= _MAX_CAREFUL_GOALS else _GREEDY)
+        search = _SEARCH.format(_WEIGHTED_ASTAR if goals <= _MAX_ASTAR_GOALS else _GREEDY)
         return _fast_downward(folder, search, seconds, guided)
 
 
@@ -182,14 +182,16 @@ def _run(
                     resource.prlimit(process.pid, resource.RLIMIT_CPU, (limit, limit))
             else:
                 timeout = limit
-            said = [each.decode(errors="replace") for each in process.communicate(timeout=timeout)]
+            output = [
+                each.decode(errors="replace") for each in process.communicate(timeout=timeout)
+            ]
         except subprocess.TimeoutExpired:
             raise _too_slow(seconds) from None
         finally:
             process.kill()
     if process.returncode == -signal.SIGKILL:
         raise _too_slow(seconds)
-    return subprocess.CompletedProcess(command, process.returncode, *said)
+    return subprocess.CompletedProcess(command, process.returncode, *output)
 
 
 def _too_slow(seconds: float) -> NoPlan:

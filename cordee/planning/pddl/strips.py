@@ -39,7 +39,7 @@ class Symbols:
 class Action:
     name: str
     arguments: tuple[str, ...]
-    needs: frozenset[Fact]
+    preconditions: frozenset[Fact]
     adds: frozenset[Fact]
     deletes: frozenset[Fact]
 
@@ -51,7 +51,7 @@ class Action:
 class Schema:
     name: str
     parameters: dict[str, str]
-    needs: tuple[Fact, ...]
+    preconditions: tuple[Fact, ...]
     adds: tuple[Fact, ...]
     deletes: tuple[Fact, ...]
     cost: Fact | None = None
@@ -62,7 +62,9 @@ class Schema:
         def bound(group: tuple[Fact, ...]) -> frozenset[Fact]:
             return frozenset(tuple(values.get(word, word) for word in fact) for fact in group)
 
-        return Action(self.name, arguments, *map(bound, (self.needs, self.adds, self.deletes)))
+        return Action(
+            self.name, arguments, *map(bound, (self.preconditions, self.adds, self.deletes))
+        )
 
     def text(self, costs: bool) -> str:
         effects = [*map(_text, self.adds), *(f"(not {_text(fact)})" for fact in self.deletes)]
@@ -70,7 +72,7 @@ class Schema:
         return (
             f"  (:action {self.name}\n"
             f"    :parameters ({_typed(self.parameters)})\n"
-            f"    :precondition (and {' '.join(map(_text, self.needs))})\n"
+            f"    :precondition (and {' '.join(map(_text, self.preconditions))})\n"
             f"    :effect (and {' '.join(effects)}))\n"
         )
 
@@ -101,7 +103,7 @@ class Task:
     def is_solved_by(self, actions: list[Action]) -> bool:
         state = set(self.initial)
         for action in actions:
-            if not action.needs <= state:
+            if not action.preconditions <= state:
                 return False
             apply(action, state)
         return self.goal <= state
@@ -145,7 +147,7 @@ class Task:
         named = {
             word
             for each in self.schemas.values()
-            for fact in (*each.needs, *each.adds, *each.deletes, each.cost or ())
+            for fact in (*each.preconditions, *each.adds, *each.deletes, each.cost or ())
             for word in fact[1:]
         }
         return {name: kind for name, kind in self.objects.items() if name in named}

@@ -54,7 +54,7 @@ class Router:
         may_turn = position.place in self._exits[position.toward]
         return position.place if position.place in self.zones and may_turn else position.toward
 
-    def barrier(self, start: str, end: str) -> str:
+    def no_path_reason(self, start: str, end: str) -> str:
         """Why there is no way."""
         import networkx as nx
 
@@ -64,8 +64,8 @@ class Router:
             if nx.has_path(exits.to_undirected(), start, end):
                 return f"one-way lanes bar the way from {start} to {end}"
             return f"no lanes lead from {start} to {end}"
-        way = nx.shortest_path(exits, start, end)
-        for a, b in itertools.pairwise(way):
+        path = nx.shortest_path(exits, start, end)
+        for a, b in itertools.pairwise(path):
             if (a, b) in self._blocked:
                 return f"the lane from {a} to {b} is blocked, and there is no other way to {end}"
         return f"a closed zone bars the way from {start} to {end}"
@@ -73,8 +73,8 @@ class Router:
     def lanes_along(self, stops: Iterable[str]) -> set[Lane]:
         """The shortest way through `stops`, and room to give way wherever it meets a zone."""
         stops = list(stops)
-        ways = [self.path(a, b) for a, b in itertools.pairwise(stops)]
-        lanes = {(a, b) for way in ways for a, b in itertools.pairwise(way)}
+        paths = [self.path(a, b) for a, b in itertools.pairwise(stops)]
+        lanes = {(a, b) for path in paths for a, b in itertools.pairwise(path)}
         for zone in self.zones.intersection([*stops, *(end for _, end in lanes)]):
             lanes |= self.around(zone)
         return lanes

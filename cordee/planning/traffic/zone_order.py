@@ -1,114 +1,148 @@
-"""Which zones a robot holds during each act.
+"""Works out which zones each robot holds along its paths, and in what order robots take them.
 
-Before it enters a zone from an open place, a robot takes all the zones up to the next open place
-at once, wherever the plan allows. So it waits outside, holding nothing, and no robot of another
-mission can meet it head-on in a corridor.
+A zone is a place with room for one robot; any other place is open. Before a robot enters a zone
+from an open place, it takes all the zones up to the next open place at once, wherever the plan
+allows. So it waits outside, holding nothing, and no robot of another mission can meet it head-on
+in a corridor.
 """
 
 from collections import Counter, defaultdict
-from typing import NamedTuple
-
-from cordee.planning.candidates.decode import Act
-from cordee.planning.jobs.initial_state import InitialState
+from collections.abc import Collection, Hashable, Mapping
+from dataclasses import dataclass, replace
+from typing import Generic, NamedTuple, TypeVar
 
 Zones = frozenset[str]
+Key = TypeVar("Key", bound=Hashable)
 
 
-class Turn(NamedTuple):
-    """The `zones` held during an act, those it `keeps`, and the acts that took them before."""
+class RobotPath(NamedTuple):
+    """The places that a robot passes in one action. There are none if it stays where it is."""
+
+    robot: str
+    places: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class ZoneHold(Generic[Key]):
+    """The `zones` that a robot holds along one path, and the zones that it `keeps` afterwards.
+
+    `follows` has the keys of the paths on which other robots last took those zones.
+    """
 
     zones: Zones = frozenset()
     keeps: Zones = frozenset()
-    follows: tuple[Act, ...] = ()
+    follows: tuple[Key, ...] = ()
 
 
-class ZoneOrder:
-    """Follows the robots through `acts`. They may be taken in any order that keeps each robot's."""
+class ZoneOrder(Generic[Key]):
+    """Tracks which robot is in which zone while the robots go along `paths`.
 
-    def __init__(self, scene: InitialState, acts: list[Act]) -> None:
-        self._acts = [act for act in acts if act.robots]
-        self._touched: dict[Act, Zones] = {}
-        self._ends_in: dict[Act, Zones] = {}
-        self._first = {n: frozenset(scene.held(n)) for n, r in scene.robots.items() if not r.busy}
-        inside = dict(self._first)
-        for act in self._acts:
-            robot = act.robots[0]
-            self._touched[act] = inside[robot] | scene.roads.zones.intersection(act.path)
-            if act.path:
-                inside[robot] = frozenset(scene.roads.zones.intersection(act.path[-1:]))
-            self._ends_in[act] = inside[robot]
-        self._onward: dict[Act, Zones] = {}
-        self._parks_in: dict[Act, Zones] = {}
-        following: dict[str, Act] = {}
-        for act in reversed(self._acts):
-            later = following.get(act.robots[0]) if self._ends_in[act] else None
-            self._onward[act] = self.wanted(later) if later else self._ends_in[act]
-            self._parks_in[act] = self._parks_in[later] if later else self._ends_in[act]
-            following[act.robots[0]] = act
-        self._inside, self._reserved = dict(self._first), dict(self._first)
-        self._uses: dict[str, Counter[str]] = defaultdict(Counter)
-        for act in self._acts:
-            for zone in self._touched[act]:
-                self._uses[zone][act.robots[0]] += 1
+    `zones` are the places that are zones, and `held` has the zones that each robot starts in.
+    `paths` are in the plan's order, under keys of the caller's choice. The caller may `advance`
+    through them in any order that keeps each robot's own. A key with no path needs no zone.
+    """
 
-    def wanted(self, act: Act) -> Zones:
-        """The zones of the act, and those ahead of it."""
-        return self._touched[act] | self._onward[act] if act.robots else frozenset()
+    def __init__(
+        self,
+        zones: Collection[str],
+        held: Mapping[str, Collection[str]],
+        paths: Mapping[Key, RobotPath],
+    ) -> None:
+        all_zones = frozenset(zones)
+        self._robots = {key: path.robot for key, path in paths.items()}
+        self._held_at_start = {robot: frozenset(each) for robot, each in held.items()}
+        # By path: the zones that the robot is in at any time, and at the end.
+        self._touched: dict[Key, Zones] = {}
+        self._ends_in: dict[Key, Zones] = {}
+        inside = dict(self._held_at_start)
+        for key, (robot, places) in paths.items():
+            self._touched[key] = inside[robot] | all_zones.intersection(places)
+            if places:
+                inside[robot] = all_zones.intersection(places[-1:])
+            self._ends_in[key] = inside[robot]
+        # By path: the zones from its end to the next open place, and the zone that the robot stays
+        # in for good if it reaches no open place again.
+        self._onward: dict[Key, Zones] = {}
+        self._parks_in: dict[Key, Zones] = {}
+        following: dict[str, Key] = {}
+        for key, robot in reversed(self._robots.items()):
+            if self._ends_in[key] and robot in following:
+                self._onward[key] = self.wanted(following[robot])
+                self._parks_in[key] = self._parks_in[following[robot]]
+            else:
+                self._onward[key] = self._parks_in[key] = self._ends_in[key]
+            following[robot] = key
+        self._inside, self._reserved = dict(self._held_at_start), dict(self._held_at_start)
+        self._uses_left: dict[str, Counter[str]] = defaultdict(Counter)
+        for key, robot in self._robots.items():
+            for zone in self._touched[key]:
+                self._uses_left[zone][robot] += 1
 
-    def is_open(self, act: Act) -> bool:
-        """Whether the whole passage is free, and the robot will not park in another's way."""
-        return not act.robots or (
-            self.may_edge(act)
-            and _are_free(self.wanted(act), act, self._reserved)
-            and not self._would_block(act, self._parks_in[act])
+    def wanted(self, key: Key) -> Zones:
+        """The zones of a path, and the zones beyond it up to the next open place."""
+        return self._touched[key] | self._onward[key] if key in self._robots else frozenset()
+
+    def is_open(self, key: Key) -> bool:
+        """Whether all the `wanted` zones are free, and the robot will not park in another's way."""
+        return key not in self._robots or (
+            self.may_advance(key)
+            and _are_free(self.wanted(key), self._robots[key], self._reserved)
+            and not self._would_block(self._robots[key], self._parks_in[key])
         )
 
-    def may_edge(self, act: Act) -> bool:
-        """Whether it can at least go one place on, into a zone that nobody else is in."""
-        return _are_free(self._touched[act], act, self._inside)
+    def may_advance(self, key: Key) -> bool:
+        """Whether no other robot is in a zone of this path, whatever lies beyond it."""
+        return key not in self._robots or _are_free(
+            self._touched[key], self._robots[key], self._inside
+        )
 
-    def take(self, act: Act) -> None:
-        if act.robots:
-            robot = act.robots[0]
-            self._inside[robot], self._reserved[robot] = self._ends_in[act], self._onward[act]
-            for zone in self._touched[act]:
-                self._uses[zone][robot] -= 1
+    def advance(self, key: Key) -> None:
+        """Move the robot to the end of the path, and reserve the zones beyond it."""
+        if key in self._robots:
+            robot = self._robots[key]
+            self._inside[robot], self._reserved[robot] = self._ends_in[key], self._onward[key]
+            for zone in self._touched[key]:
+                self._uses_left[zone][robot] -= 1
 
-    def are_clear(self) -> bool:
-        """Whether the acts, in their order, never bring two robots into one zone."""
-        for act in self._acts:
-            if not self.may_edge(act):
+    def is_conflict_free(self) -> bool:
+        """Advance through the paths in their order, and say whether no two robots share a zone."""
+        for key in self._robots:
+            if not self.may_advance(key):
                 return False
-            self.take(act)
+            self.advance(key)
         return True
 
-    def turns(self) -> dict[Act, Turn]:
-        """For the acts in their order. A zone ahead is held if no other robot uses it first."""
-        turns: dict[Act, Turn] = {}
+    def holds(self) -> dict[Key, ZoneHold[Key]]:
+        """The zones to hold along each path, if the paths are taken in their order.
+
+        A zone beyond the path is held too, unless another robot uses that zone first.
+        """
+        holds: dict[Key, ZoneHold[Key]] = {}
         next_user: dict[str, str] = {}
-        for act in reversed(self._acts):
-            robot = act.robots[0]
-            ahead = frozenset(z for z in self._onward[act] if next_user.get(z) == robot)
-            turns[act] = Turn(self._touched[act] | ahead, self._ends_in[act] | ahead)
-            next_user |= dict.fromkeys(self._touched[act], robot)
-        held, taken_by = dict(self._first), dict[str, Act]()
-        for act in self._acts:
-            robot, turn = act.robots[0], turns[act]
-            new = sorted(turn.zones - held[robot])
+        for key, robot in reversed(self._robots.items()):
+            ahead = frozenset(z for z in self._onward[key] if next_user.get(z) == robot)
+            holds[key] = ZoneHold(self._touched[key] | ahead, self._ends_in[key] | ahead)
+            next_user |= dict.fromkeys(self._touched[key], robot)
+        held, taken_by = dict(self._held_at_start), dict[str, Key]()
+        for key, robot in self._robots.items():
+            hold = holds[key]
+            new = sorted(hold.zones - held[robot])
             before = dict.fromkeys(taken_by[zone] for zone in new if zone in taken_by)
-            turns[act] = turn._replace(follows=tuple(a for a in before if a.robots[0] != robot))
-            taken_by |= dict.fromkeys(new, act)
-            held[robot] = turn.keeps
-        return turns
+            holds[key] = replace(hold, follows=tuple(k for k in before if self._robots[k] != robot))
+            taken_by |= dict.fromkeys(new, key)
+            held[robot] = hold.keeps
+        return holds
 
-    def _would_block(self, act: Act, zones: Zones) -> bool:
-        robot = act.robots[0]
+    def _would_block(self, robot: str, zones: Zones) -> bool:
+        """Whether another robot has yet to use one of the `zones` that this robot would park in."""
         staying = zones - self._inside[robot]
-        return any(self._uses[zone].total() > self._uses[zone][robot] for zone in staying)
+        return any(self._uses_left[zone].total() > self._uses_left[zone][robot] for zone in staying)
 
 
-def _are_free(zones: Zones, act: Act, held: dict[str, Zones]) -> bool:
-    """Two robots that start in one zone may each leave it."""
-    robot = act.robots[0]
+def _are_free(zones: Zones, robot: str, held: dict[str, Zones]) -> bool:
+    """Whether nobody holds those of `zones` that are new to `robot`.
+
+    So two robots that start in one zone may each leave it.
+    """
     new = zones - held[robot]
     return not new or all(new.isdisjoint(theirs) for theirs in held.values())

@@ -48,26 +48,26 @@ def test_an_idle_robot_is_moved_out_of_the_way_unless_it_is_drained():
         plan(problem(CORRIDOR, [PAIR[0], replace(idle, drained=True)], SWAP[0]))
 
 
-def random_problem(chance):
+def random_problem(rng):
     names = [f"p{number}" for number in range(9)]
-    roads = [f"{chance.choice(names[:at])} {names[at]}" for at in range(1, 9)]
-    roads += [" ".join(chance.sample(names, 2)) for _ in range(2)]
+    paths = [f"{rng.choice(names[:at])} {names[at]}" for at in range(1, 9)]
+    paths += [" ".join(rng.sample(names, 2)) for _ in range(2)]
     zones, open_ = names[1::2], names[::2]
-    objects = {f"o{n}": Item(chance.choice(names), chance.choice([1, 6])) for n in range(3)}
-    objects["beam"] = Item(chance.choice(open_), length=2)
-    where = site(*roads, zones=" ".join(zones), chargers="p0 p4", **objects)
-    starts = chance.sample(names, 3)
+    objects = {f"o{n}": Item(rng.choice(names), rng.choice([1, 6])) for n in range(3)}
+    objects["beam"] = Item(rng.choice(open_), length=2)
+    where = site(*paths, zones=" ".join(zones), chargers="p0 p4", **objects)
+    starts = rng.sample(names, 3)
     robots = [
-        robot(kind.lower() + str(n), kind, starts[n], chance.uniform(0.5, 1), range=700)
-        for n, kind in enumerate(["Rover", "Rover", chance.choice(["Cart", "Truck"])])
+        robot(kind.lower() + str(n), kind, starts[n], rng.uniform(0.5, 1), range=700)
+        for n, kind in enumerate(["Rover", "Rover", rng.choice(["Cart", "Truck"])])
     ]
-    robots += [robot(kind.lower(), kind, chance.choice(open_)) for kind in ("Eye", "Claw")]
-    goals = [{"deliver": name, "to": chance.choice(open_)} for name in objects]
-    goals += [{"image": chance.choice(names), "robot": each.name} for each in robots[1:3]]
-    goals += [{"send": name, "to": chance.choice(open_)} for name in ("rover0", "eye")]
-    goals = chance.sample(goals, 5)
+    robots += [robot(kind.lower(), kind, rng.choice(open_)) for kind in ("Eye", "Claw")]
+    goals = [{"deliver": name, "to": rng.choice(open_)} for name in objects]
+    goals += [{"image": rng.choice(names), "robot": each.name} for each in robots[1:3]]
+    goals += [{"send": name, "to": rng.choice(open_)} for name in ("rover0", "eye")]
+    goals = rng.sample(goals, 5)
     for number, goal in enumerate(goals[1:], 1):
-        goal |= chance.choice([{}, {}, {"after": chance.randint(1, number)}, {"priority": 1}])
+        goal |= rng.choice([{}, {}, {"after": rng.randint(1, number)}, {"priority": 1}])
     return problem(where, robots, *goals)
 
 

@@ -20,12 +20,12 @@ def load_custom(written: CustomPddl, path: Path) -> CustomPddl:
     task = CustomTask(
         parse(domain, str(files[0]), "domain"), parse(problem, str(files[1]), "problem")
     )
-    actions, operators, objects = {}, Spellings(task.operators), Spellings(task.objects)
+    actions, schemas, objects = {}, Spellings(task.schemas), Spellings(task.objects)
     for word, binding in written.actions.items():
-        name = look_up(word, operators, "action", path, "pddl, actions")
-        _check(binding, task.operators[name].parameters, path, f"pddl, actions, {word}")
+        name = look_up(word, schemas, "action", path, "pddl, actions")
+        _check(binding, task.schemas[name].parameters, path, f"pddl, actions, {word}")
         actions[name] = binding
-    if unbound := [name for name in task.operators if name not in actions]:
+    if unbound := [name for name in task.schemas if name not in actions]:
         cause = f'bind {listing(unbound)}, as in: {unbound[0]} = {{ do = "...", robot = "..." }}'
         raise InputError(cause, path, "pddl, actions")
     names = {

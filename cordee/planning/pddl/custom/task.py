@@ -18,7 +18,7 @@ _IN_EFFECTS = ("and", "not", "when", "forall")
 _NUMERIC = ("<", ">", "<=", ">=", "increase", "decrease", "assign", "scale-up", "scale-down")
 
 
-class Operator(NamedTuple):
+class CustomSchema(NamedTuple):
     parameters: dict[str, list[str]]
     precondition: Form
     effect: Form
@@ -37,46 +37,52 @@ class CustomTask:
 
     def __init__(self, domain: Form, problem: Form) -> None:
         self.domain, self.problem = domain, problem
-        own, its = _sections(domain, _SECTIONS), _sections(problem, _PROBLEM_SECTIONS)
-        self._parents = {n: kinds for form in own[":types"] for n, kinds in form.typed(1)}
+        in_domain, in_problem = _sections(domain, _SECTIONS), _sections(problem, _PROBLEM_SECTIONS)
+        self._parents = {n: kinds for form in in_domain[":types"] for n, kinds in form.typed(1)}
         self._types = {"object", *self._parents, *itertools.chain(*self._parents.values())}
         self.objects = {
             name: kinds
-            for form in (*own[":constants"], *its[":objects"])
+            for form in (*in_domain[":constants"], *in_problem[":objects"])
             for name, kinds in self._typed(form, 1).items()
         }
         self._arities = {
-            each.head: len(self._typed(each, 1)) for f in own[":predicates"] for each in f.forms()
+            each.head: len(self._typed(each, 1))
+            for f in in_domain[":predicates"]
+            for each in f.forms()
         }
-        self.operators = dict(map(self._operator, own[":action"]))
-        stated = [each for form in its[":init"] for each in form.forms() if each.head != "="]
+        self.schemas = dict(map(self._schema, in_domain[":action"]))
+        stated = [each for form in in_problem[":init"] for each in form.forms() if each.head != "="]
         stated = [each for each in stated if each.head != "not"]
         for each in stated:
             self._check(each, (), ())
         self.initial = {tuple(each.words()) for each in stated}
-        if len(its[":goal"]) != 1:
+        if len(in_problem[":goal"]) != 1:
             raise problem.error("the problem needs one (:goal ...).")
-        self.goal = its[":goal"][0].forms(1)[0]
+        self.goal = in_problem[":goal"][0].forms(1)[0]
         self._check(self.goal, (), _IN_CONDITIONS)
-        named = [form.words(1) for form in its[":domain"]]
+        named = [form.words(1) for form in in_problem[":domain"]]
         if named != [name := domain.forms()[0].words(1)]:
             raise problem.error(f"the problem needs (:domain {' '.join(name)}).")
 
     def objects_of(self, kinds: list[str]) -> list[str]:
-        return [name for name, own in self.objects.items() if self._above(own).intersection(kinds)]
+        return [
+            name
+            for name, types in self.objects.items()
+            if self._with_supertypes(types).intersection(kinds)
+        ]
 
     def apply(self, call: list[str], state: set[Fact]) -> Outcome | None:
         """Change `state` by an action. None if there is none such, or its precondition fails."""
-        operator = self.operators.get(call[0])
-        if operator is None or len(operator.parameters) != len(call) - 1:
+        schema = self.schemas.get(call[0])
+        if schema is None or len(schema.parameters) != len(call) - 1:
             return None
-        values = dict(zip(operator.parameters, call[1:], strict=True))
-        if any(values[each] not in self.objects_of(k) for each, k in operator.parameters.items()):
+        values = dict(zip(schema.parameters, call[1:], strict=True))
+        if any(values[each] not in self.objects_of(k) for each, k in schema.parameters.items()):
             return None
         outcome = Outcome(set(), set(), set())
-        if not self.holds(operator.precondition, values, state, outcome.reads):
+        if not self.holds(schema.precondition, values, state, outcome.reads):
             return None
-        self._gather(operator.effect, values, state, outcome)
+        self._collect_effects(schema.effect, values, state, outcome)
         state -= outcome.deletes
         state |= outcome.adds
         return outcome
@@ -96,34 +102,36 @@ class CustomTask:
                 return not part(form.forms()[0]) or part(form.forms()[1])
             case "forall" | "exists":
                 variables, body = form.forms()
-                cases = (part(body, more) for more in self._cases(variables, values))
+                cases = (part(body, more) for more in self._bindings(variables, values))
                 return all(cases) if form.head == "forall" else any(cases)
         fact = _ground(form, values)
         reads.add(fact)
         return fact[1] == fact[2] if form.head == "=" else fact in state
 
-    def _gather(self, form: Form, values: Values, state: set[Fact], outcome: Outcome) -> None:
+    def _collect_effects(
+        self, form: Form, values: Values, state: set[Fact], outcome: Outcome
+    ) -> None:
         match form.head:
             case "and" | "":
                 for each in form.forms():
-                    self._gather(each, values, state, outcome)
+                    self._collect_effects(each, values, state, outcome)
             case "forall":
-                for more in self._cases(form.forms()[0], values):
-                    self._gather(form.forms()[1], more, state, outcome)
+                for more in self._bindings(form.forms()[0], values):
+                    self._collect_effects(form.forms()[1], more, state, outcome)
             case "when":
                 if self.holds(form.forms()[0], values, state, outcome.reads):
-                    self._gather(form.forms()[1], values, state, outcome)
+                    self._collect_effects(form.forms()[1], values, state, outcome)
             case "not":
                 outcome.deletes.add(_ground(form.forms()[0], values))
             case head if head != "increase":
                 outcome.adds.add(_ground(form, values))
 
-    def _cases(self, variables: Form, values: Values) -> Iterator[Values]:
+    def _bindings(self, variables: Form, values: Values) -> Iterator[Values]:
         typed = dict(variables.typed())
         for picks in itertools.product(*map(self.objects_of, typed.values())):
             yield {**values, **dict(zip(typed, picks, strict=True))}
 
-    def _above(self, kinds: list[str]) -> set[str]:
+    def _with_supertypes(self, kinds: list[str]) -> set[str]:
         found = ["object", *kinds]
         for kind in found:
             found += [parent for parent in self._parents.get(kind, ()) if parent not in found]
@@ -136,7 +144,7 @@ class CustomTask:
                 raise form.error(f'there is no type "{kind}".{suggest(kind, self._types)}')
         return typed
 
-    def _operator(self, form: Form) -> tuple[str, Operator]:
+    def _schema(self, form: Form) -> tuple[str, CustomSchema]:
         parts = dict.fromkeys((":parameters", ":precondition", ":effect"), Form())
         name, keys, values = form[1] if len(form) > 1 else None, form[2::2], form[3::2]
         for key, value in itertools.zip_longest(keys, values):
@@ -148,7 +156,7 @@ class CustomTask:
         variables = self._typed(parts[":parameters"])
         self._check(parts[":precondition"], variables, _IN_CONDITIONS)
         self._check(parts[":effect"], variables, _IN_EFFECTS)
-        return name, Operator(variables, parts[":precondition"], parts[":effect"])
+        return name, CustomSchema(variables, parts[":precondition"], parts[":effect"])
 
     def _check(self, form: Form, variables: Collection[str], allowed: tuple[str, ...]) -> None:
         head = form.head

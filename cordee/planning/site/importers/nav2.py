@@ -39,18 +39,18 @@ def read_route_graph(path: Path) -> SiteMap:
     points: dict[int, tuple[str, Place]] = {}
     edges: dict[str, _Properties] = {}
     for number, feature in enumerate(features, 1):
-        told, where = feature.properties, f"features {number}"
+        properties, where = feature.properties, f"features {number}"
         if feature.geometry.type.strip().casefold() != "point":
-            edges[where] = told
+            edges[where] = properties
             continue
-        if told.id is None or told.id in points:
+        if properties.id is None or properties.id in points:
             raise InputError("a point needs an id of its own.", path, where)
         try:
             x, y = msgspec.convert(feature.geometry.coordinates[:2], tuple[float, float])
         except msgspec.ValidationError:
             raise InputError("a point's coordinates are two numbers.", path, where) from None
-        name = told.name or (told.metadata or {}).get("name") or f"node-{told.id}"
-        points[told.id] = str(name), Place(x, y)
+        name = properties.name or (properties.metadata or {}).get("name") or f"node-{properties.id}"
+        points[properties.id] = str(name), Place(x, y)
 
     def end(number: int | None, where: str) -> int:
         if number is None:
