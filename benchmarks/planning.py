@@ -50,13 +50,17 @@ _COSTS += r"|:action-costs|\(:functions[^:]*number\)"
 
 
 class Result(NamedTuple):
+    """One planner's run: its wall and processor seconds, and its plan if it found one."""
+
     wall: float
     cpu: float
     plan: Candidate | None
 
 
 def generate(robots: int, seed: int) -> Problem:
-    """On 100 by 100 m, half the goals are deliveries and half are images, which take docking.
+    """Make a random problem for a fleet of that size.
+
+    On 100 by 100 m, half the goals are deliveries and half are images, which take docking.
 
     Of each five robots, two are haulers, two are scouts and one is a camera module.
     """
@@ -105,7 +109,7 @@ def with_cordee(problem: Problem, folder: Path, limit: int) -> Result:
 
 
 def with_lama(problem: Problem, folder: Path, limit: int) -> Result:
-    """Only Fast Downward is timed, and not the making of its files."""
+    """Plan with plain LAMA. Only Fast Downward is timed, and not the making of its files."""
     feasibility = Feasibility(InitialState(problem))
     encoder = Encoder(feasibility, feasibility.bundles.values())
     (folder / "domain.pddl").write_text(encoder.task.domain_text())
@@ -130,7 +134,10 @@ def _timed(work: Callable[[], Any]) -> tuple[float, float, Any]:
 
 
 def _validate(pddl: Pddl) -> None:
-    """Costs have no bearing on validity, and the validator takes minutes to read their table."""
+    """Check a plan with the validator, without its costs.
+
+    Costs have no bearing on validity, and the validator takes minutes to read their table.
+    """
     domain, problem = (re.sub(_COSTS, "", text) for text in (pddl.domain, pddl.problem))
     if not is_valid(domain, problem, pddl.plan):
         raise SystemExit("the validator refuses a plan")

@@ -1,4 +1,4 @@
-"""The demo's fleet folder, several times over: its site, its three robots and its five goals."""
+"""Writes a large fleet folder: the demo's site, three robots and five goals, several times over."""
 
 import json
 import re
@@ -16,7 +16,10 @@ _NAMES = re.compile(r"\b(lander|rover|scout|dock|apron|crater|dune|ridge|canyon|
 
 
 def write_sites(folder: Path, copies: int) -> list[str]:
-    """Returns the robots' names. They talk on ``eth0``."""
+    """Write `copies` of the demo into one fleet, and return the robots' names.
+
+    The robots talk on ``eth0``.
+    """
     write_fleet(DEFAULT, folder)
     with open(folder / "fleet.toml", "a") as settings:
         settings.write('\n[network]\ninterfaces = ["eth0"]\n')
@@ -42,6 +45,7 @@ def _joined(sites: list[dict[str, Any]]) -> dict[str, Any]:
 
 
 def _copy(file: Path, number: int) -> str:
+    """A file's text, with `number` added to the name of each robot, place and object."""
     return _NAMES.sub(rf"\g<0>{number}", file.read_text())
 
 

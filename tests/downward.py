@@ -18,6 +18,7 @@ _UNSOLVABLE = (10, 11, 12)
 
 
 def in_process():
+    """A context manager in which the solver uses this faster Fast Downward."""
     return mock.patch.object(solver, "_fast_downward", _fast_downward)
 
 

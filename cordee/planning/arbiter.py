@@ -1,4 +1,4 @@
-"""Holds candidates against a mission's limits, chooses among them, and says why."""
+"""The arbiter: checks candidate plans against a mission's limits, chooses one, and says why."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -38,7 +38,7 @@ def decide(
 
 
 def violations(candidate: Candidate, problem: Problem) -> Iterator[tuple[int | None, str]]:
-    """The limits that a candidate breaks, each with the goal that sets it, if one does."""
+    """Yield each limit that a candidate breaks, as the number of its goal, if any, and a reason."""
     policy, end = problem.brief.mission.policy, problem.elapsed + candidate.makespan
     for goal in problem.brief.mission.goals:
         finish = problem.elapsed + candidate.finish.get(goal.number, -math.inf)
@@ -60,10 +60,11 @@ def choose(
     robots: Sequence[Robot] = (),
     slack: float = 0.0,
 ) -> tuple[Candidate, str]:
-    """The best by `policy` of those with no objection. Raises `NoPlan` if there is none.
+    """Return the best candidate by `policy` that breaks no limit, and the reason for the choice.
 
-    With no preference it is the fastest, or one at most `slack` slower that gives the least worked
-    of `robots` a turn.
+    With no preference the best is the fastest, or one that is at most the share `slack` slower and
+    gives work to the least worked of `robots`. Raises `NoPlan` if every candidate has an
+    `objection`.
     """
     barred = [f'"{each.name}" {each.objection}' for each in candidates if each.objection]
     allowed = [each for each in candidates if not each.objection]
@@ -83,6 +84,7 @@ def choose(
 
 
 def _margin(chosen: Candidate, allowed: list[Candidate], prefer: str) -> str:
+    """The chosen candidate's score beside the runner-up's, as the end of a sentence."""
     second = min((each for each in allowed if each is not chosen), key=_SCORES[prefer])
     best, runner_up = (
         {
@@ -98,7 +100,10 @@ def _margin(chosen: Candidate, allowed: list[Candidate], prefer: str) -> str:
 
 
 def _weighed(allowed: list[Candidate], weights: Weights) -> tuple[Candidate, str]:
-    """Each score counts as a share of the worst candidate's, so that units do not matter."""
+    """Choose the candidate with the least weighted cost.
+
+    Each score counts as a share of the worst candidate's, so that units do not matter.
+    """
     shares = {"fastest": weights.time, "thriftiest": weights.energy, "safest": weights.safety}
     worst = {name: max(map(score, allowed)) or 1.0 for name, score in _SCORES.items()}
 
@@ -112,6 +117,7 @@ def _weighed(allowed: list[Candidate], weights: Weights) -> tuple[Candidate, str
 
 
 def _fair(allowed: list[Candidate], robots: Sequence[Robot], slack: float) -> tuple[Candidate, str]:
+    """Of the candidates within `slack` of the fastest, choose the one that spreads work best."""
     fastest = allowed[0]
     close = [each for each in allowed if each.makespan <= fastest.makespan * (1 + slack)]
     chosen = max(close, key=lambda each: _workload_rank(each, robots))
@@ -127,6 +133,6 @@ def _working(candidate: Candidate) -> set[str]:
 
 
 def _workload_rank(candidate: Candidate, robots: Sequence[Robot]) -> list[float]:
-    """Greater if the robots left idle are fewer, or have worked more."""
+    """A sort key that is greater if the robots left idle are fewer, or have worked more."""
     working = _working(candidate)
     return sorted(math.inf if robot.name in working else robot.worked for robot in robots)

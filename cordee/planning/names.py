@@ -1,4 +1,4 @@
-"""Finding what a user named, whatever letter case they typed it in."""
+"""Resolves the names that users type, in any letter case, and lists names in messages."""
 
 import functools
 import re
@@ -14,11 +14,17 @@ _PRINTABLE = re.compile(r"[^\x00-\x1f\x7f-\x9f\ud800-\udfff]{1,64}")
 
 
 class UnknownName(LookupError):
-    """The message names the word, and what might have been meant."""
+    """The error for a word that matches no known name.
+
+    The message names the word, and what might have been meant.
+    """
 
 
 class Spellings(Collection[str]):
-    """Names with an index by letter case, for a file that looks up many words among them."""
+    """A collection of names with an index that ignores letter case.
+
+    Pass one to `resolve` when many words are looked up among the same names.
+    """
 
     def __init__(self, names: Collection[str]) -> None:
         self._names = names
@@ -34,6 +40,7 @@ class Spellings(Collection[str]):
 
     @functools.cached_property
     def by_fold(self) -> dict[str, list[str]]:
+        """The names, grouped by their `fold`."""
         index: dict[str, list[str]] = {}
         for name in self._names:
             index.setdefault(fold(name), []).append(name)
@@ -60,7 +67,7 @@ def is_printable(name: str) -> bool:
 
 
 def listing(words: Iterable[str]) -> str:
-    """``a, b and c``, cut short if there are many."""
+    """Join words as ``a, b and c``, cut short if there are many."""
     items = list(words)
     if len(items) > _LISTED:
         items[_LISTED - 1 :] = [f"{len(items) - _LISTED + 1} more"]
@@ -68,11 +75,12 @@ def listing(words: Iterable[str]) -> str:
 
 
 def fold(name: str) -> str:
+    """The form in which names are compared: normalized, stripped and without letter case."""
     return unicodedata.normalize("NFKC", name).strip().casefold()
 
 
 def look_up(word: str, names: Collection[str], kind: str, file: Path, place: str) -> str:
-    """Resolve a name that a user wrote at `place` in `file`."""
+    """Resolve a name that a user wrote at `place` in `file`. Raises `InputError`."""
     try:
         return resolve(word, names, kind)
     except UnknownName as error:

@@ -1,4 +1,7 @@
-"""Plans in a child process, so that no event loop waits for it and nothing outlives the caller."""
+"""Runs planning in a child process, whose program is `cordee.planning.worker`.
+
+So no event loop waits for the solver, and no solver outlives its caller.
+"""
 
 import asyncio
 import contextlib
@@ -17,6 +20,11 @@ _EXIT_TIMEOUT = 1.0
 
 
 class Answer(msgspec.Struct):
+    """The worker's reply: a `choice`, or else an `error` and the `goals` at fault.
+
+    `awaited` has the busy robots to wait for, if the error is a `MustWait`.
+    """
+
     choice: Choice | None = None
     error: str = ""
     goals: list[int] = []
@@ -24,7 +32,10 @@ class Answer(msgspec.Struct):
 
 
 async def plan(problem: Problem, command: Sequence[str] = ()) -> Choice:
-    """Raises `NoPlan`. Cancelling this ends the planner. `command` is `Fleet.planner_command`."""
+    """Plan `problem` in a child process and return the choice. Raises `NoPlan`.
+
+    Cancelling the call ends the child and its solver. `command` is `Fleet.planner_command`.
+    """
     limit = problem.brief.settings.time_limit
     worker = await asyncio.create_subprocess_exec(
         *(sys.executable, "-P", "-m", "cordee.planning.worker", *command),
@@ -64,6 +75,7 @@ async def _ask(worker: Process, problem: Problem) -> Answer:
 
 
 async def _end(worker: Process) -> None:
+    """Ask the worker to exit by closing its input, then kill its whole process group."""
     assert worker.stdin
     worker.stdin.close()
     try:

@@ -1,9 +1,9 @@
-"""The planning process: reads one problem from its input, and writes one answer.
+"""The program of the planning process: reads one `Problem`, and writes one `Answer`.
 
-Its arguments, if any, are the command line of the planner to use.
+Its arguments, if any, are the command line of the PDDL planner to use.
 
-It leads a process group, which holds the planner too. When its input closes, because the parent
-has given up or died, it ends the whole group.
+The worker leads a process group, which holds that planner too. When the worker's input closes,
+because the parent has given up or died, the worker ends the whole group.
 """
 
 import contextlib
@@ -24,6 +24,7 @@ _NICENESS = 5
 
 
 def main() -> None:
+    """Answer the problem on standard input."""
     os.nice(_NICENESS)
     line = sys.stdin.buffer.readline()
     if not line.endswith(b"\n"):

@@ -1,4 +1,4 @@
-"""Planning problems written in a few lines, and a judge that acts their plans out."""
+"""Helpers that write planning problems in a few lines, and check plans by simulating them."""
 
 import itertools
 import random
@@ -62,7 +62,10 @@ MODEL = Model(
 
 
 def site(*paths, zones="", chargers="", unknown="", one_way=(), **objects):
-    """Each road is a line of places, 10 m apart. A place lies where it is first named."""
+    """Make a map. Each path is a line of places, 10 m apart.
+
+    A place lies where it is first named.
+    """
     places, lanes = {}, []
     for row, path in enumerate(each.split() for each in paths):
         x = places[path[0]].x if path[0] in places else 0
@@ -89,7 +92,7 @@ def problem(where, robots, *goals, mission=None, settings=None, **state):
 
 
 def plan(problem, kinds=KINDS):
-    """The choice, once the judge has found nothing wrong with any candidate."""
+    """Plan, check every candidate by simulation, and return the choice."""
     choice = choose(problem, kinds)
     for candidate in choice.candidates:
         for seed in range(5):
@@ -112,7 +115,7 @@ def work(candidate, robot=None):
 
 
 def waits_for(steps, step):
-    """The numbers of all steps that must be done before it."""
+    """The numbers of all steps that must be done before `step`."""
     found = list(step.after)
     for number in found:
         found += [each for each in steps[number - 1].after if each not in found]
@@ -148,6 +151,8 @@ def act_out(problem, steps, rng):
 
 
 class _World:
+    """The simulated robots, objects and zone locks, which assert that each step is possible."""
+
     def __init__(self, problem):
         self.problem, self.site = problem, problem.brief.site
         self.robots = {each.name: each for each in problem.robots}

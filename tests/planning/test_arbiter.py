@@ -1,3 +1,5 @@
+"""The arbiter's choice among candidates, by policy and limits."""
+
 import pytest
 from msgspec.structs import replace
 

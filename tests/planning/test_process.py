@@ -1,3 +1,5 @@
+"""The planning process ends on a timeout, on cancelling, and with its parent."""
+
 import asyncio
 import os
 import signal

@@ -13,14 +13,21 @@ from cordee.planning.mission.goals import CHARGE
 
 
 class BatteryLevels(NamedTuple):
-    """The `lowest` share of any robot that drives, and the metres by which each falls `short`."""
+    """How the robots' batteries fare over a plan.
+
+    `lowest` is the lowest share that any robot drives down to. `short` has the metres by which each
+    robot falls short, if any does.
+    """
 
     lowest: float
     short: dict[str, float]
 
 
 def plan_charging(state: InitialState, actions: list[DecodedAction]) -> BatteryLevels:
-    """Have each stop at a charger last for as long as the way to the next one calls for."""
+    """Follow the batteries through the actions, and set each charging step's level in place.
+
+    A robot charges as much as the way to its next charging step, or to its end, calls for.
+    """
     ahead: dict[str, float] = defaultdict(float)
     onward: dict[DecodedAction, float] = {}
     for action in reversed(actions):

@@ -30,6 +30,7 @@ _LISTED = 12
 
 
 def plan_custom(state: InitialState, custom: CustomPddl, solver: Solver) -> ScoredPlan:
+    """Solve a user's PDDL problem, and return the plan as the only candidate. Raises `NoPlan`."""
     file = state.mission.file
     binder = _Binder(state, custom)
     try:
@@ -53,7 +54,11 @@ def plan_custom(state: InitialState, custom: CustomPddl, solver: Solver) -> Scor
 
 
 class _Binder:
-    """The planner may give an action only to a robot that can do its step now."""
+    """Solves a user's problem for the running robots, and binds the plan's actions to steps.
+
+    Each action gets one more precondition, a permit, which holds only for the robots that can do
+    its step now. So the solver gives the action to no other robot.
+    """
 
     def __init__(self, state: InitialState, custom: CustomPddl) -> None:
         self._state, self._custom = state, custom
@@ -69,6 +74,7 @@ class _Binder:
         self._reasons: dict[str, str] = {}
 
     def solve(self, solver: Solver) -> list[DecodedAction]:
+        """Run the solver, check its plan, and decode the actions."""
         task, current_facts, decoded = self._task, set(self._facts), []
         if task.holds(task.goal, {}, current_facts, set()):
             return []
@@ -87,6 +93,7 @@ class _Binder:
         return decoded
 
     def no_plan_error(self) -> NoPlan:
+        """The error for an unsolvable problem, with why each robot was left out."""
         lines = [f"\n  {name} {reason}." for name, reason in self._reasons.items()][:_LISTED]
         cause = "the problem has no plan" + " with these robots" * bool(lines)
         message = f"{self._state.mission.file}: {cause}.{''.join(lines)}"
@@ -94,7 +101,7 @@ class _Binder:
         return MustWait(message, robots=busy) if busy else NoPlan(message)
 
     def problem_text(self, more: set[Fact] | None = None) -> str:
-        """From the state that the finished steps have left."""
+        """The PDDL problem from the state that the finished steps have left, with `more` facts."""
         define = self._task.problem
         sections = [form for form in define.forms() if form.head not in (":init", ":goal")]
         stated = (each for form in define.forms() if form.head == ":init" for each in form.forms())
@@ -105,6 +112,7 @@ class _Binder:
         return write(Form(["define", *first, initial, Form([":goal", self._task.goal]), *metric]))
 
     def _domain_text(self) -> str:
+        """The user's domain, with a permit added to each action's precondition."""
         sections = []
         for form in self._task.domain.forms():
             if form.head == ":predicates":
@@ -123,14 +131,17 @@ class _Binder:
         return write(Form(["define", *sections]))
 
     def _permit(self, action: str, robot: str) -> Fact:
+        """The fact that allows `robot` to do `action`."""
         chosen = self._custom.actions[action].robot.startswith("?")
         return (f"cordee-may-{action}", *[robot] * chosen)
 
     def _permit_for(self, call: list[str]) -> Fact:
+        """The permit that one action of a plan needs."""
         values = dict(zip(self._task.schemas[call[0]].parameters, call[1:], strict=True))
         return self._permit(call[0], values.get(fold(self._custom.actions[call[0]].robot), ""))
 
     def _permits(self, action: str) -> Iterator[Fact]:
+        """Yield an action's permit for each robot that can do it, and note why others cannot."""
         binding, task = self._custom.actions[action], self._task
         words = [binding.robot]
         if binding.robot.startswith("?"):
@@ -166,6 +177,7 @@ class _Binder:
         return Coalition(robot, modules), capability
 
     def _decode(self, call: list[str], outcome: Outcome) -> list[DecodedAction]:
+        """Decode one action of the plan into its step, after the drives to its place."""
         state, text, binding = self._state, f"({' '.join(call)})", self._custom.actions[call[0]]
         values = dict(zip(self._task.schemas[call[0]].parameters, call[1:], strict=True))
 
@@ -199,6 +211,7 @@ class _Binder:
         return decoded
 
     def _drives(self, robot: str, end: str, even_if_there: bool) -> Iterator[dict[str, Any]]:
+        """Yield the fields of the drives that take a robot to `end`, and note that it is there."""
         state, start = self._state, self._places[robot]
         if state.router.distance(start, end) == math.inf:
             raise Infeasible(f"has no way: {state.router.no_path_reason(start, end)}")

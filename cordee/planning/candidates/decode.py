@@ -1,4 +1,4 @@
-"""A planner's actions as what robots do."""
+"""Decodes each PDDL action of a solver's plan into the steps that robots do."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -19,11 +19,12 @@ from cordee.planning.pddl.strips import Action, Fact
 
 @dataclass(eq=False)
 class DecodedAction:
-    """One action of a plan: no step if it only notes something, and several if it is joint.
+    """One PDDL action of a plan, with the steps that carry it out.
 
-    It takes up `robots`. The first holds the zones for all, and goes along `path` if it moves.
-    `metres` has how far each drives. The facts that it `reads` and `changes` order it among the
-    others.
+    An action has no step if it only notes something, and several if it is joint. It occupies
+    `robots`, of which the first holds the zones for all, and goes along `path` if it moves.
+    `metres` has how far each robot drives. The facts that the action `reads` and `changes` order it
+    among the others.
     """
 
     text: str
@@ -37,10 +38,12 @@ class DecodedAction:
 
     @property
     def duration(self) -> float:
+        """The estimated seconds of the longest step."""
         return max((step.duration for step in self.steps), default=0.0)
 
     @property
     def is_drive(self) -> bool:
+        """Whether the action drives a robot along a lane."""
         return bool(self.steps) and self.steps[0].action == DRIVE
 
 
@@ -53,7 +56,7 @@ def make_step(
     need: str | None = None,
     **more: Any,
 ) -> Step:
-    """A step with its devices, and as yet no number or order. Raises `Infeasible`."""
+    """Make a step with its devices, and as yet no number or order. Raises `Infeasible`."""
     teams = state.teams
     actor = teams.actor(coalition.robot, capability, coalition.modules)
     spec = state.robots[actor].capabilities[capability]
@@ -84,10 +87,14 @@ def drive_fields(
 
 
 class Decoder:
+    """Decodes the actions of a task that `Encoder` built."""
+
     def __init__(self, state: InitialState, job_actions: JobActions) -> None:
         self._state, self._job_actions, self._estimator = state, job_actions, Estimator(state)
 
     def decode(self, action: Action) -> DecodedAction:
+        """Give an action its steps, and the facts that order it. Raises `Infeasible`."""
+
         def ordering(facts: frozenset[Fact]) -> frozenset[Fact]:
             return frozenset(fact for fact in facts if fact[0] not in domain.ZONE_PREDICATES)
 
@@ -95,6 +102,7 @@ class Decoder:
         return DecodedAction(str(action), *facts, **self._fields(action))
 
     def _fields(self, action: Action) -> dict[str, Any]:
+        """The fields of a `DecodedAction` that say what the robots do."""
         state, names = self._state, list(map(self._job_actions.name, action.arguments[:3]))
         if action.name in domain.DRIVES:
             robot, start, end = names

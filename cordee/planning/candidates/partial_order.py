@@ -1,8 +1,9 @@
-"""From a planner's sequence of actions to a partial order in which robots work at once.
+"""Turns a solver's sequence of actions into a partial order in which robots work at once.
 
-An act comes after whoever last changed a fact that it touches, and after that fact's readers if it
-changes it: so every causal link is kept, and none is threatened. Zones are left to their locks,
-which robots take in the order of one sequence that is known to work. That cannot deadlock.
+An action comes after the action that last changed a fact which it touches. If it changes a fact, it
+also comes after that fact's readers. So every causal link is kept, and none is threatened. Zones
+are left to their locks, which robots take in the order of one sequence that is known to work. That
+cannot deadlock.
 """
 
 from collections import defaultdict
@@ -28,7 +29,10 @@ _NO_ZONES: ZoneHold[DecodedAction] = ZoneHold()
 
 
 class Schedule(NamedTuple):
-    """`steps` are numbered from 1 in the order of `actions`. `ends` has when each act is over."""
+    """A plan as a partial order of steps, with estimated times.
+
+    `steps` are numbered from 1 in the order of `actions`. `ends` has when each one is over.
+    """
 
     actions: list[DecodedAction]
     steps: list[Step]
@@ -54,10 +58,11 @@ def decode_plan(state: InitialState, encoder: Encoder, actions: list[Action]) ->
 
 
 def schedule(state: InitialState, actions: list[DecodedAction]) -> Schedule | None:
-    """Let whoever is ready first go first, or else keep the planner's order.
+    """Order the actions' steps. None if no order is found that gets the robots past each other.
 
-    A planner is as happy to finish one robot's whole day before another moves, which would fix
-    the turns at a shared zone in that order. None if neither order gets the robots past each other.
+    Whoever is ready first goes first; if that fails, the solver's order is kept. The solver's order
+    is only the fallback because a solver may finish all of one robot's work before another moves,
+    which would fix the turns at a shared zone in that order.
     """
     earlier = _causal_predecessors(actions)
     if (sooner := _first_come(state, actions, earlier)) is not None:
@@ -76,6 +81,7 @@ def _zone_order(state: InitialState, actions: list[DecodedAction]) -> ZoneOrder[
 
 
 def _causal_predecessors(actions: list[DecodedAction]) -> Predecessors:
+    """For each action, the actions that must end first because of facts or robots they share."""
     graph: nx.DiGraph[DecodedAction] = nx.DiGraph()
     writer: dict[Fact, DecodedAction] = {}
     readers: dict[Fact, list[DecodedAction]] = defaultdict(list)
@@ -95,7 +101,7 @@ def _causal_predecessors(actions: list[DecodedAction]) -> Predecessors:
 
 
 def _hold_back(graph: "nx.DiGraph[DecodedAction]", check: DecodedAction) -> None:
-    """A robot that is sent somewhere after another goal must not set off before that is reached."""
+    """Keep a robot that is sent somewhere after another goal from setting off before then."""
     causes = list(graph.predecessors(check))
     goals = [a for a in causes if any(fact[0] == "done" for fact in a.changes & check.reads)]
     for first in (each for each in causes if each.steps and each.goal is None and goals):
@@ -111,6 +117,7 @@ def _hold_back(graph: "nx.DiGraph[DecodedAction]", check: DecodedAction) -> None
 def _first_come(
     state: InitialState, actions: list[DecodedAction], earlier: Predecessors
 ) -> list[DecodedAction] | None:
+    """Order the actions by earliest start, as far as zones allow. None at a deadlock."""
     zone_order, timeline = _zone_order(state, actions), _Timeline(earlier)
     position = {action: at for at, action in enumerate(actions)}
     waiting = {action: len(earlier[action]) for action in actions}
@@ -137,6 +144,7 @@ def _first_come(
 
 
 def _numbered(state: InitialState, actions: list[DecodedAction], earlier: Predecessors) -> Schedule:
+    """Give the steps their numbers, waits, zones and start times."""
     holds, after = _zone_order(state, actions).holds(), _transitive_reduction(actions, earlier)
     _credit_goals(actions, after)
     timeline, steps, ids = _Timeline(earlier), list[Step](), dict[DecodedAction, dict[str, int]]()
@@ -164,7 +172,7 @@ def _numbered(state: InitialState, actions: list[DecodedAction], earlier: Predec
 def _transitive_reduction(
     actions: list[DecodedAction], earlier: Predecessors
 ) -> dict[DecodedAction, list[DecodedAction]]:
-    """The acts with steps that each waits for, less those that it waits for through another."""
+    """The actions with steps that each action waits for, less those implied by another wait."""
     position = {action: at for at, action in enumerate(actions)}
     nearest: dict[DecodedAction, list[DecodedAction]] = {}
     ancestors: dict[DecodedAction, int] = {}
@@ -180,7 +188,7 @@ def _transitive_reduction(
 
 
 def _credit_goals(actions: list[DecodedAction], after: Predecessors) -> None:
-    """A goal that is a state is reached by the step that brings the state about."""
+    """Mark the step that brings a goal's state about as the step that reaches the goal."""
     for action in actions:
         if not action.steps and action.goal is not None and len(after[action]) == 1:
             steps = after[action][0].steps
@@ -189,7 +197,7 @@ def _credit_goals(actions: list[DecodedAction], after: Predecessors) -> None:
 
 
 class _Timeline:
-    """When each act ends and each lock is free, if the steps so far go as estimated."""
+    """The estimated times at which actions end and locks are free, for the actions so far."""
 
     def __init__(self, earlier: Predecessors) -> None:
         self.ends: dict[DecodedAction, float] = {}
@@ -197,10 +205,12 @@ class _Timeline:
         self._free: dict[tuple[str, str], float] = {}
 
     def earliest(self, action: DecodedAction, zones: Iterable[str]) -> float:
+        """When the action could start, given its predecessors, devices and `zones`."""
         times = [self.ends.get(each, 0.0) for each in self._earlier[action]]
         return max([0.0, *times, *(self._free.get(lock, 0.0) for lock in _locks(action, zones))])
 
     def book(self, action: DecodedAction, zones: Iterable[str]) -> float:
+        """Put the action at its earliest start, and return that time."""
         start = self.earliest(action, zones)
         self.ends[action] = start + action.duration
         self._free |= dict.fromkeys(_locks(action, zones), self.ends[action])

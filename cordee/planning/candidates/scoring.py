@@ -1,4 +1,4 @@
-"""What a plan costs in time, energy and battery, and how safe it is."""
+"""Scores a plan: what it costs in time, energy and battery, and how safe it is."""
 
 import math
 from collections.abc import Callable
@@ -37,6 +37,7 @@ def score(state: InitialState, name: str, planned: Schedule, task: Task) -> Scor
 
 
 def shortfall(short: dict[str, float]) -> str:
+    """The message for the robot whose battery falls short by the most metres."""
     name = max(short, key=short.__getitem__)
     return (
         f"{name} would drive {short[name]:.0f} m more than its battery allows. Let it charge, or "
@@ -45,6 +46,7 @@ def shortfall(short: dict[str, float]) -> str:
 
 
 def candidate(state: InitialState, name: str, planned: Schedule, battery: float) -> Candidate:
+    """Make a `Candidate` of a schedule. `battery` is the lowest share that a robot reaches."""
     actions, steps, ends = planned
     moves = [(robot, metres) for action in actions for robot, metres in action.metres.items()]
     energy = sum(driving_energy(state, robot, metres) for robot, metres in moves)
@@ -67,7 +69,7 @@ def candidate(state: InitialState, name: str, planned: Schedule, battery: float)
 
 
 def _safety(state: InitialState, planned: Schedule) -> float:
-    """Each functionality must last from the start until the team's last use of it."""
+    """The chance that each functionality lasts from the start until its team's last use of it."""
     last_use: dict[tuple[tuple[str, ...], str], float] = {}
     for action in planned.actions:
         for step in action.steps:

@@ -1,8 +1,8 @@
 """Decides an auction: which robot takes which goal, and in what order.
 
 A classical planner minimises the sum of its actions' costs, and would give everything to the best
-robot. With the allotment fixed first, robots work at the same time and the search is far smaller.
-Goals go one by one, the most pressing first, each to the route that it burdens least.
+robot. With the allocation fixed first, robots work at the same time and the search is far smaller.
+The robots' bids enter through the `Estimator`, which times each route.
 """
 
 import functools
@@ -26,8 +26,8 @@ Aim = Literal["time", "energy", "safety"]
 _SHORT_ROUTE = 6
 _BEST_POSITIONS = 3
 _MAX_FACT_ORDERINGS = 2000
-# The effort spent on improving an allotment, in visits that are timed. A clock would not give the
-# same answer twice.
+# The limit on improving an allocation, counted in estimated assignments. A time limit would
+# not give the same answer twice.
 _MAX_EFFORT = 60_000
 
 
@@ -47,13 +47,20 @@ def of_bidders(bundles: Bundles, bidders: Collection[str] | None) -> Bundles:
 
 
 class _Change(NamedTuple):
+    """New routes for some robots, with their estimates and a `cost` to compare changes by."""
+
     cost: tuple[float, ...]
     routes: Routes
     estimates: dict[str, RouteEstimate]
 
 
 class Allocator:
-    """Raises `NoPlan` if the goals are too many for the batteries."""
+    """Assigns goals to robots by cheapest insertion, then improves the routes.
+
+    Goals are awarded one by one, the most urgent first, each to the route where it costs least by
+    the `aim`. The constructor does this, and `routes` gives the result. Raises `NoPlan` if the
+    batteries fall short.
+    """
 
     def __init__(
         self,
@@ -76,7 +83,7 @@ class Allocator:
         self._effort = 0
         self._lowest = min((goal.priority for goal in self._goals.values()), default=0)
         order = self._precedence_graph()
-        # Every route has the goals that depend on others in one order, so none waits in a circle.
+        # Every route has the goals that depend on others in one order, so no waits form a cycle.
         self._ordered_goals = {n for n in order if order.degree(n) or self._is_joint(n)}
         for number in nx.lexicographical_topological_sort(order, key=self._urgency):
             finish = self._award(self._goals[number])
@@ -88,10 +95,11 @@ class Allocator:
 
     @property
     def end(self) -> float:
+        """The estimated seconds until the last robot is done."""
         return max((estimate.end for estimate in self._estimates.values()), default=0.0)
 
     def routes(self) -> Routes:
-        """Each working robot's visits, with those to chargers."""
+        """Each working robot's assignments in order, with its stops to charge."""
         return {
             name: [stop.assignment for stop in estimate.stops if stop.assignment]
             for name, estimate in self._estimates.items()
@@ -99,7 +107,7 @@ class Allocator:
         }
 
     def economise(self, aim: Aim) -> float:
-        """Move goals between robots while that saves energy or risk. Returns what is spent."""
+        """Move goals between robots while that saves energy or risk. Returns the total left."""
         self._aim, self._effort, saved = aim, 0, True
         while saved and self._effort < _MAX_EFFORT:
             saved = False
@@ -132,7 +140,11 @@ class Allocator:
                 self._apply(min(moves, key=lambda move: move.estimates[taker].end))
 
     def _precedence_graph(self) -> "nx.DiGraph[int]":
-        """The mission's order; and who brings a fact about precedes who needs, then undoes it."""
+        """The order that goals must keep, as a graph of their numbers.
+
+        Besides the mission's own order, a goal that brings a fact about precedes a goal that needs
+        the fact, which precedes a goal that undoes it.
+        """
         order: nx.DiGraph[int] = nx.DiGraph()
         order.add_nodes_from(self._goals)
         order.add_edges_from((e, g.number) for g in self._goals.values() for e in g.after)
@@ -156,7 +168,7 @@ class Allocator:
         return any(coalition.partner for coalition in self._bundles[number].coalitions)
 
     def _is_last(self, goal: Goal | None) -> bool:
-        """Whether it says where a robot ends up, and nothing waits for it."""
+        """Whether a goal says where a robot ends up, and no other goal waits for it."""
         return (
             goal is not None
             and goal.kind in ("send", "undock")
@@ -165,6 +177,7 @@ class Allocator:
         )
 
     def _urgency(self, number: int) -> tuple[float, ...]:
+        """The sort key for the order in which goals are awarded, the least first."""
         goal, (jobs, coalitions) = self._goals[number], self._bundles[number]
         takers = {coalition.robot for coalition in coalitions}
         far = min(
@@ -182,7 +195,7 @@ class Allocator:
         )
 
     def _award(self, goal: Goal) -> float:
-        """Returns when the goal will be reached."""
+        """Give a goal to the coalition for which it costs least. Returns when it is reached."""
         bundle, best, errors = self._bundles[goal.number], None, {}
         if not bundle.coalitions:
             return self._estimator.ready.get(goal.number, 0.0)
@@ -214,7 +227,10 @@ class Allocator:
         self._estimates |= change.estimates
 
     def _insert(self, goal: Goal, coalition: Coalition) -> _Change:
-        """The routes of a way's robots, with `goal` where it costs least. Raises `Infeasible`."""
+        """The coalition's routes with `goal` inserted where it costs least.
+
+        Raises `Infeasible` if the goal fits nowhere.
+        """
         assignments = [Assignment(job, coalition) for job in self._bundles[goal.number].jobs]
         routes, estimates = {}, {}
         for name in coalition.leads:
@@ -233,6 +249,7 @@ class Allocator:
         return _Change(self._cost(coalition, routes, estimates), routes, estimates)
 
     def _route_rank(self, estimate: RouteEstimate) -> tuple[float, ...]:
+        """The sort key for one robot's possible routes, the best first."""
         return (
             estimate.late,
             estimate.priority_inversions,
@@ -242,6 +259,7 @@ class Allocator:
     def _cost(
         self, coalition: Coalition, routes: Routes, estimates: dict[str, RouteEstimate]
     ) -> tuple[float, ...]:
+        """A change's cost: added lateness, module conflicts, added expense, and its end."""
         end = max(estimate.end for estimate in estimates.values())
         late = sum(
             estimate.late - self._estimates[name].late for name, estimate in estimates.items()
@@ -260,7 +278,10 @@ class Allocator:
         )
 
     def _expense(self, name: str, route: list[Assignment], estimate: RouteEstimate) -> float:
-        """Watt-hours; or the hazard, which is minus the logarithm of the chance that all lasts."""
+        """A route's watt-hours, or its hazard if the aim is safety.
+
+        The hazard is minus the logarithm of the chance that all the needed parts last.
+        """
         state, teams = self._state, self._state.teams
         if self._aim == "energy":
             return driving_energy(state, name, estimate.metres)
@@ -277,7 +298,7 @@ class Allocator:
         return -math.log(max(math.prod(chances), 1e-300))
 
     def _least_cost(self, bundle: JobBundle, coalition: Coalition) -> tuple[float, ...]:
-        """A bound on `_cost` that is quick to find."""
+        """A lower bound on `_cost` that is quick to find."""
         end = max(
             self._estimates[coalition.robot].end, self._travel_seconds(bundle, coalition.robot)
         )
@@ -289,13 +310,14 @@ class Allocator:
         )
 
     def _travel_seconds(self, bundle: JobBundle, name: str) -> float:
+        """The time for a robot to drive from its start through a bundle's places."""
         stops = [self._state.starts[name], *(job.place for job in bundle.jobs if job.place)]
         return (
             sum(map(self._state.router.distance, stops, stops[1:])) / self._state.robots[name].speed
         )
 
     def _module_conflicts(self, coalition: Coalition) -> int:
-        """What the estimates leave out: modules that are handed over, or drive to their host."""
+        """Count what the estimates leave out: modules handed over, or driving to their host."""
         teams = self._state.teams
         carried = sum(bool(self._hosts_of[name]) for name in coalition.leads)
         shared = sum(
@@ -308,6 +330,7 @@ class Allocator:
     def _insertions(
         self, name: str, goal: Goal, assignments: list[Assignment]
     ) -> Iterator[list[Assignment]]:
+        """Yield the robot's route with the goal's assignments inserted, in each way to try."""
         route = self._routes[name]
         if self._is_last(goal) and not assignments[0].coalition.modules:
             yield [*route, *assignments]
@@ -329,7 +352,10 @@ class Allocator:
     def _positions(
         self, name: str, goal: Goal, assignments: list[Assignment], low: int, high: int
     ) -> list[int]:
-        """All of a short route's. Of a long one's, those with the least detour, and the ends."""
+        """The insertion positions to try, from `low` to `high`.
+
+        On a short route these are all of them; on a long one, the ends and the smallest detours.
+        """
         if high - low <= _SHORT_ROUTE:
             return list(range(high, low - 1, -1))
         route, distance = self._routes[name], self._state.router.distance
@@ -351,7 +377,7 @@ class Allocator:
         return list(dict.fromkeys([*best, high, *pressed]))
 
     def _movable(self, name: str) -> list[Goal]:
-        """Goals that can change hands with no effect on a third robot."""
+        """The goals of a robot that can go to another with no effect on a third."""
         return [
             job.goal
             for job, _ in self._routes[name]
@@ -364,9 +390,14 @@ class Allocator:
     def _moves(
         self, goal: Goal, giver: str, takers: Collection[str], before_end: float = math.inf
     ) -> Iterator[_Change]:
+        """Yield the changes that move `goal` from `giver` to one of `takers` and do no harm.
+
+        A change does harm if it makes the taker late, inverts priorities, or delays a goal above
+        the lowest priority. Takers that cannot finish `before_end` are skipped.
+        """
         bundle = self._bundles[goal.number]
         coalitions = [
-            w for w in bundle.coalitions if w.robot in takers and not self._module_conflicts(w)
+            c for c in bundle.coalitions if c.robot in takers and not self._module_conflicts(c)
         ]
         rest = [assignment for assignment in self._routes[giver] if assignment.job.goal is not goal]
         given = None
@@ -393,6 +424,7 @@ class Allocator:
                 )
 
     def _relieve_busiest(self) -> bool:
+        """Move one goal off the robot that ends last, if that helps. Returns whether it did."""
         busiest = max(self._estimates, key=lambda name: self._estimates[name].end, default=None)
         if busiest is None:
             return False

@@ -1,4 +1,4 @@
-"""What a route would take of a robot: time, metres, and stops to charge."""
+"""Estimates what a route of jobs would take of a robot: time, distance and stops to charge."""
 
 import itertools
 import math
@@ -22,9 +22,10 @@ DEFAULT_BATTERY = 100.0
 
 
 class Stop(NamedTuple):
-    """A drive to `place`, and then `seconds` there. With no `assignment` it fetches a module.
+    """One stop of a route: a drive of `metres` to `place`, and then `seconds` there.
 
-    If the robot is `carrying` a shared load, the drive's time belongs to the job before it.
+    A stop with no `assignment` fetches a module, or ends the `carrying` of a shared load. The time
+    of that carrying belongs to the job before it.
     """
 
     place: str
@@ -36,7 +37,11 @@ class Stop(NamedTuple):
 
 @dataclass
 class RouteEstimate:
-    """`late` sums the seconds past deadlines. `priority_inversions` counts goals that precede a higher one."""
+    """The estimated course of one robot's route: its stops, its `end` in seconds, its length.
+
+    `late` sums the seconds past deadlines. `priority_inversions` counts the goals that precede one
+    of higher priority. `finish` has when each goal is reached.
+    """
 
     stops: list[Stop]
     end: float = 0.0
@@ -47,7 +52,11 @@ class RouteEstimate:
 
 
 class Estimator:
-    """`margins` are metres of battery to set aside, by robot. `ready` is when goals can start."""
+    """Estimates routes from the robots' bids, speeds and batteries.
+
+    `margins` are metres of battery to set aside, by robot. `ready` has the earliest time at which
+    each goal can start, and is filled in by the allocator.
+    """
 
     def __init__(self, state: InitialState, margins: Mapping[str, float] | None = None) -> None:
         self.ready: dict[int, float] = {}
@@ -58,7 +67,7 @@ class Estimator:
         self._seconds: dict[Assignment, float] = {}
 
     def estimate(self, name: str, route: Sequence[Assignment]) -> RouteEstimate:
-        """Raises `Infeasible`."""
+        """Estimate a robot's route, with stops to charge if needed. Raises `Infeasible`."""
         robot = self._state.robots[name]
         stops = list(self._stops(name, route))
         metres = sum(stop.metres for stop in stops)
@@ -103,6 +112,7 @@ class Estimator:
         return seconds + self._router.distance(job.place or "", job.end) / speed
 
     def _stops(self, name: str, route: Sequence[Assignment]) -> Iterator[Stop]:
+        """Yield a route's stops, without charging. Raises `Infeasible` if cargo does not fit."""
         state = self._state
         here, load = state.starts[name], self._loads[name]
         fetched: set[str] = set()
@@ -131,17 +141,18 @@ class Estimator:
                 load -= state.slots(name, job.item)
 
     def _leg(self, start: str, end: str) -> float:
+        """The metres between two places. Raises `Infeasible` if no path joins them."""
         metres = self._router.distance(start, end)
         if metres == math.inf:
             raise Infeasible(f"has no way: {self._router.no_path_reason(start, end)}")
         return metres
 
     def _usable_metres(self, robot: Robot, battery: float) -> float:
-        """The metres that it may drive on that much battery."""
+        """The metres that a robot may drive on that much battery, less reserve and margin."""
         return (battery - self._state.reserve) * robot.range - self._margins.get(robot.name, 0.0)
 
     def _with_charging(self, robot: Robot, stops: list[Stop], total: float) -> list[Stop]:
-        """Charge where a charger lies on the way, or else as late as is safe."""
+        """Add stops to charge: where a charger lies on the way, or else as late as is safe."""
         here, left = (
             self._state.starts[robot.name],
             self._usable_metres(robot, robot.position.battery),
@@ -179,7 +190,7 @@ class Estimator:
         return result
 
     def _chargers(self, robot: Robot, start: str, end: str, left: float, more: float) -> list[str]:
-        """The chargers on the shortest way that arrives with `more` metres in the battery."""
+        """The chargers on the shortest path that arrives with `more` metres in the battery."""
         router, full = self._router, self._usable_metres(robot, 1.0)
         hops: nx.DiGraph[str | int] = nx.DiGraph()
         hops.add_nodes_from((0, 1))
@@ -189,19 +200,21 @@ class Estimator:
                 (charger, 1, router.distance(charger, end), full - more),
                 *((charger, c, router.distance(charger, c), full) for c in router.chargers),
             ]
-            # Of ways that are equally long, the one with the fewest stops.
+            # Of paths that are equally long, the one with the fewest stops.
             hops.add_weighted_edges_from((a, b, m + 1e-6) for a, b, m, most in edges if m <= most)
         if not nx.has_path(hops, 0, 1):
             return []
         return [str(charger) for charger in nx.dijkstra_path(hops, 0, 1)[1:-1]]
 
     def _shortfall(self, robot: Robot, metres: float) -> str:
+        """The reason why a robot's battery does not last for `metres`."""
         left = max(0.0, self._usable_metres(robot, robot.position.battery))
         reserve = f" above the reserve of {self._state.reserve:.0%}" if self._state.reserve else ""
         remedy = "no charger is near enough" if self._router.chargers else "the map has no charger"
         return f"would drive {metres:.0f} m, and has battery for {left:.0f} m{reserve}; {remedy}"
 
     def _time_stops(self, robot: Robot, stops: list[Stop]) -> RouteEstimate:
+        """Add up the stops' times, and note when goals are reached and how late."""
         estimate, priority = RouteEstimate(stops), math.inf
         for number, stop in enumerate(stops):
             estimate.metres += stop.metres
@@ -226,13 +239,17 @@ class Estimator:
 
 
 def driving_energy(state: InitialState, name: str, metres: float) -> float:
+    """The watt-hours that a robot uses to drive that far."""
     robot = state.robots[name]
     capacity = state.teams.value(robot.type, "energyCapacity") or DEFAULT_BATTERY
     return metres / robot.range * capacity
 
 
 def survival_chance(state: InitialState, team: Iterable[str], need: str, seconds: float) -> float:
-    """The chance that a team keeps a functionality that long. A lender counts as a member."""
+    """The chance that a team keeps the functionality `need` for `seconds`.
+
+    A robot that lends a device counts as a member.
+    """
     team = list(team)
     teams = state.teams
     devices = teams.devices(team[0], need, tuple(team[1:]))

@@ -1,4 +1,4 @@
-"""Who can reach each goal and in which ways, or why nobody can."""
+"""Finds each goal's jobs and the coalitions of robots that can do them, or why none can."""
 
 import functools
 import itertools
@@ -33,7 +33,11 @@ _NEAREST = 4
 
 
 class Feasibility:
-    """`bundles` has the jobs and ways for each goal that remains, by its number. Raises `NoPlan`."""
+    """The jobs of a mission's open goals, with the coalitions that can do each.
+
+    `bundles` has a `JobBundle` for each open goal, by the goal's number. Each goal is judged by
+    itself. Raises `NoPlan`, with every robot's reason, for a goal that nobody can reach.
+    """
 
     def __init__(self, state: InitialState) -> None:
         self.state, self.open_goals = state, OpenGoals(state)
@@ -47,7 +51,10 @@ class Feasibility:
         self.bundles = {goal.number: self._bundle(goal) for goal in self.open_goals.goals}
 
     def coalitions(self, name: str, jobs: list[Job]) -> list[Coalition]:
-        """The ways in which a robot can do `jobs` if it does nothing else. Raises `Infeasible`."""
+        """The coalitions in which a robot can do `jobs` if it does nothing else.
+
+        Raises `Infeasible` if there is none.
+        """
         job = jobs[0]
         self._check_present(name)
         spec = self.state.robots[name].capabilities.get(job.capability)
@@ -61,6 +68,7 @@ class Feasibility:
         return self._with_partners(coalitions, jobs) if joint and not person else coalitions
 
     def _bundle(self, goal: Goal) -> JobBundle:
+        """A goal's jobs and coalitions. Coalitions that have failed at it are a last resort."""
         self._reasons = {}
         if goal.kind == "deliver":
             bundle = self._delivery_bundle(goal)
@@ -86,6 +94,7 @@ class Feasibility:
     def _collect(
         self, only: str | None, coalitions_of: Callable[[str], list[Coalition]]
     ) -> list[Coalition]:
+        """Gather the coalitions of every robot, or of `only` one, and note why a robot has none."""
         coalitions = []
         for name in [only] if only else self.state.robots:
             try:
@@ -107,6 +116,8 @@ class Feasibility:
         )
 
     def _work_coalitions(self, name: str, jobs: list[Job]) -> list[Coalition]:
+        """A robot's coalitions for a job whose arguments and preconditions must be checked too."""
+
         def check(coalition: Coalition) -> None:
             actor = self._teams.actor(name, job.capability, coalition.modules)
             spec = self.state.robots[actor].capabilities[job.capability]
@@ -120,6 +131,7 @@ class Feasibility:
         return _passing(self.coalitions(name, jobs), check)
 
     def _delivery_bundle(self, goal: Goal) -> JobBundle:
+        """A pick and a place by one robot, or else one job that carries a shared load."""
         seen, item = self.state.objects[goal.subject], {"item": goal.subject}
         if seen.carrier is not None and seen.carrier not in self.state.robots:
             raise self.open_goals.no_plan_error(
@@ -151,6 +163,7 @@ class Feasibility:
         return JobBundle(jobs, pairs if pairs or goal.partner else carriers)
 
     def _carriers(self, name: str, jobs: list[Job]) -> list[Coalition]:
+        """The coalitions in which a robot can carry the object without a partner."""
         item, state = jobs[0].item, self.state
         carrier = state.objects[item].carrier
         if carrier not in (None, name):
@@ -167,6 +180,7 @@ class Feasibility:
         return self.coalitions(name, jobs)
 
     def _load_sharers(self, name: str, jobs: list[Job]) -> list[Coalition]:
+        """The coalitions in which a robot can bear its half of a shared load."""
         item = self.state.site.objects[jobs[0].item]
         coalitions = self.coalitions(name, jobs)
         if too_much := self._teams.overload_reason(name, item, shared=True):
@@ -174,6 +188,7 @@ class Feasibility:
         return coalitions
 
     def _with_partners(self, coalitions: list[Coalition], jobs: list[Job]) -> list[Coalition]:
+        """Pair each coalition with each of the nearest robots that can be its partner."""
         job, robot = jobs[0], coalitions[0].robot
         if zones := self.state.router.zones & {job.place, job.end}:
             raise Infeasible(f"cannot be in the zone {min(map(str, zones))} with a second robot")
@@ -181,7 +196,7 @@ class Feasibility:
         others = [named] if named else self._nearest(self.state.robots, job.place, robot)
         able = (name for name in others if name != robot and self._can_partner(name, job))
         partners = list(itertools.islice(able, _NEAREST))
-        pairs = [w._replace(partner=p) for w in coalitions for p in partners if p not in w.modules]
+        pairs = [c._replace(partner=p) for c in coalitions for p in partners if p not in c.modules]
         if not pairs:
             reason = f"{named} cannot do that with it" if named else "no second robot can do that"
             raise Infeasible(f"has no partner for {job.capability}: {reason}")
@@ -198,6 +213,7 @@ class Feasibility:
         return not (item and self._teams.overload_reason(name, item, shared=True))
 
     def _state_bundle(self, goal: Goal) -> JobBundle:
+        """The ``check`` job for a goal that names a state: send, dock, undock or achieve."""
         jobs = [Job(str(goal.number), "check", "", goal.place, goal)]
         name = goal.subject
         if goal.kind == "achieve":
@@ -236,13 +252,14 @@ class Feasibility:
     def _nearest_modules(
         self, name: str, capability: str, need: str | None
     ) -> Iterator[tuple[str, ...]]:
+        """Yield the sets of nearby modules that a robot could dock for a capability."""
         for team in self._teams.minimal_teams(name, capability, need):
             choices = [self._nearest(group, None, name)[:_NEAREST] for group in team]
             picks = {tuple(sorted(p)) for p in itertools.product(*choices) if len({*p}) == len(p)}
             yield from sorted(picks)
 
     def _nearest(self, names: Iterable[str], place: str | None, robot: str) -> list[str]:
-        """Those docked to `robot` first, and then by the way to `place`, or else to `robot`."""
+        """Sort robots: those docked to `robot` first, then by distance to `place` or `robot`."""
         starts, router = self.state.starts, self.state.router
         return sorted(
             names,
@@ -264,6 +281,7 @@ class Feasibility:
             raise Infeasible(reason)
 
     def _check_coalition(self, coalition: Coalition, jobs: list[Job]) -> None:
+        """Raise `Infeasible` if the coalition cannot dock, cannot get there, or has declined."""
         state, name = self.state, coalition.robot
         places = {place for job in jobs for place in (job.place, job.end)} - {None}
         if state.metres_to_start(name) is not None or places - {state.starts[name]}:
@@ -271,7 +289,7 @@ class Feasibility:
         for module in (each for each in coalition.modules if self._teams.host(each) != name):
             self._check_docking(name, module)
         if jobs[0].kind == "pick" and state.cargo(name):
-            # It may have to unload first, which is for the auction to find out.
+            # The robot may have to unload first, which is for the auction to find out.
             jobs = [Job("", "check", "", job.place) for job in jobs]
         route = [Assignment(job, coalition) for job in jobs]
         self._estimator.estimate(name, route)
@@ -281,6 +299,7 @@ class Feasibility:
             raise Infeasible("declined it in the auction")
 
     def _actor(self, assignment: Assignment) -> str:
+        """The robot whose bid counts for an assignment. Empty for a job that takes no bids."""
         job, coalition = assignment
         if job.kind in ("check", "share"):
             return ""
@@ -300,7 +319,7 @@ class Feasibility:
             raise Infeasible(f"cannot get to {module}, nor {module} to it")
 
     def _has_failed(self, coalition: Coalition, jobs: list[Job]) -> bool:
-        """Whether this mission has seen that robot fail at these jobs, or at docking a module."""
+        """Whether a member has failed at these jobs, or at this docking, during the mission."""
         for step in self.state.problem.failed:
             if step.robot in coalition.members and step.action == DOCK and coalition.modules:
                 if {step.robot, *step.partners} <= set(coalition.members):
@@ -315,6 +334,7 @@ class Feasibility:
         return False
 
     def _check_unconfirmed_picks(self) -> None:
+        """Raise `NoPlan` if an object to deliver may be on a robot that is not running."""
         for goal in self.open_goals.goals:
             if goal.kind == "deliver" and (robot := self.state.problem.doubts.get(goal.subject)):
                 raise self.open_goals.no_plan_error(
@@ -325,7 +345,10 @@ class Feasibility:
                 )
 
     def _check_zones(self) -> None:
-        """A plan takes a zone to be free once one robot has left it."""
+        """Raise `NoPlan` if two robots would end in one zone, or start in one and stay.
+
+        The second matters because a plan takes a zone to be free once one robot has left it.
+        """
         state = self.state
         sent = {goal.subject: goal for goal in self.open_goals.goals if goal.kind == "send"}
         ending: dict[str | None, str] = {}
@@ -349,7 +372,10 @@ class Feasibility:
 
 
 def offers(model: Model, robots: list[Robot]) -> dict[str, dict[str, list[str]]]:
-    """What a goal may ask of each robot, which it can do alone, by borrowing or by docking."""
+    """The capabilities and functionalities that a goal may ask of each robot.
+
+    A robot may manage them alone, by borrowing a device or by docking.
+    """
     teams = Teams(model, robots)
     capabilities = sorted({capability for robot in robots for capability in robot.capabilities})
 
@@ -369,7 +395,7 @@ def offers(model: Model, robots: list[Robot]) -> dict[str, dict[str, list[str]]]
 
 
 def _passing(coalitions: list[Coalition], check: Callable[[Coalition], None]) -> list[Coalition]:
-    """Those that pass. If none does, the first one's excuse is raised."""
+    """The coalitions that pass `check`. If none does, the first one's error is raised."""
     passed, errors = [], []
     for coalition in coalitions:
         try:

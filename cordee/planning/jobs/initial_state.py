@@ -1,4 +1,4 @@
-"""The fleet and its surroundings as planning finds them."""
+"""The state of the fleet and the site from which a plan starts."""
 
 import json
 import math
@@ -11,6 +11,12 @@ from cordee.storage import suggest
 
 
 class InitialState:
+    """A `Problem` prepared for planning: where robots and objects are, and which lanes are open.
+
+    `teams` says what each robot can do, `router` finds paths, and `starts` has the place where each
+    robot's plan starts. `reserve` is the share of a battery that no robot may drive below.
+    """
+
     def __init__(self, problem: Problem) -> None:
         self.problem, brief = problem, problem.brief
         self.model, self.site, self.mission = brief.model, brief.site, brief.mission
@@ -24,26 +30,29 @@ class InitialState:
         self.starts = {name: self._start(name) for name in self.robots}
 
     def finished_effects(self) -> list[Condition]:
-        """What the mission's finished steps have brought about, in order."""
+        """The effects of the mission's finished steps, in order."""
         return [_decode_effect(text) for step in self.problem.done for text in step.effects]
 
     def facts(self) -> set[Condition]:
-        """The capabilities' facts that hold."""
+        """The facts that hold now: the mission's own, as changed by its finished steps."""
         finished_effects = [*map(Condition.parse, self.mission.facts), *self.finished_effects()]
         last = {(each.predicate, each.terms): each for each in finished_effects}
         return {each for each in last.values() if each.holds}
 
     def cargo(self, robot: str) -> list[str]:
+        """The objects that a robot carries."""
         return [name for name, seen in self.objects.items() if seen.carrier == robot]
 
     def load(self, robot: str) -> int:
+        """How much of a robot's capacity its cargo takes."""
         return sum(self.slots(robot, item) for item in self.cargo(robot))
 
     def slots(self, robot: str, item: str) -> int:
+        """How much of a robot's capacity the object would take."""
         return self.teams.slots(robot, self.site.objects[item])
 
     def modules(self, host: str) -> list[str]:
-        """Those docked to `host` that are running."""
+        """The running robots that are docked to `host`."""
         return [name for name, robot in self.robots.items() if robot.host == host]
 
     def held_zones(self, robot: str) -> set[str]:
@@ -53,7 +62,7 @@ class InitialState:
         return {end for end in ends if end and self.site.zone(end)}
 
     def metres_to_start(self, robot: str) -> float | None:
-        """The metres to its start, if the robot is on a lane."""
+        """The distance from a robot on a lane to the place where its plan starts, or None."""
         position = self.robots[robot].position
         if position.toward is None or self.robots[robot].host:
             return None
@@ -65,6 +74,7 @@ class InitialState:
         return self.router.start(self.robots.get(robot.host or "", robot).position)
 
     def _closed_zones(self) -> dict[str, str]:
+        """The zones that nobody may enter, each with the reason."""
         closed = dict.fromkeys(self.problem.occupied, "a silent robot may be in it.")
         for name, robot in self.robots.items():
             if robot.drained or not self.teams.is_mobile(name):
@@ -80,7 +90,7 @@ class InitialState:
 
 
 def encode_effect(effect: Condition) -> str:
-    """An effect as a step carries it."""
+    """Encode an effect as the text that `Step.effects` holds."""
     return json.dumps(effect, ensure_ascii=False)
 
 

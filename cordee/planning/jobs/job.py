@@ -1,4 +1,4 @@
-"""The pieces of work that goals come to, and the ways in which robots can do them."""
+"""The data types of this stage: jobs, the coalitions that can do them, and robots' routes."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -8,7 +8,10 @@ from cordee.planning.mission.goals import Goal
 
 
 class Coalition(NamedTuple):
-    """`robot` does it with `modules` docked, and perhaps a second robot as its `partner`."""
+    """The robots that do a job together: `robot`, its docked `modules`, perhaps a `partner`.
+
+    A partner is a second robot that is not docked. Most coalitions are one robot alone.
+    """
 
     robot: str
     modules: tuple[str, ...] = ()
@@ -16,21 +19,23 @@ class Coalition(NamedTuple):
 
     @property
     def leads(self) -> tuple[str, ...]:
-        """Those that get to the place by themselves."""
+        """The robots that drive to the job's place by themselves: all but the modules."""
         return (self.robot, self.partner) if self.partner else (self.robot,)
 
     @property
     def members(self) -> tuple[str, ...]:
+        """All the robots, with the `leads` first."""
         return (*self.leads, *self.modules)
 
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """One call of the capability `capability` at `place`, or anywhere.
+    """One piece of work to be planned: a call of `capability` at `place`, or anywhere if None.
 
-    A `check` calls nothing: it notes that the state which its goal names holds. A `share` takes
-    its robots on to `end`. `need` stands in for what the capability needs. A job with no `goal`
-    only helps: it charges a battery, or brings about what another requires.
+    A job of the kind ``check`` calls nothing: it notes that the state which its goal names holds. A
+    ``share`` carries a shared load, and takes its robots on to `end`. `need` is a functionality
+    that stands in for what the capability needs. A job with no `goal` only supports others: it
+    charges a battery, or brings about a precondition.
     """
 
     name: str
@@ -44,21 +49,28 @@ class Job:
 
     @property
     def item(self) -> str:
+        """The object that the job picks, places or carries."""
         return str(self.arguments["item"])
 
     @property
     def reaches(self) -> int | None:
+        """The number of the goal that is reached once this job is done, if any."""
         return self.goal.number if self.goal and self.kind != "pick" else None
 
 
 class JobBundle(NamedTuple):
-    """Jobs that are done in order, all in the same one of `coalitions`."""
+    """Jobs that one coalition does in order, such as a delivery's pick and place.
+
+    Any one of `coalitions` can do them.
+    """
 
     jobs: list[Job]
     coalitions: list[Coalition]
 
 
 class Assignment(NamedTuple):
+    """A job together with the coalition that does it."""
+
     job: Job
     coalition: Coalition
 

@@ -14,10 +14,13 @@ STATES = ("send", "dock", "undock", "achieve")
 
 
 class OpenGoals:
-    """`goals` are in a possible order. Those in `final` name a state that must hold at the end.
+    """The goals of a mission that are neither reached nor deferred. Raises `NoPlan`.
 
-    A delivery that a capability's precondition implies is a goal with a number below zero. A goal
-    takes on the priority of those that wait for it.
+    `goals` are in an order in which they can be reached. `final` has the numbers of the goals whose
+    state must still hold at the end, and `awaited` those that another goal comes after.
+
+    A delivery that a capability's precondition implies is added as a goal with a number below zero.
+    A goal takes on the priority of the goals that wait for it.
     """
 
     def __init__(self, state: InitialState) -> None:
@@ -41,11 +44,12 @@ class OpenGoals:
         return self._implied_by.get(goal.number, goal.number)
 
     def no_plan_error(self, goal: Goal, cause: str) -> NoPlan:
+        """The error that blames `goal` for `cause`."""
         number = self.mission_goal_number(goal)
         return NoPlan(f"{self._state.mission.file}, goal {number}: {cause}", [number])
 
     def conditions(self, goal: Goal) -> tuple[list[Condition], list[Condition]]:
-        """What a goal requires and brings about, as the first robot that has its skill says."""
+        """A goal's preconditions and effects, as the first robot with its capability has them."""
         if goal.kind == "achieve":
             return [Condition.parse(goal.subject)], []
         robots = self._state.robots
@@ -63,7 +67,7 @@ class OpenGoals:
         )
 
     def _remaining(self, goals: list[Goal], reached: set[int]) -> list[Goal]:
-        """A goal that is reached hands on what it came after."""
+        """Drop the reached goals. A goal that came after one now comes after its predecessors."""
         stands_for: dict[int, set[int]] = {}
         remaining = []
         for goal in goals:
@@ -77,6 +81,7 @@ class OpenGoals:
         return remaining
 
     def _resolved(self, goal: Goal) -> Goal:
+        """The goal with its names spelt as the fleet and the model spell them."""
         robots, subject, partner = self._state.robots, goal.subject, goal.partner
         try:
             robot = goal.robot and resolve(goal.robot, robots, "running robot")
@@ -96,6 +101,7 @@ class OpenGoals:
         return replace(goal, robot=robot, subject=subject, partner=partner)
 
     def _with_deliveries(self, goals: list[Goal]) -> list[Goal]:
+        """Add a delivery for each object that a precondition wants at another place."""
         delivered = {goal.subject for goal in goals if goal.kind == "deliver"}
         implied: dict[str, Goal] = {}
         for goal in goals:
@@ -113,6 +119,7 @@ class OpenGoals:
         ]
 
     def _predecessors(self, goal: Goal, implied: dict[str, Goal]) -> list[int]:
+        """The goals that `goal` comes after, its implied deliveries included."""
         deliveries = (
             each.number
             for each in implied.values()
@@ -136,7 +143,11 @@ class OpenGoals:
 
 
 def _final_goals(goals: list[Goal], earlier: dict[int, set[int]]) -> set[int]:
-    """A state must last to the end unless a later goal gives its robot something else to do."""
+    """The numbers of the goals whose state must last to the end of the mission.
+
+    A state need not last if a later goal gives its robot something else to do. The fact of an
+    ``achieve`` goal need not last if any goal comes after it.
+    """
     states = {goal.number: goal for goal in goals if goal.kind in STATES}
     final = set(states)
     for later in goals:
@@ -148,6 +159,7 @@ def _final_goals(goals: list[Goal], earlier: dict[int, set[int]]) -> set[int]:
 
 
 def _with_inherited_priorities(goals: list[Goal]) -> list[Goal]:
+    """Sort the goals topologically, and raise each to the priority of those that wait for it."""
     by_number = {goal.number: goal for goal in goals}
     order = [*graphlib.TopologicalSorter({g.number: g.after for g in goals}).static_order()]
     for number in reversed(order):

@@ -19,7 +19,11 @@ _NUMBERS: dict[str, Any] = {"int": int, "float": float, "bool": "true".__eq__}
 
 
 class Preconditions:
-    """`coalitions` says how a robot can do some jobs."""
+    """Searches backwards from a precondition for the jobs that could bring it about.
+
+    `coalitions` gives the coalitions in which a robot can do some jobs. `facts` are the facts that
+    hold now, with where each object is.
+    """
 
     def __init__(
         self,
@@ -48,24 +52,27 @@ class Preconditions:
         self._achievers = functools.cache(lambda wanted: list(self._find_achievers(wanted)))
 
     def effects_of(self, goal: Goal) -> list[Condition]:
-        """What reaching a goal brings about."""
+        """The facts that reaching a goal brings about."""
         if goal.kind == "deliver":
             return [_fact(LIES, goal.subject, goal.place or "")]
         return self._open_goals.conditions(goal)[1]
 
     def spec(self, assignment: Assignment) -> tuple[str, CapabilitySpec]:
-        """The robot whose capability runs, and what that declares."""
+        """The robot whose capability runs for an assignment, and that capability's description."""
         job, coalition = assignment
         actor = self._state.teams.actor(coalition.robot, job.capability, coalition.modules)
         return actor, self._state.robots[actor].capabilities[job.capability]
 
     def check(self, assignment: Assignment) -> None:
-        """Raise `Infeasible` if no plan can meet the visit's preconditions."""
+        """Raise `Infeasible` if no plan can meet the assignment's preconditions."""
         if reason := self._unmet_reason(assignment, ()):
             raise Infeasible(f"must wait for a precondition: {reason}")
 
     def unreachable_reason(self, wanted: Condition, chain: tuple[Condition, ...] = ()) -> str:
-        """Why `wanted` can never hold. Empty if it may, leaving aside what undoes what."""
+        """Why `wanted` can never hold. Empty if it may, leaving aside what undoes what.
+
+        `chain` has the conditions that `wanted` is needed for, to detect a cycle.
+        """
         if wanted in self._met or self._is_given(wanted):
             return ""
         if wanted in chain or len(chain) > _MAX_DEPTH:
@@ -82,11 +89,12 @@ class Preconditions:
     def supporting_jobs(
         self, assignments: Iterable[Assignment], wanted: Iterable[Condition], lean: bool
     ) -> list[JobBundle]:
-        """Every job that may be needed before `assignments`, or for `wanted`.
+        """Every job that may be needed before `assignments`, or to bring about `wanted`.
 
-        If `lean`, none for what the goals bring about at least as often as they undo it.
+        If `lean`, there is no job for a fact that the goals bring about at least as often as they
+        undo it.
         """
-        queue = [*wanted, *(c for v in assignments for each in self._requirements(v) for c in each)]
+        queue = [*wanted, *(c for a in assignments for each in self._requirements(a) for c in each)]
         queue, coalitions = list(dict.fromkeys(queue)), dict[Job, dict[Coalition, None]]()
         seen = set(queue)
         for condition in queue:
@@ -104,12 +112,13 @@ class Preconditions:
         return [JobBundle([job], list(each)) for job, each in coalitions.items()]
 
     def _is_given(self, wanted: Condition) -> bool:
-        """Whether it holds now, or a goal brings it about."""
+        """Whether a condition holds now, or a goal brings it about."""
         if wanted.holds == (wanted._replace(holds=True) in self.facts):
             return True
         return any(match(effect, wanted) is not None for effect in self._goal_effects)
 
     def _unmet_reason(self, assignment: Assignment, chain: tuple[Condition, ...]) -> str:
+        """Why an assignment's preconditions can never be met. Empty if they may."""
         reasons = []
         for conditions in self._requirements(assignment):
             reasons.append(
@@ -131,6 +140,7 @@ class Preconditions:
             yield [each.bound({"place": place}) for each in conditions]
 
     def _find_achievers(self, wanted: Condition) -> Iterator[Assignment]:
+        """Yield the feasible assignments that have `wanted` among their effects."""
         for name, job in self._achieving_jobs(wanted):
             for host in self._hosts(name, job):
                 assignments = [
@@ -141,7 +151,7 @@ class Preconditions:
                 )
 
     def _hosts(self, name: str, job: Job) -> list[str]:
-        """A robot that cannot drive may do its work on another's back."""
+        """The robots that could take `name` to a job: itself, or a host if it cannot drive."""
         teams = self._state.teams
         if job.kind == "pick" or teams.is_mobile(name):
             return [name]
@@ -154,6 +164,7 @@ class Preconditions:
             return []
 
     def _achieving_jobs(self, wanted: Condition) -> Iterator[tuple[str, Job]]:
+        """Yield each robot and job with `wanted` among its effects, feasible or not."""
         state = self._state
         if wanted.predicate == CARRIES:
             yield from self._picks(*wanted.terms)
@@ -165,6 +176,7 @@ class Preconditions:
                         yield name, job
 
     def _picks(self, robot: str, item: str) -> Iterator[tuple[str, Job]]:
+        """Yield the robot and the pick job that would make ``carries ROBOT ITEM`` hold."""
         state = self._state
         for found, seen in state.objects.items():
             if term_of(found) == item and seen.place is not None:
@@ -175,20 +187,21 @@ class Preconditions:
                         yield name, job
 
     def _job(self, capability: str, spec: CapabilitySpec, values: dict[str, str]) -> Job | None:
-        """The call that `values` make, unless they leave a parameter open or do not fit."""
+        """The job that calls a capability with `values`. None if any is missing or unfit."""
         word = values.pop("place", None)
         place = next((p for p in self._state.site.places if term_of(p) == word), None)
         required = {name for name, each in spec.parameters.items() if each.required}
         if (word is not None and place is None) or required - values.keys():
             return None
         try:
-            arguments = {n: self._value(v, spec.parameters[n]) for n, v in sorted(values.items())}
+            arguments = {n: self._value(a, spec.parameters[n]) for n, a in sorted(values.items())}
         except ValueError:
             return None
         job = Job(f"aid {len(self._jobs)}", "work", capability, place, None, arguments)
         return self._jobs.setdefault((capability, place, *arguments.items()), job)
 
     def _value(self, word: str, parameter: Parameter) -> Any:
+        """Convert a fact's term to a value of `parameter`. Raises ValueError."""
         if parameter.choices:
             return parameter.choices[[term_of(each) for each in parameter.choices].index(word)]
         convert = _NUMBERS.get(parameter.type)
@@ -201,8 +214,8 @@ def match(pattern: Condition, fact: Condition) -> dict[str, str] | None:
         return None
     values: dict[str, str] = {}
     for term, word in zip(pattern.terms, fact.terms, strict=True):
-        own = values.setdefault(term[1:-1], word) if is_variable(term) else term
-        if own != word and not is_variable(word):
+        expected = values.setdefault(term[1:-1], word) if is_variable(term) else term
+        if expected != word and not is_variable(word):
             return None
     return values
 

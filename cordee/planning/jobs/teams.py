@@ -23,13 +23,20 @@ _T = TypeVar("_T")
 
 
 class Infeasible(Exception):
-    """The message goes on from the robot's name."""
+    """The error for work that one robot cannot do.
+
+    The message continues a sentence that starts with the robot's name, as in "cannot drive".
+    """
 
 
 class Teams:
-    """A team is a host and the modules docked to it. Any robot with an interface can be either.
+    """Answers what the running robots can do and carry, by the organization model.
 
-    `avoided` devices are borrowed only where no other will do.
+    A team is a host and the modules docked to it. Any robot with an interface can be either.
+    `unavailable` devices are never borrowed, and `avoided` ones only where no other will do.
+
+    `devices`, `minimal_teams` and `is_mobile` are the memoized forms of the private methods with
+    those names.
     """
 
     def __init__(
@@ -71,13 +78,15 @@ class Teams:
                 self._groups[self.kind(name)].append(name)
 
     def kind(self, name: str) -> Kind:
+        """A robot's type and broken parts. Robots of one kind can stand in for each other."""
         return self._kinds[name]
 
     def host(self, name: str) -> str | None:
+        """The robot that this one is docked to, if any."""
         return self.robots[name].host
 
     def unavailable_reason(self, name: str) -> str:
-        """Why a robot can get no step now, if it cannot."""
+        """Why a robot can get no step now. Empty if it can."""
         robot = self.robots[name]
         if robot.drained:
             return "is drained"
@@ -92,17 +101,20 @@ class Teams:
         return ""
 
     def can_dock(self, host: str, modules: Iterable[str]) -> bool:
+        """Whether the host and these modules can be linked into one body."""
         return self.can_hold(host, map(self.kind, modules))
 
     def can_hold(self, host: str, kinds: Iterable[Kind]) -> bool:
+        """Whether the host and modules of these kinds can be linked into one body."""
         return self._docks(tuple(sorted([self.kind(host), *kinds])))
 
     def capacity(self, name: str) -> int:
+        """A robot's ``transportCapacity``, in slots. It is one if the model states none."""
         stated = self.value(self.robots[name].type, "transportCapacity")
         return 1 if stated is None else max(0, int(stated))
 
     def slots(self, name: str, item: Item) -> int:
-        """How much of its capacity an object takes: one, or more by its share of another limit."""
+        """The slots that an object takes: one, or more by its share of a mass or type limit."""
         mass, count = (
             self.value(self.robots[name].type, "maxLoadMass"),
             self._type_limit(name, item),
@@ -111,7 +123,10 @@ class Teams:
         return max(1, math.ceil(self.capacity(name) * share - 1e-9))
 
     def overload_reason(self, name: str, item: Item, shared: bool = False) -> str:
-        """Why an object is too much for a robot, if it is. Two carriers bear half the mass each."""
+        """Why an object is too much for a robot. Empty if it is not.
+
+        If the load is `shared`, two carriers bear half the mass each.
+        """
         mass = self.value(self.robots[name].type, "maxLoadMass")
         length = self.value(self.robots[name].type, "maxLoadLength")
         if mass is not None and (borne := item.mass / (2 if shared else 1)) > mass:
@@ -147,10 +162,11 @@ class Teams:
         raise Infeasible(f'does not have the capability "{capability}"')
 
     def need(self, host: str, capability: str, modules: Modules = ()) -> str | None:
+        """The functionality or part that a team needs for a capability, if any."""
         return self.robots[self.actor(host, capability, modules)].capabilities[capability].needs
 
     def _count_limit(self, name: str, item: Item) -> float | None:
-        """How many objects of that type it can carry, if the object has one."""
+        """How many objects of the item's type a robot can carry. None if there is no limit."""
         if item.type is None:
             return None
         kind = next((c for c in self.model.classes if fold(c) == fold(item.type)), item.type)
@@ -163,11 +179,15 @@ class Teams:
         if need not in self.model.classes:
             raise Infeasible(f"needs {need} for it, which {self.model.file} does not have")
         team, robot = (host, *modules), self.robots[host]
-        own = {resource: part for name in team for resource, part in self._devices_of[name].items()}
-        devices = self._assign(own, Counter(self._needs(need)))
+        team_devices = {
+            resource: part for name in team for resource, part in self._devices_of[name].items()
+        }
+        devices = self._assign(team_devices, Counter(self._needs(need)))
         loans = sorted(robot.borrows, key=self._avoided.__contains__)
         borrowed = {
-            each: self._lent[each] for each in loans if each in self._lent and each not in own
+            each: self._lent[each]
+            for each in loans
+            if each in self._lent and each not in team_devices
         }
         short = Counter(self._needs(need))
         for name in team:
@@ -182,10 +202,10 @@ class Teams:
     def _minimal_teams(
         self, host: str, capability: str, need: str | None = None
     ) -> list[list[list[str]]]:
-        """The least that `host` must dock for an action, perhaps nothing. Raises `Infeasible`.
+        """The smallest sets of modules that `host` must dock for a capability, perhaps none.
 
         Each team lists, for each of its modules, the robots that can be that module. `need` stands
-        in for what the capability needs.
+        in for what the capability needs. Raises `Infeasible`.
         """
         try:
             self._check(host, capability, need, ())
@@ -245,7 +265,7 @@ class Teams:
         return assigned
 
     def _working_devices(self, name: str) -> dict[str, str]:
-        """The devices of its config that, by the model, it really has."""
+        """The devices in a robot's config that, by the model, the robot really has."""
         left, working = self._offer(self.kind(name)).copy(), {}
         for device, kind in self.robots[name].devices.items():
             if left[kind] > 0:
@@ -254,6 +274,7 @@ class Teams:
         return working
 
     def _remedy(self, robot: Robot, short: Counter[str]) -> str:
+        """A hint on borrowing or docking the parts that a robot is `short` of."""
         absent = [resource for resource in robot.borrows if resource not in self._lent]
         if absent and (not self._lendable or self._lendable & set(short)):
             return f"; it may borrow {listing(absent)}, but no running robot has that"
@@ -263,6 +284,7 @@ class Teams:
         return f"; docking a {helpful} would do, but none is free" if helpful else ""
 
     def _helpful_type(self, host: Kind, short: tuple[tuple[str, int], ...]) -> str | None:
+        """A robot type that could dock to the host and supply the missing parts, if any."""
         for kind in ((each, ()) for each in self.model.robot_types()):
             if all(self._offer(kind)[part] >= n for part, n in short) and self._docks((host, kind)):
                 return kind[0]
@@ -270,7 +292,7 @@ class Teams:
 
 
 def _memoize(function: Callable[_P, _T]) -> Callable[_P, _T]:
-    """A cache that keeps excuses too."""
+    """Memoize `function`, including the `Infeasible` errors that it raises."""
     answers: dict[object, _T | Infeasible] = {}
 
     def memoized(*arguments: _P.args, **named: _P.kwargs) -> _T:

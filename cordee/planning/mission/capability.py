@@ -1,4 +1,7 @@
-"""The action layer's interface: what the task layer calls to have one step done."""
+"""`Capability`, the base class for the code that does one kind of step on a robot.
+
+It is the action layer's interface: the task layer calls a capability to have a step done.
+"""
 
 import enum
 import functools
@@ -26,7 +29,7 @@ _SIMPLE_TYPES: dict[Any, Any] = {str: "str", int: "int", float: "float", bool: "
 
 
 class StepFailed(CordeeError):
-    """Raise this from a capability to fail its step, with a reason for the operator.
+    """The error that a capability raises to fail its step, with a reason for the operator.
 
     The work is planned again, unless `retry` is false: then the mission fails.
     """
@@ -37,7 +40,7 @@ class StepFailed(CordeeError):
 
 
 class StepContext(Protocol):
-    """What a capability is given for one step."""
+    """The facts about one step, and the robot's services, that `Capability.run` is given."""
 
     @property
     def robot(self) -> str:
@@ -45,7 +48,7 @@ class StepContext(Protocol):
 
     @property
     def place(self) -> str:
-        """Where the step happens."""
+        """The name of the place where the step happens."""
 
     @property
     def node(self) -> "Node":
@@ -53,7 +56,7 @@ class StepContext(Protocol):
 
     @property
     def role(self) -> str:
-        """The robot's part in a joint step. Empty in any other."""
+        """The robot's part in a joint step. Empty in any other step."""
 
     @property
     def partners(self) -> list[str]:
@@ -121,7 +124,10 @@ class Capability:
         return self.needs == MOVE_TO
 
     def estimate(self, place: str | None, arguments: Mapping[str, Any]) -> float | None:
-        """The robot's bid for a goal: seconds of work, or None to decline. It must not block."""
+        """Return the robot's bid for a goal: seconds of work, or None to decline.
+
+        This method must not block.
+        """
         return self.duration
 
     async def back_out(self, step: Any) -> None:
@@ -129,7 +135,7 @@ class Capability:
 
 
 def spec_of(capability: Capability) -> CapabilitySpec:
-    """What the planner may know of `capability`. Raises TypeError if it is ill-formed."""
+    """Describe `capability` for the planner. Raises TypeError if it is ill-formed."""
     if not inspect.iscoroutinefunction(getattr(capability, "run", None)):
         raise TypeError("it needs a method: async def run(self, step)")
     if not inspect.signature(capability.run).parameters:
@@ -158,6 +164,7 @@ def spec_of(capability: Capability) -> CapabilitySpec:
 
 
 def _texts(capability: Capability, field: str) -> list[str]:
+    """A capability's attribute `field`, checked to be a list of strings."""
     texts = getattr(capability, field)
     if not isinstance(texts, list | tuple) or not all(isinstance(each, str) for each in texts):
         raise TypeError(f"{field} must be a list of strings, not {texts!r}")
@@ -165,6 +172,7 @@ def _texts(capability: Capability, field: str) -> list[str]:
 
 
 def _conditions(capability: Capability, field: str, parameters: dict[str, Parameter]) -> list[str]:
+    """A capability's `requires` or `effects`, checked to be facts with known variables."""
     known = ["robot", "place", *(name for name, each in parameters.items() if each.required)]
     for text in _texts(capability, field):
         try:
@@ -195,6 +203,7 @@ def arguments_for(capability: Capability, given: Mapping[str, Any]) -> dict[str,
 
 
 def _described(kind: Any, required: bool) -> Parameter:
+    """Describe a parameter of `run`, given its type annotation."""
     origin, members = typing.get_origin(kind), typing.get_args(kind)
     if origin in (typing.Union, types.UnionType) and members[1:] == (types.NoneType,):
         # A mission file cannot say None.

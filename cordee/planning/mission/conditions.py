@@ -15,7 +15,10 @@ _BUILT_IN = {LIES: "lies OBJECT PLACE", CARRIES: "carries ROBOT OBJECT"}
 
 
 class Condition(NamedTuple):
-    """That a fact `holds`, or does not. A term in braces is a variable. Letter case is ignored."""
+    """A statement that a fact `holds`, or does not: a predicate with its terms.
+
+    A term in braces is a variable. Letter case is ignored.
+    """
 
     holds: bool
     predicate: str
@@ -23,7 +26,10 @@ class Condition(NamedTuple):
 
     @classmethod
     def parse(cls, text: str) -> Self:
-        """Raises ValueError. A name with spaces goes in quotes."""
+        """Read a text such as ``"not dirty {place}"``. Raises ValueError.
+
+        A name with spaces goes in quotes.
+        """
         words = ["".join(found) for found in _WORD.findall(text)]
         holds = not words or fold(words[0]) != "not"
         predicate, *terms = words[0 if holds else 1 :] or [""]
@@ -40,19 +46,22 @@ class Condition(NamedTuple):
         )
 
     def bound(self, values: Mapping[str, Any]) -> Self:
-        """With the variables that `values` names filled in."""
+        """A copy in which the variables that `values` names are filled in."""
         known = {f"{{{name}}}": term_of(value) for name, value in values.items()}
         return self._replace(terms=tuple(known.get(term, term) for term in self.terms))
 
     def negated(self) -> Self:
+        """The opposite statement about the same fact."""
         return self._replace(holds=not self.holds)
 
     @property
     def variables(self) -> list[str]:
+        """The names of the variables among the terms, without their braces."""
         return [term[1:-1] for term in self.terms if is_variable(term)]
 
     @property
     def is_built_in(self) -> bool:
+        """Whether the predicate is ``lies`` or ``carries``, which Cordee tracks itself."""
         return self.predicate in _BUILT_IN
 
     def __str__(self) -> str:
@@ -62,9 +71,13 @@ class Condition(NamedTuple):
 
 
 def term_of(name: object) -> str:
-    """A name as a term. Its braces become wide ones, so that it cannot be taken for a variable."""
+    """Turn a name into a term of a fact.
+
+    An opening brace becomes a wide one, so that the name cannot be taken for a variable.
+    """
     return fold(str(name)).replace("{", "\N{FULLWIDTH LEFT CURLY BRACKET}")
 
 
 def is_variable(term: str) -> bool:
+    """Whether a term is an identifier in braces."""
     return term.startswith("{") and term.endswith("}") and term[1:-1].isidentifier()

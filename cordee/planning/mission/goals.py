@@ -15,7 +15,9 @@ PERSON = "person"
 
 
 class Goal(msgspec.Struct, frozen=True, omit_defaults=True):
-    """`subject` is the object, robot, capability, functionality, module or fact, by `kind`.
+    """One thing that an operator wants, such as a delivery.
+
+    `subject` is the object, robot, capability, functionality, module or fact, by `kind`.
 
     A module docks to `robot`. The goals in `after` are reached before work on this one starts.
     `deadline` is in seconds from the mission's start.
@@ -34,7 +36,10 @@ class Goal(msgspec.Struct, frozen=True, omit_defaults=True):
 
 
 class Binding(msgspec.Struct, frozen=True):
-    """The step for an action of a user's domain. A value such as ``?x`` is its parameter."""
+    """The capability call that stands for one action of a user's PDDL domain.
+
+    A value such as ``?x`` is that parameter of the action.
+    """
 
     do: str
     robot: str
@@ -43,9 +48,10 @@ class Binding(msgspec.Struct, frozen=True):
 
 
 class CustomPddl(msgspec.Struct, frozen=True):
-    """A user's domain and problem. `names` has the fleet's name for an object, where it differs.
+    """A user's own PDDL domain and problem, with a `Binding` for each action.
 
-    A mission file gives paths, and `load_mission` puts the texts in their place.
+    `names` has the fleet's name for a PDDL object, where the two differ. A mission file gives
+    paths, and `load_mission` puts the texts in their place.
     """
 
     domain: str
@@ -55,7 +61,10 @@ class CustomPddl(msgspec.Struct, frozen=True):
 
 
 class Mission(msgspec.Struct, frozen=True, omit_defaults=True):
-    """`facts` hold at its start. It has either goals or `pddl`."""
+    """An operator's request: either `goals` or `pddl`, and the policy for choosing a plan.
+
+    `facts` hold at the mission's start.
+    """
 
     file: str
     goals: list[Goal]
@@ -65,11 +74,15 @@ class Mission(msgspec.Struct, frozen=True, omit_defaults=True):
 
     @property
     def priority(self) -> int:
+        """The highest priority of any goal."""
         return max((goal.priority for goal in self.goals), default=0)
 
 
 def earlier_goals(goals: list[Goal]) -> dict[int, set[int]]:
-    """All that each goal comes after, directly or not. The keys are in a possible order."""
+    """For each goal's number, the goals that it comes after, directly or not.
+
+    The keys are in an order in which the goals can be reached.
+    """
     after = {goal.number: goal.after for goal in goals}
     earlier: dict[int, set[int]] = {}
     for number in graphlib.TopologicalSorter(after).static_order():

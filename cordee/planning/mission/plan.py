@@ -1,4 +1,4 @@
-"""What planning gives: candidates, each a partial order of steps."""
+"""Planning's output: candidate plans, each a partial order of steps, and the choice among them."""
 
 from typing import Any
 
@@ -41,6 +41,8 @@ class Step(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class Pddl(msgspec.Struct, frozen=True):
+    """The texts of a plan's PDDL files."""
+
     domain: str
     problem: str
     plan: str
@@ -67,6 +69,8 @@ class Candidate(msgspec.Struct, frozen=True):
 
 
 class Choice(msgspec.Struct, frozen=True):
+    """The result of planning: all `candidates`, the `chosen` one, `why`, and that one's PDDL."""
+
     candidates: list[Candidate]
     chosen: Candidate
     why: str

@@ -1,4 +1,4 @@
-"""What an operator wants of a plan: the ``[policy]`` table of a mission."""
+"""An operator's preferences and limits for a plan: the ``[policy]`` table of a mission."""
 
 from typing import Annotated, Literal
 
@@ -9,6 +9,8 @@ _Amount = Annotated[float, msgspec.Meta(ge=0)]
 
 
 class Weights(msgspec.Struct, frozen=True):
+    """How much time, energy and safety each count when candidate plans are ranked."""
+
     time: _Amount = 0.0
     energy: _Amount = 0.0
     safety: _Amount = 0.0
@@ -19,10 +21,12 @@ class Weights(msgspec.Struct, frozen=True):
 
 
 class Policy(msgspec.Struct, frozen=True, omit_defaults=True):
-    """`prefer` or `weights` ranks the candidates. One that breaks a limit is never run.
+    """The rules for choosing among a mission's candidate plans.
 
-    `reserve` is the share of a battery that no robot may drive below, `max_time` is in seconds
-    and `max_energy` in watt-hours. With `approve`, the mission waits for an operator's choice.
+    `prefer` or `weights` ranks the candidates. A candidate that breaks a limit is never run.
+
+    `reserve` is the share of a battery that no robot may drive below, `max_time` is in seconds and
+    `max_energy` in watt-hours. With `approve`, the mission waits for an operator's choice.
     """
 
     prefer: Literal["fastest", "thriftiest", "safest"] | None = None

@@ -1,4 +1,4 @@
-"""All that planning starts from, as plain data that can cross the network or a pipe."""
+"""Planning's input, as plain data that can cross the network or a pipe, and its errors."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
@@ -15,9 +15,9 @@ from cordee.planning.site.position import Position
 
 
 class NoPlan(CordeeError):
-    """The goals cannot be reached, or the planner gave up. The message says why.
+    """The error for goals that cannot be reached, or a planner that gave up.
 
-    `goals` are the numbers of those at fault, where that is known.
+    The message says why. `goals` are the numbers of the goals at fault, where that is known.
     """
 
     def __init__(self, message: str = "", goals: Sequence[int] = ()) -> None:
@@ -26,7 +26,7 @@ class NoPlan(CordeeError):
 
 
 class MustWait(NoPlan):
-    """The goals need one of `robots`, which are working on other missions."""
+    """The error for goals that need one of `robots`, which are working on other missions."""
 
     def __init__(self, message: str, goals: Sequence[int] = (), robots: Sequence[str] = ()) -> None:
         super().__init__(message, goals)
@@ -34,13 +34,15 @@ class MustWait(NoPlan):
 
 
 class Parameter(msgspec.Struct, frozen=True):
+    """One parameter of a capability: its type, and its allowed `choices` if it has any."""
+
     type: Literal["str", "int", "float", "bool", "any"]
     required: bool
     choices: list[Any] = []
 
 
 class CapabilitySpec(msgspec.Struct, frozen=True, omit_defaults=True):
-    """What the planner knows of a capability."""
+    """A capability as the planner knows it. The fields mirror the attributes of `Capability`."""
 
     needs: str | None
     duration: float
@@ -52,9 +54,10 @@ class CapabilitySpec(msgspec.Struct, frozen=True, omit_defaults=True):
 
 
 class Sighting(msgspec.Struct, frozen=True):
-    """Where an object was put, or who picked it up. Of two, that with more `moves` is the later.
+    """A robot's report of where an object was put, or who picked it up.
 
-    `origin` is where the map had it then. If the map now says otherwise, a person has moved it.
+    Of two sightings, the one with more `moves` is the later. `origin` is where the map had the
+    object then. If the map now says otherwise, a person has moved the object.
     """
 
     origin: str
@@ -64,11 +67,11 @@ class Sighting(msgspec.Struct, frozen=True):
 
 
 class Robot(msgspec.Struct, frozen=True):
-    """A robot as it is now. `worked` counts the steps that it has ever finished.
+    """A robot's description and present state, as planning sees them.
 
-    `modules` are docked to it, or it is docked to a `host`. `broken` counts parts by class. If it
-    is `drained`, or `busy` with the mission of that id, it gets no step. `charge_time` is the
-    seconds from empty to full.
+    `worked` counts the steps that the robot has ever finished. `modules` are docked to it, or it is
+    docked to a `host`. `broken` counts parts by class. A robot that is `drained`, or `busy` with
+    the mission of that id, gets no step. `charge_time` is the seconds from empty to full.
     """
 
     name: str
@@ -97,9 +100,10 @@ class Price(msgspec.Struct, frozen=True, array_like=True):
 
 
 class Brief(msgspec.Struct, frozen=True):
-    """The operator's side of a problem. It is read from the files anew for each mission.
+    """The operator's part of a problem: the mission, organization model, map and settings.
 
-    `lost` are absent robots that, by the operator's word, took no object without saying so.
+    A brief is read from the files anew for each mission. `lost` are absent robots that, by the
+    operator's word, took no object without saying so.
     """
 
     mission: Mission
@@ -110,13 +114,14 @@ class Brief(msgspec.Struct, frozen=True):
 
 
 class Problem(msgspec.Struct, frozen=True):
-    """`absent` are the owners of zones that are not running. Nobody can enter those.
+    """All that planning starts from: a brief, the robots, and the mission's progress so far.
 
-    `doubts` has, by object, the absent robot that may have picked it up. `done` and `failed` are
-    this mission's steps so far, over all its plans and in the order of their ends, and it has run
-    for `elapsed` seconds. Lanes may be `blocked`, zones `occupied` by a silent robot, and devices
-    `unavailable`. `deferred` goals are left out, with all that come after them. `bids` has each
-    robot's answer to an auction, by goal number, if one was held.
+    `absent` are the owners of zones that are not running; nobody can enter their zones. `doubts`
+    has, by object, the absent robot that may have picked it up. `done` and `failed` are this
+    mission's steps so far, over all its plans and in the order of their ends, and the mission has
+    run for `elapsed` seconds. Lanes may be `blocked`, zones `occupied` by a silent robot, and
+    devices `unavailable`. `deferred` goals are left out, with all that come after them. `bids` has
+    each robot's answer to an auction, by goal number, if one was held.
     """
 
     brief: Brief
@@ -133,7 +138,7 @@ class Problem(msgspec.Struct, frozen=True):
     bids: dict[str, dict[int, Price]] | None = None
 
     def objects(self) -> dict[str, Sighting]:
-        """Where each object of the map is, by the latest word of any robot."""
+        """Where each object of the map is, by the latest sighting of any robot."""
         seen: dict[str, Sighting] = {}
         for robot in self.robots:
             seen |= later_sightings(seen, robot.objects)
@@ -142,7 +147,7 @@ class Problem(msgspec.Struct, frozen=True):
 
 
 def own_state(position: Position, cargo: list[str]) -> dict[str, dict[str, Any]]:
-    """A robot as the world model has it, by kind."""
+    """A robot's entries in the world model, by kind: its pose and its health."""
     x, y = round(position.x, 3), round(position.y, 3)
     return {
         "pose": {"x": x, "y": y, "place": position.place, "toward": position.toward},
@@ -162,7 +167,7 @@ def whereabouts(mapped: str, last: Sighting | None) -> Sighting:
 def later_sightings(
     known: Mapping[str, Sighting], heard: Mapping[str, Sighting]
 ) -> dict[str, Sighting]:
-    """Those of `heard` that are news."""
+    """The sightings in `heard` that are newer than the `known` ones."""
     return {
         name: sighting
         for name, sighting in heard.items()

@@ -1,4 +1,4 @@
-"""Whether a goal calls a capability that exists, with parameters that it takes."""
+"""Checks that a mission calls capabilities that exist, with parameters that they take."""
 
 from collections.abc import Collection
 from typing import Any
@@ -16,9 +16,10 @@ _TYPE_WORDS = {"str": "text", "int": "a whole number", "float": "a number", "boo
 
 
 def check_calls(mission: Mission, robots: list[Robot], missing: Collection[str] = ()) -> None:
-    """Raise `InputError` for a call that none of `robots` accepts.
+    """Raise `InputError` for a capability call that none of `robots` accepts.
 
-    A name that is like none of theirs may be that of a `missing` robot's capability: `NoPlan`.
+    If robots are `missing`, a name that resembles no known capability may be one of theirs, and
+    raises `NoPlan` instead.
     """
     names = {name for robot in robots for name in robot.capabilities}
 
@@ -44,7 +45,10 @@ def check_calls(mission: Mission, robots: list[Robot], missing: Collection[str] 
 
 
 def argument_error(goal: Goal, spec: CapabilitySpec) -> str:
-    """What is wrong with the goal's parameters, if anything. It goes on from a robot's name."""
+    """What is wrong with a goal's arguments for a capability, or an empty string.
+
+    The text continues a sentence that starts with the robot's name.
+    """
     for name, value in goal.arguments.items():
         if name not in spec.parameters:
             takes = listing(spec.parameters) or "none"
@@ -58,6 +62,7 @@ def argument_error(goal: Goal, spec: CapabilitySpec) -> str:
 
 
 def _wanted_instead(value: Any, parameter: Parameter) -> str:
+    """The kind of value that `parameter` takes, in words. Empty if `value` fits."""
     choices = parameter.choices
     if choices and not any(type(each) is type(value) and each == value for each in choices):
         return f"one of {listing(map(repr, choices))}"

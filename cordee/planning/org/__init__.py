@@ -1,6 +1,14 @@
-"""What robots can do, alone or docked together, by the organization model.
+"""The organization model, and questions about what robots can do alone or docked together.
 
 Every question takes the model, from `load_model`, and a team: a sequence of `Member`.
+
+- `model`: the model as plain data, which `owl` reads from a file.
+- `members`: robots and their working parts.
+- `support`: whether a team has a functionality.
+- `docking`: whether and how a team can dock.
+- `teams`: the smallest teams for a functionality.
+- `safety`: a team's redundancy and chance of survival.
+- `structure`: a whole fleet's actors, and what it would lose with a robot or part.
 """
 
 from typing import TYPE_CHECKING

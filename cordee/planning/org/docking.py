@@ -1,7 +1,8 @@
-"""Whether a team can be linked into one body, and how.
+"""Finds whether a team can dock into one body, and by which links.
 
-Any such tree can be built by adding one member at a time to a body. All that matters of a body is
-its free interfaces and who is still outside, so the search remembers dead ends by those two.
+The links form a tree, and any such tree can be built by adding one member at a time to a body. All
+that matters of a body is its free interfaces and who is still outside, so the search remembers dead
+ends by those two.
 """
 
 from collections import Counter, defaultdict
@@ -19,7 +20,7 @@ _Counts = tuple[int, ...]
 
 
 class Link(NamedTuple):
-    """`member` docks, by its `interface`, to the `host_interface` of `host`."""
+    """One connection: `member` docks, by its `interface`, to the `host_interface` of `host`."""
 
     member: str
     interface: str
@@ -28,12 +29,19 @@ class Link(NamedTuple):
 
 
 class _Move(NamedTuple):
+    """One step of the search: a member of some `shape` docks by its port to a port of the body.
+
+    A port is a class of interface, and a shape is how many of each port a member has. The fields
+    are indices.
+    """
+
     shape: int
-    own: int
+    member_port: int
     host: int
 
 
 def can_dock(model: Model, team: Sequence[Member], interface: str = INTERFACE) -> bool:
+    """Whether the team can be linked into one body."""
     return docking(model, team, interface) is not None
 
 
@@ -46,8 +54,8 @@ def docking(model: Model, team: Sequence[Member], interface: str = INTERFACE) ->
     fits = [[j for j, b in enumerate(ports) if model.fits(a, b)] for a in ports]
     by_shape: dict[_Counts, list[str]] = defaultdict(list)
     for member in team:
-        own = owned[member.kind]
-        shape = tuple(own[port] if fits[i] else 0 for i, port in enumerate(ports))
+        has = owned[member.kind]
+        shape = tuple(has[port] if fits[i] else 0 for i, port in enumerate(ports))
         by_shape[shape].append(member.name)
     shapes = sorted(by_shape, key=sum, reverse=True)
     counts = tuple(len(by_shape[shape]) for shape in shapes)
@@ -60,15 +68,16 @@ def docking(model: Model, team: Sequence[Member], interface: str = INTERFACE) ->
 def _links(
     moves: list[_Move], shapes: list[_Counts], names: list[list[str]], ports: list[str]
 ) -> Iterator[Link]:
+    """Turn the search's moves into links between named members."""
     outside = [iter(each) for each in names]
     first = next(outside[0])
     free = [Counter({first: count}) for count in shapes[0]]
     for move in moves:
         name, host = next(outside[move.shape]), next(iter(+free[move.host]))
         for port, count in enumerate(shapes[move.shape]):
-            free[port][name] += count - (port == move.own)
+            free[port][name] += count - (port == move.member_port)
         free[move.host][host] -= 1
-        yield Link(name, ports[move.own], host, ports[move.host])
+        yield Link(name, ports[move.member_port], host, ports[move.host])
 
 
 def _too_few_links(shapes: list[_Counts], counts: _Counts, fits: list[list[int]]) -> bool:
@@ -90,14 +99,26 @@ def _too_few_links(shapes: list[_Counts], counts: _Counts, fits: list[list[int]]
 
 
 def _search(shapes: list[_Counts], counts: _Counts, fits: list[list[int]]) -> list[_Move] | None:
+    """Search depth first for moves that dock every member. None if there are none.
+
+    `counts` has the number of members of each shape, and `fits` the ports that each port fits.
+    """
+
     def options(free: _Counts, outside: _Counts) -> Iterator[tuple[_Move, _Counts, _Counts]]:
         # Spend first the interface of which most are free.
         for shape, has in enumerate(shapes):
             for host in sorted(range(len(free)), key=lambda port: -free[port]):
-                for own in fits[host] if outside[shape] and free[host] else ():
-                    if has[own]:
-                        left = (n + has[i] - (i == own) - (i == host) for i, n in enumerate(free))
-                        yield _Move(shape, own, host), tuple(left), _one_less(outside, shape)
+                for member_port in fits[host] if outside[shape] and free[host] else ():
+                    if has[member_port]:
+                        left = (
+                            n + has[i] - (i == member_port) - (i == host)
+                            for i, n in enumerate(free)
+                        )
+                        yield (
+                            _Move(shape, member_port, host),
+                            tuple(left),
+                            _one_less(outside, shape),
+                        )
 
     path: list[_Move] = []
     stack = [options(shapes[0], _one_less(counts, 0))]

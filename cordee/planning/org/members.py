@@ -9,7 +9,10 @@ from cordee.planning.org.model import Model
 
 
 class Member(msgspec.Struct, frozen=True):
-    """One robot or module. `broken` names a part's class once for each unit that is broken."""
+    """One robot or module of a team.
+
+    `broken` names a part's class once for each unit that is broken.
+    """
 
     name: str
     type: str
@@ -17,12 +20,12 @@ class Member(msgspec.Struct, frozen=True):
 
     @property
     def kind(self) -> tuple[str, tuple[str, ...]]:
-        """Members of one kind can stand in for each other."""
+        """The type and the broken parts. Members of one kind can stand in for each other."""
         return self.type, tuple(sorted(self.broken))
 
 
 def members_of(pool: Mapping[str, int]) -> list[Member]:
-    """Nameless members, from ``{robot type: count}``."""
+    """Make members from ``{robot type: count}``, each named after its type."""
     return [
         Member(f"{kind} {number}" if count > 1 else kind, kind)
         for kind, count in pool.items()

@@ -18,7 +18,7 @@ _HEADINGS = (FUNCTIONALITY, "Capability", "Service", "ServiceProvider")
 
 
 class Failure(msgspec.Struct, frozen=True, omit_defaults=True):
-    """When a part fails: with the `constant` chance, or by Weibull's law, in seconds.
+    """A part's failure law: a `constant` chance, or a Weibull distribution over seconds.
 
     An exponential law is Weibull's with a `beta` of 1.
     """
@@ -28,6 +28,7 @@ class Failure(msgspec.Struct, frozen=True, omit_defaults=True):
     constant: float | None = None
 
     def survives(self, seconds: float) -> float:
+        """The chance that the part still works after `seconds`."""
         if self.constant is not None:
             return 1 - self.constant
         try:
@@ -37,6 +38,12 @@ class Failure(msgspec.Struct, frozen=True, omit_defaults=True):
 
 
 class ModelClass(msgspec.Struct, omit_defaults=True):
+    """One class of the model, such as a robot type, a part or a functionality.
+
+    `at_most` has the parts that it offers, and `at_least` the parts that it needs. `values` are its
+    numbers, `compatible` the interfaces that it fits, and `carries` its limits by type of cargo.
+    """
+
     parents: list[str] = []
     at_most: dict[str, int] = {}
     at_least: dict[str, int] = {}
@@ -47,6 +54,11 @@ class ModelClass(msgspec.Struct, omit_defaults=True):
 
 
 class Model(msgspec.Struct, frozen=True):
+    """An organization model: the robot types, their parts, and the functionalities they allow.
+
+    `load_model` reads one from an OWL file.
+    """
+
     file: str
     classes: dict[str, ModelClass]
 
@@ -62,17 +74,21 @@ class Model(msgspec.Struct, frozen=True):
         return found
 
     def is_a(self, name: str, ancestor: str) -> bool:
+        """Whether the class `name` is `ancestor` or lies below it."""
         return ancestor in self.lineage(name)
 
     def robot_types(self) -> list[str]:
+        """The classes below ``Actor``."""
         general = self.lineage(ACTOR)
         return [name for name in self.classes if name not in general and self.is_a(name, ACTOR)]
 
     def functionalities(self) -> list[str]:
+        """The classes below ``Functionality``, sorted, without MoreOrg's general headings."""
         named = (name for name in self.classes if name not in _HEADINGS)
         return sorted(name for name in named if self.is_a(name, FUNCTIONALITY))
 
     def parts(self, robot_type: str) -> dict[str, int]:
+        """How many of each part a robot type has, inherited ones included."""
         parts: dict[str, int] = {}
         for entry in self._entries(robot_type):
             for part, count in entry.at_most.items():
@@ -88,10 +104,14 @@ class Model(msgspec.Struct, frozen=True):
         return +offer
 
     def needs(self, functionality: str) -> dict[str, int]:
+        """How many of each class of part a functionality needs."""
         return self._stated_needs(functionality) or {functionality: 1}
 
     def missing(self, functionality: str, offer: Mapping[str, int]) -> dict[str, int]:
-        """How many more of each class it would take. Empty if the resources are full."""
+        """How many more of each class a functionality needs than `offer` has.
+
+        The result is empty if the resources are full.
+        """
         short = {part: n - offer.get(part, 0) for part, n in self.needs(functionality).items()}
         return {part: n for part, n in short.items() if n > 0}
 
@@ -123,6 +143,7 @@ class Model(msgspec.Struct, frozen=True):
         )
 
     def failure(self, part: str) -> Failure:
+        """A part's failure law, from the nearest class that states one, or else the default."""
         return next((entry.failure for entry in self._entries(part) if entry.failure), Failure())
 
     def _entries(self, name: str) -> list[ModelClass]:
@@ -141,4 +162,5 @@ class Model(msgspec.Struct, frozen=True):
         return dict(sorted(needs.items()))
 
     def _is_composite(self, name: str) -> bool:
+        """Whether a class is a functionality that lists needs of its own."""
         return self.is_a(name, FUNCTIONALITY) and any(e.at_least for e in self._entries(name))

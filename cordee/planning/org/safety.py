@@ -1,4 +1,4 @@
-"""How much a team has to spare, and how likely it is to last."""
+"""A team's redundancy, and its chance of keeping a functionality for some time."""
 
 import math
 from collections import Counter
@@ -12,7 +12,7 @@ _MAX_UNITS = 10_000
 
 
 def redundancy(model: Model, functionality: str, team: Sequence[Member]) -> dict[str, float]:
-    """For each part that is needed, how many times over the team has it."""
+    """For each part that a functionality needs, how many times over the team has it."""
     has = offer(model, team)
     return {part: has[part] / n for part, n in model.needs(functionality).items() if n}
 
@@ -42,7 +42,10 @@ def survival(model: Model, functionality: str, team: Sequence[Member], seconds: 
 
 
 class _UnitMatching:
-    """Units handed to needs. A need may swap a unit for another, so that a second need is met."""
+    """A bipartite matching of a team's units of parts to a functionality's needs.
+
+    A need may swap a unit for another, so that a second need is met.
+    """
 
     def __init__(self, model: Model, units: Counter[str], needs: list[str]) -> None:
         self.given: dict[str, Counter[str]] = {need: Counter() for need in needs}
@@ -50,6 +53,7 @@ class _UnitMatching:
         self._serving = {need: [u for u in units if model.is_a(u, need)] for need in needs}
 
     def give(self, need: str, tried: set[str] | None = None) -> bool:
+        """Match one more unit to `need`, by an augmenting path. False if none can be had."""
         tried = set() if tried is None else tried
         for unit in sorted(self._serving[need], key=lambda unit: not self._spare[unit]):
             if unit not in tried:
@@ -61,6 +65,7 @@ class _UnitMatching:
         return False
 
     def _free(self, unit: str, tried: set[str]) -> bool:
+        """Make a unit spare by giving the need that holds it another."""
         for holder, held in self.given.items():
             if held[unit] and self.give(holder, tried):
                 held[unit] -= 1

@@ -11,10 +11,11 @@ from cordee.planning.org.teams import LARGEST, minimal_teams
 
 
 class Actors(msgspec.Struct, frozen=True):
-    """An actor is a robot, or a docked team. Each is given by the names of its members.
+    """The actors of a fleet, where an actor is a single robot or a docked team.
 
-    The `operative` ones exist now. A `dormant` one would take docking or undocking: a member of a
-    docked team by itself, or a smallest team for some functionality.
+    Each actor is given by the names of its members. The `operative` ones exist now. A `dormant` one
+    would take docking or undocking: a member of a docked team by itself, or a smallest team for
+    some functionality.
     """
 
     operative: list[list[str]]
@@ -22,7 +23,11 @@ class Actors(msgspec.Struct, frozen=True):
 
 
 class Loss(msgspec.Struct, frozen=True):
-    """What no team could do any more, and what one robot could do but would now take docking."""
+    """The functionalities that a fleet would lose along with a robot or a part.
+
+    No team could provide the `lost` ones any more. One robot could provide each of `only_docked`
+    before, and now it would take docking.
+    """
 
     lost: list[str]
     only_docked: list[str]
@@ -34,7 +39,11 @@ def actors(
     docked: Iterable[tuple[str, str]] = (),
     largest: int = LARGEST,
 ) -> Actors:
-    """`docked` has the pairs of members that are linked now."""
+    """List a fleet's operative and dormant actors.
+
+    `docked` has the pairs of members that are linked now. Dormant teams have at most `largest`
+    members.
+    """
     import networkx
 
     bodies: networkx.Graph[str] = networkx.empty_graph([member.name for member in fleet])

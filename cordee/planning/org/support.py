@@ -12,7 +12,11 @@ from cordee.planning.org.model import Model
 
 
 class Support(msgspec.Struct, frozen=True):
-    """`missing` has how many more of each part it would take."""
+    """The answer to whether a team supports a functionality.
+
+    It is `supported` if the `resources` are full and the team is `connectable`, which means that it
+    can dock. `missing` has how many more of each part it would take.
+    """
 
     supported: bool
     missing: dict[str, int]
@@ -23,6 +27,7 @@ class Support(msgspec.Struct, frozen=True):
 def supports(
     model: Model, functionality: str, team: Sequence[Member], interface: str = INTERFACE
 ) -> Support:
+    """Find whether a team has the parts for a functionality, and can dock."""
     missing = model.missing(functionality, offer(model, team))
     connectable = can_dock(model, team, interface)
     if not missing:
@@ -32,13 +37,13 @@ def supports(
 
 
 def functionalities(model: Model, team: Sequence[Member]) -> list[str]:
-    """All that the team can do once it is docked. Whether it can dock is not asked."""
+    """The functionalities that the team has the parts for. Whether it can dock is not asked."""
     has = offer(model, team)
     return [name for name in model.functionalities() if not model.missing(name, has)]
 
 
 def saturation(model: Model, functionality: str, robot_type: str) -> int:
-    """The number of this type beyond which one more adds nothing but spares."""
+    """The number of robots of a type beyond which one more adds only spares to a functionality."""
     has = model.offer({robot_type: 1})
     needs = model.needs(functionality).items()
     return max((math.ceil(n / has[part]) for part, n in needs if has[part]), default=0)

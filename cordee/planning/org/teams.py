@@ -20,10 +20,10 @@ def minimal_teams(
     largest: int = LARGEST,
     interface: str = INTERFACE,
 ) -> Iterator[list[Member]]:
-    """Teams of at most `largest` that support it, and of which no part does, the smallest first.
+    """Yield the teams that support a functionality with no member to spare, the smallest first.
 
-    Of members that can stand in for each other, the first in `fleet` are named. A member may be
-    there only as an adapter between two others.
+    A team has at most `largest` members. Of members that can stand in for each other, the first in
+    `fleet` are named. A member may be there only as an adapter between two others.
     """
     needs = model.needs(functionality)
     if model.missing(functionality, offer(model, fleet)):
@@ -56,6 +56,7 @@ def minimal_teams(
 
 
 def by_kind(fleet: Sequence[Member]) -> list[list[Member]]:
+    """Group the members that can stand in for each other."""
     groups = defaultdict(list)
     for member in fleet:
         groups[member.kind].append(member)
@@ -65,6 +66,7 @@ def by_kind(fleet: Sequence[Member]) -> list[list[Member]]:
 def _grown(
     teams: list[tuple[int, ...]], groups: list[list[Member]], docks: list[bool]
 ) -> Iterator[tuple[int, ...]]:
+    """Yield each team with one more member, in every way that may still dock."""
     for team in teams:
         for kind in range(max(team, default=0), len(groups)):
             if team.count(kind) < len(groups[kind]) and (

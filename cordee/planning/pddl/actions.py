@@ -1,6 +1,7 @@
-"""Jobs as PDDL actions, and a plan's actions as steps.
+"""Encodes jobs as PDDL actions, and finds the job behind each action of a plan.
 
-A job has one action for each form of team that can do it. A table, `takes`, lists the teams.
+A job has one action schema for each form of coalition that can do it. The static predicate
+``takes-N`` lists the coalitions of N robots that may use a schema.
 """
 
 from collections import defaultdict
@@ -21,16 +22,18 @@ _MAX_COST = 1_000_000
 
 
 def cost_of(seconds: float) -> int:
+    """A duration as a whole-number action cost."""
     return max(1, min(_MAX_COST, round(seconds * _COST_PER_SECOND)))
 
 
 class ObjectTable:
-    """Declares a task's objects as they are first named."""
+    """The objects of a PDDL task, each declared when it is first named."""
 
     def __init__(self, task: Task) -> None:
         self.task, self.symbols = task, Symbols()
 
     def __call__(self, kind: str, name: object) -> str:
+        """Declare the object with that PDDL type and name, and return its symbol."""
         symbol = self.symbols(_PREFIXES.get(kind, kind), str(name))
         self.task.objects[symbol] = kind
         return symbol
@@ -38,7 +41,7 @@ class ObjectTable:
 
 @dataclass
 class _Draft:
-    """An action in the making, at the place or the parameter `spot`."""
+    """An action schema that is being built. `spot` is its place: an object or a parameter."""
 
     parameters: dict[str, str]
     spot: str = ""
@@ -47,12 +50,18 @@ class _Draft:
     deletes: list[Fact] = field(default_factory=list)
 
     def swap(self, old: Fact, new: Fact) -> None:
+        """Have the action require `old`, delete it, and add `new`."""
         self.preconditions.append(old)
         self.deletes.append(old)
         self.adds.append(new)
 
 
 class JobActions:
+    """Adds the action schemas for jobs to a task, and remembers which job each stands for.
+
+    Call `add` for each job, and then `finish`.
+    """
+
     def __init__(
         self, feasibility: Feasibility, estimator: Estimator, objects: ObjectTable
     ) -> None:
@@ -70,17 +79,18 @@ class JobActions:
         }
 
     def name(self, symbol: str) -> str:
+        """The fleet's name for a PDDL object."""
         return self._object.symbols.name(symbol)
 
     def schema_names(self) -> dict[Job, list[str]]:
-        """The names of each job's actions."""
+        """The names of each job's action schemas."""
         names = defaultdict(list)
         for name, (job, _) in self._jobs.items():
             names[job].append(name)
         return names
 
     def assignment_of(self, action: Action) -> tuple[Job, Coalition | None, str | None] | None:
-        """The job of an action, its way and its place. None if it is no job's."""
+        """The job, coalition and place of an action. None if the action belongs to no job."""
         if action.name not in self._jobs:
             return None
         job, example = self._jobs[action.name]
@@ -101,7 +111,10 @@ class JobActions:
     def add(
         self, job: Job, coalitions: list[Coalition], leg_changes: list[tuple[Fact, Fact]]
     ) -> None:
-        """Doing the job ends some legs and starts others: its `leg_changes`."""
+        """Add the job's action schemas to the task.
+
+        Each ``(old, new)`` in `leg_changes` moves a robot on to the next leg of its route.
+        """
         by_schema: dict[object, list[Coalition]] = defaultdict(list)
         for coalition in coalitions:
             by_schema[self._schema_key(Assignment(job, coalition))].append(coalition)
@@ -126,6 +139,7 @@ class JobActions:
             self._add_schema(action, draft, ("work", "?r", table) if alike else None)
 
     def add_discovery(self, place: str, after: Iterable[int]) -> None:
+        """Make an unknown place known once the goals in `after` are done."""
         draft = _Draft(
             {}, preconditions=self._done(after), adds=[("known", self._object("spot", place))]
         )
@@ -135,7 +149,7 @@ class JobActions:
             self._task.initial.update(draft.adds)
 
     def finish(self) -> None:
-        """State what the actions speak of: objects, cargo and the capabilities' facts."""
+        """Add the initial facts that the actions refer to: objects, cargo, capabilities' facts."""
         for item in sorted(self._items):
             seen, symbol = self._state.objects[item], self._object("item", item)
             if seen.carrier:
@@ -166,7 +180,7 @@ class JobActions:
         )
 
     def _schema_key(self, assignment: Assignment) -> object:
-        """Ways of one form share an action."""
+        """A key that is equal for the coalitions of a job that can share one schema."""
         job, coalition = assignment
         detail: object = None
         if job.kind == "work":
@@ -177,6 +191,7 @@ class JobActions:
         return len(coalition.modules), coalition.partner is None, detail
 
     def _add_table(self, draft: _Draft, table: str, job: Job, coalitions: list[Coalition]) -> None:
+        """Limit a schema to `coalitions` by a ``takes-N`` table, and state their costs."""
         if not coalitions:
             return
         members = _variables(coalitions[0])
@@ -191,6 +206,7 @@ class JobActions:
             )
 
     def _draft(self, job: Job, coalitions: list[Coalition]) -> _Draft:
+        """Start the schema for a job and coalitions of one form."""
         draft = _Draft(dict.fromkeys(_variables(coalitions[0]) if coalitions else (), "robot"))
         if job.place is not None:
             draft.spot = self._object("spot", job.place)
@@ -215,6 +231,7 @@ class JobActions:
         return draft
 
     def _add_check(self, draft: _Draft, goal: Goal) -> None:
+        """Require the state that a goal names, also at the plan's end if the goal is final."""
         wanted_facts: list[Fact]
         if goal.kind == "achieve":
             wanted = Condition.parse(goal.subject)
@@ -261,7 +278,10 @@ class JobActions:
             draft.deletes += [("free", end), ("tidy", end)]
 
     def _add_conditions(self, draft: _Draft, job: Job, coalitions: list[Coalition]) -> None:
-        """Each fact has an opposite, since not every planner takes a negative precondition."""
+        """Add the preconditions and effects that the job's capability declares.
+
+        Each fact has an opposite, since not every planner takes a negative precondition.
+        """
         actor, spec = self._feasibility.preconditions.spec(Assignment(job, coalitions[0]))
         at = coalitions[0].members.index(actor)
         variable = _variables(coalitions[0])[at]
@@ -287,7 +307,10 @@ class JobActions:
                 }
 
     def _fact(self, condition: Condition, draft: _Draft, actor: str = "") -> Fact:
-        """A user's terms have a type of their own, since each may name anything."""
+        """A condition as a PDDL fact, with its predicate and parameters declared.
+
+        A user's terms have a type of their own, since each may name anything.
+        """
         if condition.is_built_in:
             kinds = {LIES: ("item", "spot"), CARRIES: ("robot", "item")}[condition.predicate]
             variables = {"{robot}": actor, "{place}": draft.spot}
@@ -310,6 +333,7 @@ class JobActions:
         return (predicate, *words)
 
     def _object_for_term(self, kind: str, term: str) -> str:
+        """The PDDL object of type `kind` that a term of a built-in condition names."""
         name = self._folded[kind].get(term, term)
         known = kind == "item" and name in self._state.objects
         return self._item(name) if known else self._object(kind, name)
@@ -319,6 +343,7 @@ class JobActions:
         return self._object("item", name)
 
     def _add_cargo_levels(self, name: str, sizes: set[int]) -> None:
+        """State a robot's load, and the load levels between which objects of `sizes` move it."""
         state, robot = self._state, self._object("robot", name)
         load, most = state.load(name), sum(state.slots(name, item) for item in self._items)
         top = max(load, min(state.teams.capacity(name), load + most))
@@ -330,7 +355,7 @@ class JobActions:
 
 
 def _variables(coalition: Coalition) -> list[str]:
-    """The parameters for `coalition.everyone`."""
+    """The schema's parameters for `coalition.members`, in that order."""
     return [
         *("?r", "?q")[: len(coalition.leads)],
         *(f"?m{n}" for n in range(len(coalition.modules))),

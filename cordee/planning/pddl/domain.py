@@ -1,9 +1,13 @@
-"""The fixed part of the PDDL domain: driving and docking. `encoder` adds an action for each job.
+"""The fixed part of the PDDL domain: driving and docking. `actions` adds the jobs.
 
-A zone is `free` while no robot is in it, and `tidy` unless a robot has entered it in this plan and
-stayed. Missions end with their zones tidy, so that nobody is left parked in a doorway. A robot
-drives along the lanes of a leg that it `follows`: all lanes, or those to its next job. A host's
-`shape` is the kinds of module on it, and it `grows` only into shapes that the model says can dock.
+A `spot` is a place, and is either a `zone` or `open`. A zone is `free` while no robot is in it, and
+`tidy` unless a robot has entered it in this plan and stayed. Missions end with their zones tidy, so
+that nobody is left parked in a doorway. A robot that starts on a lane is `astray` until it rejoins
+a place.
+
+A robot drives along the lanes of a leg that it `follows`: all lanes, or the lanes to its next job.
+A host's `shape` is the kinds of module on it, and it `grows` only into shapes that the model says
+can dock. A job is `due` until it is `done`.
 """
 
 from cordee.planning.pddl.strips import Schema, facts
@@ -75,6 +79,7 @@ DRIVES = {
 
 
 def drive_name(leaves_zone: bool, enters_zone: bool) -> str:
+    """The name of the drive schema for a lane with these ends."""
     return list(DRIVES)[2 * leaves_zone + enters_zone]
 
 

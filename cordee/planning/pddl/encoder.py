@@ -1,4 +1,4 @@
-"""A mission as a STRIPS task: its map, robots and teams. `job_actions` adds the jobs."""
+"""Encodes a mission's map, robots and docking as a STRIPS task. `actions` adds the jobs."""
 
 import itertools
 import math
@@ -19,10 +19,12 @@ _ANYWHERE = "anywhere"
 
 
 class Encoder:
-    """The planner chooses among the ways of `bundles`.
+    """Builds `task`, the PDDL task for some bundles of jobs.
 
-    With `routes`, each robot does its jobs in that order. Unless it may `roam`, or has reason to
-    leave its way, it also keeps to the shortest way from each to the next.
+    The solver chooses among each bundle's coalitions. With `routes`, each robot does its jobs in
+    that order. It also keeps to its legs, the shortest paths from each job to the next, unless
+    `roam` is set or the robot has reason to leave them. The task `is_guided` if every robot keeps
+    to its legs.
     """
 
     def __init__(
@@ -67,7 +69,7 @@ class Encoder:
         )
         self.is_guided = not roaming
         leg_changes = self._add_legs(robots, routes or {}, roaming)
-        charges = (v for route in (routes or {}).values() for v in route if v.job.kind == "charge")
+        charges = (a for route in (routes or {}).values() for a in route if a.job.kind == "charge")
         for jobs, coalitions in (
             *bundles,
             *supporting_jobs,
@@ -80,7 +82,10 @@ class Encoder:
         self._add_travel()
 
     def straightened(self, actions: list[Action]) -> list[Action]:
-        """With each run of drives on its shortest way. Zones may then call for another order."""
+        """The plan with each run of drives replaced by the shortest path.
+
+        Zones may then call for another order of the actions.
+        """
         runs: dict[str, list[Action]] = defaultdict(list)
         result: list[Action] = []
         for action in actions:
@@ -93,6 +98,7 @@ class Encoder:
         return result + [action for run in runs.values() for action in self._shortest(run)]
 
     def _shortest(self, run: list[Action]) -> list[Action]:
+        """One robot's run of drives along the shortest path, if its leg has those lanes."""
         if not run:
             return []
         router, (robot, start, _, _, leg) = self._state.router, run[0].arguments
@@ -148,7 +154,7 @@ class Encoder:
                 self.task.goal.add(("tidy", spot))
 
     def _add_unknown_places(self, assignments: list[Assignment]) -> None:
-        """Nobody drives there before the goals that all the goals there come after."""
+        """Keep an unknown place closed until the common predecessors of its goals are done."""
         unknown = [name for name, place in self._state.site.places.items() if place.unknown]
         earlier = earlier_goals(self._feasibility.open_goals.goals) if unknown else {}
         for place in unknown:
@@ -174,6 +180,7 @@ class Encoder:
             initial.add(("astray", robot, self._object("spot", other), here))
 
     def _add_docking(self, pairs: set[tuple[str, str]]) -> None:
+        """Add the docking actions, each robot's shape, and the shapes that it can grow into."""
         state, teams = self._state, self._state.teams
         if not pairs:
             return
@@ -211,13 +218,14 @@ class Encoder:
         ]
 
     def _shape_object(self, kinds: Iterable[Kind]) -> str:
+        """The PDDL object for the shape of a host with modules of these kinds."""
         names = (f"{kind} {' '.join(broken)}" for kind, broken in sorted(kinds))
         return self._object("form", "\n".join(names) or "bare")
 
     def _roaming_robots(
         self, assignments: list[Assignment], pairs: set[tuple[str, str]]
     ) -> set[str]:
-        """The robots whose way the planner must find: to help another, or to part with a module."""
+        """The robots that may leave their legs: to help another, or to part with a module."""
         state, open_goals = self._state, self._feasibility.open_goals
         hosts = Counter(module for _, module in pairs)
         working = {name for _, coalition in assignments for name in coalition.leads}
@@ -242,7 +250,7 @@ class Encoder:
     def _add_legs(
         self, robots: list[str], routes: Routes, roaming: Collection[str]
     ) -> dict[Job, list[tuple[Fact, Fact]]]:
-        """Returns, for each job, the legs that it ends and those that it starts."""
+        """Add each robot's legs. Returns, for each job, the legs that it ends and starts."""
         state, leg_changes = self._state, defaultdict(list)
         if roaming:
             self._add_leg(_ANYWHERE, state.router.lanes, roaming)
@@ -291,6 +299,7 @@ class Encoder:
         return self._object("lane", "\n".join(sorted((start, end))))
 
     def _add_travel(self) -> None:
+        """State the cost of each lane for each robot that may drive it."""
         for name in filter(self._state.teams.is_mobile, sorted(self._lanes)):
             robot, speed = self._object("robot", name), self._state.robots[name].speed
             for ends in self._lanes[name]:

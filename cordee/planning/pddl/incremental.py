@@ -1,4 +1,4 @@
-"""Large missions are planned some jobs at a time, since LAMA's effort grows with their square."""
+"""Solves a large task in batches of jobs, since LAMA's effort grows with their number squared."""
 
 import dataclasses
 import itertools
@@ -16,6 +16,7 @@ _BATCH_SIZE = 60
 
 
 def is_needed(routes: Routes) -> bool:
+    """Whether the routes have too many jobs to solve at once."""
     lengths = [len(route) for route in routes.values()]
     return max(lengths, default=0) > _LONG_ROUTE or sum(lengths) > _MANY_JOBS
 
@@ -23,7 +24,7 @@ def is_needed(routes: Routes) -> bool:
 def solve(
     encoder: Encoder, bundles: list[JobBundle], routes: Routes, solver: Solver, seconds: float
 ) -> list[Action]:
-    """Each instalment starts from the state that those before it leave."""
+    """Solve the task batch by batch, each from the state that the earlier batches leave."""
     task, actions_of = encoder.task, encoder.job_actions.schema_names()
     jobs, state, plan = _in_order(bundles, routes), set(task.initial), []
     for start in range(0, len(jobs), _BATCH_SIZE):
@@ -40,7 +41,7 @@ def solve(
 
 
 def _in_order(bundles: list[JobBundle], routes: Routes) -> list[Job]:
-    """So that all robots get on at the same pace, and no job precedes one that it waits for."""
+    """Order the jobs so that all robots advance evenly, and each follows those it waits for."""
     order: nx.DiGraph[Job] = nx.DiGraph()
     reaching = {jobs[-1].reaches: jobs[-1] for jobs, _ in bundles}
     for jobs, _ in bundles:

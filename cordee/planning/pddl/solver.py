@@ -1,4 +1,7 @@
-"""Runs a PDDL planner. This blocks, and belongs in the worker, whose process group it shares."""
+"""Runs a PDDL planner as a subprocess.
+
+The calls block, and belong in the worker, whose process group the planner shares.
+"""
 
 import contextlib
 import importlib.util
@@ -37,13 +40,14 @@ _MAX_PLAN = 4 << 20
 
 
 class Unsolvable(NoPlan):
-    """The planner searched, and there is no plan."""
+    """The error for a task that the planner has searched without finding a plan."""
 
 
 class Solver:
-    """`name` is the setting ``planner``. Its files go under `scratch`.
+    """Runs the configured PDDL planner: Fast Downward, pyperplan or a command line.
 
-    `command` must come from this machine's own files, and never from a mission's brief.
+    `name` is the setting ``planner``. The planner's files go under `scratch`. `command` must come
+    from this machine's own files, and never from a mission's brief.
     """
 
     def __init__(self, name: str, scratch: Path, command: Sequence[str] = ()) -> None:
@@ -74,7 +78,10 @@ class Solver:
     def search(
         self, domain: str, problem: str, goals: int, seconds: float, guided: bool = False
     ) -> str:
-        """The plan as the planner writes it."""
+        """Run the planner on PDDL texts, and return its plan unchecked. Raises `NoPlan`.
+
+        `goals` is the number of goal facts, by which the search algorithm is chosen.
+        """
         folder = Path(tempfile.mkdtemp(dir=self._scratch))
         (folder / "domain.pddl").write_text(domain)
         (folder / "problem.pddl").write_text(problem)
@@ -89,7 +96,7 @@ class Solver:
 
 
 def lack(name: str, command: Sequence[str]) -> tuple[str, str] | None:
-    """What keeps the settings ``planner`` and ``command`` from working here, and the remedy."""
+    """Why the settings ``planner`` and ``command`` cannot work here, and the remedy; or None."""
     if command and name == "auto":
         remedy = "Install it, or mend command under [planning] in fleet.toml."
         return None if shutil.which(command[0]) else (f"There is no planner {command[0]}.", remedy)
@@ -101,6 +108,7 @@ def lack(name: str, command: Sequence[str]) -> tuple[str, str] | None:
 
 
 def _driver() -> Path | None:
+    """The path of Fast Downward's driver script, if that is installed."""
     # Importing the package would load unified-planning, which takes seconds.
     found = importlib.util.find_spec("up_fast_downward")
     if found is None or found.origin is None:
@@ -109,7 +117,10 @@ def _driver() -> Path | None:
 
 
 def _fast_downward(folder: Path, search: str, seconds: float, guided: bool) -> str:
-    """Its two stages are run directly, since its driver takes as long as both on a small task."""
+    """Run Fast Downward's translator and then its search, and return the plan.
+
+    The two are run directly, since the driver script takes as long as both on a small task.
+    """
     driver = _driver()
     assert driver is not None
     programs = driver.parent / "builds" / "release" / "bin"
@@ -136,7 +147,10 @@ def _pyperplan(folder: Path, seconds: float) -> str:
 
 
 def _by_command(name: str, command: Sequence[str], folder: Path, seconds: float) -> str:
-    """Of each line of the plan only the action is kept, since planners add times and costs."""
+    """Run a user's planner by its command line, and return the plan.
+
+    Of each line of the plan only the action is kept, since planners add times and costs.
+    """
     files = dict(zip(("{domain}", "{problem}", "{plan}"), (*_FILES, _SOLUTION), strict=True))
     pattern = "|".join(map(re.escape, files))
     words = [re.sub(pattern, lambda m: str(folder / files[m[0]]), word) for word in command]
@@ -161,7 +175,9 @@ def _run(
     may_idle: bool = False,
     **variables: str,
 ) -> subprocess.CompletedProcess[str]:
-    """On Linux the limit is on processor time, so that the machine's load changes no answer.
+    """Run a planner's program in `folder`, with a time limit and `source` as its input.
+
+    On Linux the limit is on processor time, so that the machine's load changes no answer.
 
     A program that `may_idle`, while it waits for a child or a server, is held to the clock too.
     """

@@ -10,12 +10,15 @@ Fact = tuple[str, ...]
 
 
 def facts(text: str) -> tuple[Fact, ...]:
-    """``"at ?r ?p, free ?p"`` as facts."""
+    """Parse a text such as ``"at ?r ?p, free ?p"`` into facts."""
     return tuple(tuple(part.split()) for part in text.split(",") if part.strip())
 
 
 class Symbols:
-    """Gives each of the users' names a symbol of its own, so that no name can be read as PDDL."""
+    """A two-way table between users' names and PDDL symbols.
+
+    Each name gets a symbol of its own, so that no name can be read as PDDL syntax.
+    """
 
     def __init__(self) -> None:
         self._symbols: dict[tuple[str, str], str] = {}
@@ -32,11 +35,14 @@ class Symbols:
         return self._symbols[prefix, name]
 
     def name(self, symbol: str) -> str:
+        """The name that a symbol stands for."""
         return self._names[symbol]
 
 
 @dataclass(frozen=True)
 class Action:
+    """A ground action: a schema with objects in place of its parameters."""
+
     name: str
     arguments: tuple[str, ...]
     preconditions: frozenset[Fact]
@@ -49,6 +55,8 @@ class Action:
 
 @dataclass(frozen=True)
 class Schema:
+    """An action schema: typed parameters, preconditions, add and delete effects, and a cost."""
+
     name: str
     parameters: dict[str, str]
     preconditions: tuple[Fact, ...]
@@ -57,6 +65,7 @@ class Schema:
     cost: Fact | None = None
 
     def ground(self, arguments: tuple[str, ...]) -> Action:
+        """The action that has `arguments` for the parameters."""
         values = dict(zip(self.parameters, arguments, strict=True))
 
         def bound(group: tuple[Fact, ...]) -> frozenset[Fact]:
@@ -67,6 +76,7 @@ class Schema:
         )
 
     def text(self, costs: bool) -> str:
+        """The schema in PDDL, with or without its cost."""
         effects = [*map(_text, self.adds), *(f"(not {_text(fact)})" for fact in self.deletes)]
         effects += [f"(increase (total-cost) {_text(self.cost) if self.cost else 1})"] * costs
         return (
@@ -79,7 +89,11 @@ class Schema:
 
 @dataclass
 class Task:
-    """A domain and a problem. `predicates` and `functions` give the types of their arguments."""
+    """A PDDL domain and problem together.
+
+    `predicates` and `functions` give the types of their arguments, and `objects` each object's
+    type.
+    """
 
     predicates: dict[str, tuple[str, ...]]
     functions: dict[str, tuple[str, ...]]
@@ -101,6 +115,7 @@ class Task:
         return schema.ground(arguments)
 
     def is_solved_by(self, actions: list[Action]) -> bool:
+        """Whether the actions can run in this order from the initial state, and reach the goal."""
         state = set(self.initial)
         for action in actions:
             if not action.preconditions <= state:
@@ -109,6 +124,7 @@ class Task:
         return self.goal <= state
 
     def domain_text(self, costs: bool = True) -> str:
+        """The domain file, with or without action costs."""
         types = sorted({kind for kinds in self.predicates.values() for kind in kinds})
         constants = self._constants()
         lines = [
@@ -125,7 +141,10 @@ class Task:
         return "\n".join(lines) + f"\n{actions})\n"
 
     def problem_text(self, costs: bool = True, complete: bool = True) -> str:
-        """Validators ask for a `complete` table of costs, also of those that no action reaches."""
+        """The problem file, with or without action costs.
+
+        Validators ask for a `complete` table of costs, with the entries that no action uses.
+        """
         constants = self._constants()
         objects = {name: kind for name, kind in self.objects.items() if name not in constants}
         initial = [_text(fact) for fact in sorted(self.initial)]
@@ -153,12 +172,14 @@ class Task:
         return {name: kind for name, kind in self.objects.items() if name in named}
 
     def _terms(self) -> Iterator[Fact]:
+        """Every ground term of the cost functions."""
         for function, kinds in self.functions.items():
             choices = ([name for name, k in self.objects.items() if k == kind] for kind in kinds)
             yield from itertools.product([function], *choices)
 
 
 def apply(action: Action, state: set[Fact]) -> None:
+    """Change `state` by the action's effects."""
     state -= action.deletes
     state |= action.adds
 

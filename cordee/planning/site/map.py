@@ -12,9 +12,11 @@ _Amount = Annotated[float, msgspec.Meta(ge=0)]
 
 
 class Place(msgspec.Struct, frozen=True, omit_defaults=True):
-    """With an `owner` it is a zone: it has room for one robot, which holds ``owner/name``.
+    """A named point of the map, at which a robot can stop.
 
-    If it is `unknown`, `x` and `y` are a guess, and a robot has yet to find it.
+    A place with an `owner` is a zone: it has room for one robot, which holds the lock
+    ``owner/name``. If a place is `unknown`, `x` and `y` are a guess, and a robot has yet to find
+    it.
     """
 
     x: Coordinate
@@ -25,7 +27,11 @@ class Place(msgspec.Struct, frozen=True, omit_defaults=True):
 
 
 class Item(msgspec.Struct, frozen=True, omit_defaults=True):
-    """In kilograms and metres. `type` is a class of the model, which may limit who carries it."""
+    """An object that robots can carry, which lies `at` a place at first.
+
+    `mass` is in kilograms and `length` in metres. `type` is a class of the model, which may limit
+    who carries the object.
+    """
 
     at: str
     mass: _Amount = 0.0
@@ -34,12 +40,15 @@ class Item(msgspec.Struct, frozen=True, omit_defaults=True):
 
 
 class SiteMap(msgspec.Struct, frozen=True):
+    """The map of a site: its places, two-way `lanes`, `one_way` lanes and objects."""
+
     places: Annotated[dict[str, Place], msgspec.Meta(min_length=1, max_length=MAX_PLACES)]
     lanes: list[tuple[str, str]] = []
     objects: dict[str, Item] = {}
     one_way: list[tuple[str, str]] = []
 
     def length(self, start: str, end: str) -> float:
+        """The straight-line distance between two places, in metres."""
         a, b = self.places[start], self.places[end]
         return math.hypot(a.x - b.x, a.y - b.y)
 
@@ -49,6 +58,7 @@ class SiteMap(msgspec.Struct, frozen=True):
         return list(dict.fromkeys([*both_ways, *self.one_way]))
 
     def owners(self) -> set[str]:
+        """The names of the nodes that own zones."""
         return {place.owner for place in self.places.values() if place.owner}
 
     def zone(self, place: str | None) -> str | None:

@@ -17,6 +17,8 @@ _FOREIGN = (".yaml", ".yml", ".geojson", ".json")
 
 
 class _WrittenPlace(msgspec.Struct, omit_defaults=True):
+    """A place as ``map.toml`` has it. Keys may be left out where it amends an imported place."""
+
     x: Coordinate | None = None
     y: Coordinate | None = None
     owner: str | None = None
@@ -25,6 +27,11 @@ class _WrittenPlace(msgspec.Struct, omit_defaults=True):
 
 
 class MapFile(msgspec.Struct):
+    """The contents of ``map.toml``.
+
+    `base` names another tool's map to start from, of which `level` and `graph` choose a part.
+    """
+
     base: str | None = None
     level: str | None = None
     graph: int | None = None
@@ -56,6 +63,7 @@ def load_map(path: Path) -> SiteMap:
 
 
 def _base(written: MapFile, path: Path) -> SiteMap:
+    """The imported map that the file builds on, or an empty one."""
     if written.base is None:
         if written.level is not None or written.graph is not None:
             raise InputError('"level" and "graph" go with base = "FILE".', path)
@@ -68,7 +76,10 @@ def _base(written: MapFile, path: Path) -> SiteMap:
 
 
 def _places(written: MapFile, base: SiteMap, path: Path) -> dict[str, Place]:
-    """A place without coordinates adds to the base map's place of that name."""
+    """The base map's places together with the written ones.
+
+    A place without coordinates adds to the base map's place of that name.
+    """
     places, imported = dict(base.places), Spellings(base.places)
     for name, place in written.places.items():
         given = msgspec.to_builtins(place)

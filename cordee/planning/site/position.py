@@ -4,7 +4,10 @@ import msgspec
 
 
 class Position(msgspec.Struct, frozen=True):
-    """Where a robot is. On a lane, it has left `place` and has not reached `toward`."""
+    """A robot's place, coordinates, heading and battery level.
+
+    A robot on a lane has left `place` and has not reached `toward`.
+    """
 
     place: str
     x: float

@@ -1,4 +1,4 @@
-"""The lanes that may be driven now, and the shortest ways along them."""
+"""Shortest paths along the lanes that may be driven now."""
 
 import functools
 import heapq
@@ -13,7 +13,10 @@ Lane = tuple[str, str]
 
 
 class Router:
-    """Nobody enters the `closed` zones; each has its reason. `blocked` lanes are shut both ways."""
+    """Finds shortest paths on a map, around closed zones and blocked lanes.
+
+    `closed` has the reason for each zone that nobody may enter. `blocked` lanes are shut both ways.
+    """
 
     def __init__(
         self, site: SiteMap, closed: Mapping[str, str], blocked: Collection[Lane] = ()
@@ -35,18 +38,21 @@ class Router:
         self.to_open = functools.cache(self._to_open)
 
     def distance(self, start: str, end: str) -> float:
-        """In metres. Infinite if there is no way."""
+        """The length of the shortest path in metres. Infinite if there is no path."""
         return self._from(start)[1].get(end, math.inf)
 
     def path(self, start: str, end: str) -> list[str]:
-        """The places of the shortest way, both ends included. There must be one."""
+        """The places of the shortest path, both ends included. A path must exist."""
         before, places = self._from(start)[0], [end]
         while places[-1] != start:
             places.append(before[places[-1]])
         return places[::-1]
 
     def start(self, position: Position) -> str:
-        """Where a robot's plan starts. From a lane it first goes to one end: a zone, if one is."""
+        """The place where a robot's plan starts.
+
+        A robot on a lane first goes to one end of it, and prefers an end that is a zone.
+        """
         if position.toward is None or position.toward not in self.site.places:
             return position.place
         if (position.place, position.toward) in self._blocked or position.toward in self.closed:
@@ -55,7 +61,7 @@ class Router:
         return position.place if position.place in self.zones and may_turn else position.toward
 
     def no_path_reason(self, start: str, end: str) -> str:
-        """Why there is no way."""
+        """Say why no path leads from `start` to `end`."""
         import networkx as nx
 
         exits: nx.DiGraph[str] = nx.DiGraph(self.site.exits())
@@ -71,7 +77,7 @@ class Router:
         return f"a closed zone bars the way from {start} to {end}"
 
     def lanes_along(self, stops: Iterable[str]) -> set[Lane]:
-        """The shortest way through `stops`, and room to give way wherever it meets a zone."""
+        """The lanes of the shortest path through `stops`, and room to give way at its zones."""
         stops = list(stops)
         paths = [self.path(a, b) for a, b in itertools.pairwise(stops)]
         lanes = {(a, b) for path in paths for a, b in itertools.pairwise(path)}
@@ -104,7 +110,7 @@ class Router:
         return min((self.distance(start, each) for each in self.chargers), default=math.inf)
 
     def _to_open(self, start: str) -> float:
-        """The way out of a zone. Infinite if there are only zones."""
+        """The metres from a zone to the nearest place that is no zone. Infinite if none is."""
         if start not in self.zones:
             return 0.0
         reached = self._from(start)[1].items()

@@ -1,3 +1,5 @@
+"""Candidate plans for the example fleet, and the reasons when there is none."""
+
 import random
 
 import pytest

@@ -133,7 +133,7 @@ def test_the_model_limits_cargo_by_its_type():
     assert [each.distance for each in plans] == [10, 30]
 
 
-def test_a_long_route_is_planned_in_instalments_that_keep_its_order():
+def test_a_long_route_is_planned_in_batches_that_keep_its_order():
     goals = [{"image": "abcde"[number * 2 % 5]} for number in range(65)]
     where = site("a b c d e", zones="b", chargers="c")
     chosen = auction(problem(where, [ROVER], *goals, mission={"ordered": True}))
@@ -243,7 +243,7 @@ def test_an_impossible_goal_is_explained(robots, goal, state, message):
     assert raised.value.goals == [1]
 
 
-def test_the_judge_refuses_a_plan_with_a_wait_taken_out():
+def test_the_simulation_refuses_a_plan_with_a_wait_taken_out():
     given = problem(LINE, [CART, EYE], {"image": "e"})
     hasty = [replace(step, after=[]) for step in auction(given).steps]
     with pytest.raises(AssertionError):

@@ -1,3 +1,5 @@
+"""Reading an organization model from OWL."""
+
 import codecs
 import functools
 import json

@@ -1,3 +1,5 @@
+"""Questions to the organization model: support, docking, teams, survival and loss."""
+
 import functools
 import itertools
 import json

@@ -1,3 +1,5 @@
+"""Importing Open-RMF's and Nav2's maps."""
+
 import json
 
 import networkx

@@ -22,7 +22,7 @@ def test_a_robot_takes_a_whole_corridor_before_it_enters_and_gives_it_up_behind(
         assert ["".join(step.keeps) for step in steps] == ["xyz", "yz", "z", ""]
 
 
-def test_the_judge_finds_the_deadlock_of_one_lock_at_a_time():
+def test_the_simulation_finds_the_deadlock_of_one_lock_at_a_time():
     given = problem(CORRIDOR, PAIR, *SWAP)
     own = {zone: [zone] for zone in "xyz"}
     naive = [
@@ -72,6 +72,6 @@ def random_problem(rng):
 
 
 @pytest.mark.parametrize("seed", range(100) if os.environ.get("CORDEE_FULL") else [10, 28])
-def test_random_missions_get_plans_that_the_judge_accepts(seed):
+def test_random_missions_get_plans_that_the_simulation_accepts(seed):
     choice = plan(random_problem(random.Random(seed)), ["auction", "lama"])
     assert [each.name for each in choice.candidates] == ["auction", "lama"]

@@ -36,7 +36,7 @@ def read_documents(path: Path) -> list[Document]:
 
 
 def _catalog(path: Path) -> dict[str, Path]:
-    """Entries that point to the web are passed over."""
+    """The local file for each IRI in Protégé's catalog. Entries for the web are passed over."""
     entries = parse_xml(path, read_text(path)).iter("{*}uri") if path.exists() else ()
     files = {
         bare(entry.get("name", "")): re.sub("^file:(//)?", "", unquote(entry.get("uri", "")))
@@ -46,6 +46,7 @@ def _catalog(path: Path) -> dict[str, Path]:
 
 
 def _neighbours(path: Path) -> list[Document]:
+    """The readable OWL files in the same folder as `path`."""
     documents = []
     for each in sorted(path.parent.iterdir()):
         if each != path and each.suffix.lower() in _SUFFIXES:
@@ -55,6 +56,7 @@ def _neighbours(path: Path) -> list[Document]:
 
 
 def _imported(iri: str, importer: Document, neighbours: list[Document]) -> Document:
+    """The one neighbour that has the imported IRI. Raises `InputError`."""
     found = [each for each in neighbours if iri in each.iris()]
     # Of several claimants, om-schema-v0.21.owl is the one that an import of .../om-schema means.
     if len(found) > 1 and len(named := [d for d in found if _is_named_for(d, iri)]) == 1:

@@ -22,11 +22,17 @@ _MAX_ANCESTORS = 100
 
 
 def load_model(path: str | os.PathLike[str]) -> Model:
-    """Read RDF/XML, OWL/XML or Turtle, afresh each time. This is slow: keep it off event loops."""
+    """Read an organization model from an RDF/XML, OWL/XML or Turtle file.
+
+    The file is read afresh each time. This is slow, so keep it off event loops. Raises
+    `InputError`.
+    """
     return _Reader(read_documents(Path(path))).model()
 
 
 class _Reader:
+    """Builds a `Model` from the triples of an OWL file and its imports."""
+
     def __init__(self, documents: list[Document]) -> None:
         self._documents = documents
         self._facts: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
@@ -59,7 +65,7 @@ class _Reader:
         return model
 
     def _name_classes(self) -> dict[str, str]:
-        """Classes go by their short names; a second with the same one keeps its whole IRI."""
+        """Name each class, by IRI: its short name, or its whole IRI if the short one is taken."""
         iris = [
             iri
             for iri, facts in self._facts.items()
@@ -72,6 +78,7 @@ class _Reader:
         return {iri: name for name, iri in by_name.items()}
 
     def _describe(self, name: str, expression: str) -> None:
+        """Add the parents and restrictions of a superclass expression to the class `name`."""
         terms = [expression]
         for term in terms:
             if not term.startswith("_:"):
@@ -84,7 +91,7 @@ class _Reader:
                     terms += [item for item in self._items(cell) if item not in terms]
 
     def _relate(self, name: str, facts: dict[str, list[str]]) -> None:
-        """Take what is said of the class as an individual."""
+        """Add what is said of the class as an individual: compatible interfaces, a failure law."""
         entry = self._classes[name]
         for predicate, values in facts.items():
             if local_name(predicate) == "compatibleWith":
@@ -112,6 +119,7 @@ class _Reader:
         return None
 
     def _items(self, cell: str) -> Iterator[str]:
+        """The items of the RDF list that starts at `cell`."""
         seen = set()
         while cell not in seen and self._facts[cell][f"{RDF}first"]:
             seen.add(cell)
@@ -119,6 +127,7 @@ class _Reader:
             cell = next(iter(self._facts[cell][f"{RDF}rest"]), cell)
 
     def _restrict(self, name: str, restriction: dict[str, list[str]]) -> None:
+        """Add an OWL restriction on parts or on cargo to the class `name`."""
         relation = restriction[f"{OWL}onProperty"][0]
         if local_name(relation) == "hasTransportCapacity":
             for cargo in restriction[f"{OWL}onClass"]:
@@ -157,6 +166,7 @@ class _Reader:
         return [int(text) for text in texts]
 
     def _class(self, iri: str, user: str) -> str:
+        """The name of the class with that IRI, to which the class `user` refers."""
         if iri in self._names:
             return self._names[iri]
         word = local_name(iri)
@@ -168,6 +178,7 @@ class _Reader:
         raise self._error(f'there is no class "{word}".{hint}', user, word)
 
     def _error(self, cause: str, user: str, mention: str) -> InputError:
+        """An error in the class `user`, at the line where `mention` first appears."""
         for document in self._documents:
             if line := document.line_of(mention):
                 return InputError(cause, document.path, f"{line}, class {user}")
@@ -175,12 +186,15 @@ class _Reader:
 
 
 def _scoped(term: str, document: int) -> str:
-    """Each file numbers its blank nodes from one."""
+    """Make a blank node's name unique, since each file numbers its blank nodes from one."""
     return f"{term}.{document}" if term.startswith("_:") else term
 
 
 def _numbers(facts: dict[str, list[str]]) -> Iterator[tuple[str, float]]:
-    """MoreOrg states numbers on the class itself, used as an individual."""
+    """Yield a subject's numeric properties, by short name.
+
+    MoreOrg states numbers on the class itself, used as an individual.
+    """
     for predicate, values in facts.items():
         if values and not predicate.startswith((OWL, RDF, RDFS)):
             with contextlib.suppress(ValueError):

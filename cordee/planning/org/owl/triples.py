@@ -1,4 +1,4 @@
-"""One OWL file as triples, from RDF/XML, OWL/XML or Turtle."""
+"""Parses one OWL file into triples, from RDF/XML, OWL/XML or Turtle."""
 
 import io
 import itertools
@@ -31,6 +31,8 @@ Triple = tuple[str, str, str]
 
 @dataclass
 class Document:
+    """One parsed OWL file: its triples, and its source for finding line numbers."""
+
     path: Path
     root: Any
     """The XML tree, or Turtle's text."""
@@ -53,20 +55,26 @@ class Document:
         return {bare(iri) for iri in named | versions}
 
     def imports(self) -> list[str]:
+        """The IRIs of the ontologies that this file imports."""
         return [bare(o) for _, p, o in self.triples if p == f"{OWL}imports"]
 
 
 def local_name(iri: str) -> str:
-    """An IRI cannot hold a space, so editors write ``Mars%20Rover``."""
+    """The last part of an IRI, unescaped.
+
+    An IRI cannot hold a space, so editors write ``Mars%20Rover``.
+    """
     name = iri[max(map(iri.rfind, "#/:")) + 1 :]
     return unicodedata.normalize("NFC", unquote(name)) if "%" in name else name
 
 
 def bare(iri: str) -> str:
+    """An IRI without a trailing ``#`` or ``/``, for comparing."""
     return iri.strip().rstrip("#/")
 
 
 def read_document(path: Path) -> Document:
+    """Parse the file in whichever syntax it has. Raises `InputError`."""
     text = read_text(path, MAX_SIZE)
     if re.match(r"(?:\s*+#.*+\n)*+\s*+(?:Prefix|Ontology)[(:]", text):
         raise InputError("save the model as RDF/XML, OWL/XML or Turtle, not in this syntax.", path)
@@ -91,7 +99,10 @@ def read_document(path: Path) -> Document:
 
 
 def _malformed(path: Path, root: Any, error: BaseException) -> InputError:
-    """owlready2 says which value is no number, but not where it stands."""
+    """The error for a file that owlready2 refused, with the line if that can be found.
+
+    owlready2 says which value is no number, but not where it stands.
+    """
     if isinstance(error, ValueError):
         for element in root.iter(etree.Element):
             text = element.text or ""
@@ -110,7 +121,7 @@ def _read_turtle(path: Path, text: str) -> Document:
     triples: list[Triple] = []
 
     class InOrder(rdflib.Graph):
-        """Keeps the file's order, so that the same file gives the same plans."""
+        """A graph that records triples in the file's order, so one file gives the same plans."""
 
         def add(self, triple: Any) -> "InOrder":
             a, b, c = (f"_:{t}" if isinstance(t, rdflib.BNode) else str(t) for t in triple)

@@ -1,4 +1,4 @@
-"""The ``[pddl]`` table of a mission, checked against the files that it names."""
+"""Loads the ``[pddl]`` table of a mission, and checks it against the files that it names."""
 
 from collections.abc import Collection
 from pathlib import Path
@@ -14,7 +14,11 @@ from cordee.storage import read_text
 
 
 def load_custom(written: CustomPddl, path: Path) -> CustomPddl:
-    """With the files' texts, and each name as they have it. Paths start at the mission's folder."""
+    """Read and check the PDDL files of the mission at `path`. Raises `InputError`.
+
+    The result has the files' texts in place of their paths, and each name as the files spell it.
+    Paths start at the mission's folder.
+    """
     files = [path.parent / each.replace("\\", "/") for each in (written.domain, written.problem)]
     domain, problem = map(read_text, files)
     task = CustomTask(

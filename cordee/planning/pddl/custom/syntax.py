@@ -1,4 +1,4 @@
-"""PDDL text as nested lists of words, in lower case, and back."""
+"""Parses PDDL text into nested lists of lower-case words, and writes such lists back."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -14,7 +14,7 @@ _ESCAPED = "u--"
 
 
 class Form(list["Form | str"]):
-    """A list in brackets, which knows where it was written."""
+    """A bracketed PDDL expression: a list of words and forms, with its file and line."""
 
     def __init__(self, parts: Iterable["Form | str"] = (), file: str = "", line: int = 0) -> None:
         super().__init__(parts)
@@ -22,26 +22,29 @@ class Form(list["Form | str"]):
 
     @property
     def head(self) -> str:
+        """The first word, or an empty string if the form starts otherwise."""
         return self[0] if self and isinstance(self[0], str) else ""
 
     def error(self, cause: str) -> InputError:
+        """An error that points to this form's line."""
         return InputError(cause, self.file, f"line {self.line}")
 
     def forms(self, count: int | None = None, skip: int = 1) -> list["Form"]:
-        """What follows the head, which must all be in brackets."""
+        """The parts after the head, which must all be in brackets, and `count` in number."""
         forms = [each for each in self[skip:] if isinstance(each, Form)]
         if len(forms) != len(self[skip:]) or count not in (None, len(forms)):
             raise self.error(f'"{self.head}" takes {count or "only"} part(s) in brackets.')
         return forms
 
     def words(self, skip: int = 0) -> list[str]:
+        """The parts from `skip` on, which must all be words."""
         words = [each for each in self[skip:] if isinstance(each, str)]
         if len(words) != len(self[skip:]):
             raise self.error("expected only names here, and no brackets.")
         return words
 
     def typed(self, skip: int = 0) -> Iterator[tuple[str, list[str]]]:
-        """``a b - t c`` as each name with its types."""
+        """Yield each name of a typed list, such as ``a b - t c``, with its types."""
         names: list[str] = []
         parts = iter(self[skip:])
         for part in parts:
@@ -58,7 +61,7 @@ class Form(list["Form | str"]):
 
 
 def parse(text: str, file: str, kind: str) -> Form:
-    """The one ``(define (KIND ...) ...)`` of a file."""
+    """Parse the one ``(define (KIND ...) ...)`` of a file. Raises `InputError`."""
     line, stack = 1, [Form((), file, 1)]
     for token in _TOKEN.findall(text):
         if token == "(":
@@ -87,7 +90,7 @@ def parse(text: str, file: str, kind: str) -> Form:
 
 
 def write(form: Form | str) -> str:
-    """Text that any planner reads: a name in another script is spelt in hexadecimal."""
+    """Write a form as text that any planner reads. A name in another script becomes hexadecimal."""
     if isinstance(form, Form):
         return f"({' '.join(map(write, form))})"
     if _PLAIN.fullmatch(form) and not form.startswith(_ESCAPED):
@@ -96,6 +99,7 @@ def write(form: Form | str) -> str:
 
 
 def read_plan(text: str) -> list[list[str]]:
+    """Parse a planner's plan into each action's name and arguments, undoing `write`'s escapes."""
     calls = (line.split(";")[0].strip("() \t").lower().split() for line in text.splitlines())
     return [list(map(_unescaped, call)) for call in calls if call]
 

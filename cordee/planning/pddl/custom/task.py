@@ -1,4 +1,4 @@
-"""What a PDDL domain and problem mean: STRIPS and ADL, with types and action costs."""
+"""The meaning of a user's PDDL domain and problem: STRIPS and ADL, with types and action costs."""
 
 import itertools
 from collections.abc import Collection, Iterator, Mapping
@@ -19,13 +19,18 @@ _NUMERIC = ("<", ">", "<=", ">=", "increase", "decrease", "assign", "scale-up", 
 
 
 class CustomSchema(NamedTuple):
+    """An action schema of a user's domain. `parameters` has the types of each."""
+
     parameters: dict[str, list[str]]
     precondition: Form
     effect: Form
 
 
 class Outcome(NamedTuple):
-    """`reads` are the facts, true or false, that decided whether and how an action applied."""
+    """The facts that applying one action read, added and deleted.
+
+    `reads` are the facts, true or false, that decided whether and how an action applied.
+    """
 
     reads: set[Fact]
     adds: set[Fact]
@@ -33,7 +38,10 @@ class Outcome(NamedTuple):
 
 
 class CustomTask:
-    """Raises `InputError` for what is not PDDL, or is beyond classical planning."""
+    """A user's domain and problem, checked, whose actions can be applied to a state.
+
+    Raises `InputError` for what is not PDDL, or is beyond classical planning.
+    """
 
     def __init__(self, domain: Form, problem: Form) -> None:
         self.domain, self.problem = domain, problem
@@ -65,6 +73,7 @@ class CustomTask:
             raise problem.error(f"the problem needs (:domain {' '.join(name)}).")
 
     def objects_of(self, kinds: list[str]) -> list[str]:
+        """The objects of any of these types, or of their subtypes."""
         return [
             name
             for name, types in self.objects.items()
@@ -72,7 +81,10 @@ class CustomTask:
         ]
 
     def apply(self, call: list[str], state: set[Fact]) -> Outcome | None:
-        """Change `state` by an action. None if there is none such, or its precondition fails."""
+        """Change `state` by an action, given as its name and arguments.
+
+        Returns None if there is no such action, or its precondition fails.
+        """
         schema = self.schemas.get(call[0])
         if schema is None or len(schema.parameters) != len(call) - 1:
             return None
@@ -88,6 +100,8 @@ class CustomTask:
         return outcome
 
     def holds(self, form: Form, values: Values, state: set[Fact], reads: set[Fact]) -> bool:
+        """Whether a condition holds in `state`. The facts looked at are added to `reads`."""
+
         def part(each: Form, more: Values = values) -> bool:
             return self.holds(each, more, state, reads)
 
@@ -127,6 +141,7 @@ class CustomTask:
                 outcome.adds.add(_ground(form, values))
 
     def _bindings(self, variables: Form, values: Values) -> Iterator[Values]:
+        """Yield `values` extended by each choice of objects for a quantifier's variables."""
         typed = dict(variables.typed())
         for picks in itertools.product(*map(self.objects_of, typed.values())):
             yield {**values, **dict(zip(typed, picks, strict=True))}
@@ -159,6 +174,7 @@ class CustomTask:
         return name, CustomSchema(variables, parts[":precondition"], parts[":effect"])
 
     def _check(self, form: Form, variables: Collection[str], allowed: tuple[str, ...]) -> None:
+        """Check a condition or effect, in which the `allowed` connectives may appear."""
         head = form.head
         if head in allowed:
             parts = form.forms(_COUNTS[head])

@@ -1,4 +1,9 @@
-"""Places and lanes from other tools' files."""
+"""Importers that read places and lanes from other tools' map files.
+
+- `rmf`: Open-RMF's building file.
+- `nav2`: Nav2's route graph.
+- `assembly`: checks what either has read, and builds the `SiteMap`.
+"""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""A map from the points and directed edges that an importer found."""
+"""Builds a map from the points and directed edges that an importer found."""
 
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -14,7 +14,10 @@ _FARTHEST = 1e7
 def assemble(
     path: Path, points: Mapping[int, tuple[str, Place]], edges: Iterable[tuple[int, int]]
 ) -> SiteMap:
-    """`points` has each point's name and place by its number. Two opposite edges make one lane."""
+    """Check the points and edges, and make them a map. Two opposite edges make one lane.
+
+    `points` has each point's name and place by its number.
+    """
     if not 0 < len(points) <= MAX_PLACES:
         raise InputError(f"it has {len(points):,} places; a map has 1 to {MAX_PLACES:,}.", path)
     places: dict[str, Place] = {}

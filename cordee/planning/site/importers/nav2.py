@@ -1,4 +1,4 @@
-"""Nav2's route graph: GeoJSON points with an id, and edges from a startid to an endid."""
+"""Reads Nav2's route graph: GeoJSON points with an id, and edges from a startid to an endid."""
 
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,8 @@ from cordee.storage import load_json
 
 
 class _Properties(msgspec.Struct):
+    """A feature's properties: a point's id and name, or an edge's two ends."""
+
     id: int | None = None
     startid: int | None = None
     endid: int | None = None
@@ -20,21 +22,30 @@ class _Properties(msgspec.Struct):
 
 
 class _Geometry(msgspec.Struct):
+    """A feature's GeoJSON geometry. Only a point's coordinates are used."""
+
     type: str
     coordinates: list[Any] = []
 
 
 class _Feature(msgspec.Struct):
+    """One GeoJSON feature, which is a point or an edge."""
+
     properties: _Properties
     geometry: _Geometry
 
 
 class _Graph(msgspec.Struct):
+    """The whole file, a GeoJSON feature collection."""
+
     features: list[_Feature]
 
 
 def read_route_graph(path: Path) -> SiteMap:
-    """A node is named by its ``name``, also one in its ``metadata``, or else ``node-ID``."""
+    """Read a Nav2 route graph as a map.
+
+    A place is named by its point's ``name``, also one in its ``metadata``, or else ``node-ID``.
+    """
     features = load_json(path, _Graph, limit=MAX_SIZE).features
     points: dict[int, tuple[str, Place]] = {}
     edges: dict[str, _Properties] = {}

@@ -21,6 +21,8 @@ _Parameters = dict[str, tuple[int, Any]]
 
 
 class _Vertex(msgspec.Struct, array_like=True):
+    """A point on a level's floor plan."""
+
     x: float
     y: float
     z: float = 0.0
@@ -29,24 +31,33 @@ class _Vertex(msgspec.Struct, array_like=True):
 
 
 class _Edge(msgspec.Struct, array_like=True):
+    """A lane or a measurement between two vertices, which are given by index."""
+
     start: int
     end: int
     parameters: _Parameters = {}
 
 
 class _Level(msgspec.Struct):
+    """One floor of the building."""
+
     vertices: list[_Vertex] = []
     lanes: list[_Edge] = []
     measurements: list[_Edge] = []
 
 
 class _Building(msgspec.Struct):
+    """The whole building file."""
+
     levels: dict[str | int, _Level] = {}
     coordinate_system: str = "reference_image"
 
 
 def read_building(path: Path, level: str | None, graph: int | None) -> SiteMap:
-    """Only vertices on lanes become places. One without a name is ``point-N``, by its index."""
+    """Read one level and one lane graph of an Open-RMF building as a map.
+
+    Only vertices on lanes become places. One without a name is ``point-N``, by its index.
+    """
     building = load_yaml(path, _Building, limit=MAX_SIZE)
     name, floor = _level(building, level, path)
     for table, edges in (("lanes", floor.lanes), ("measurements", floor.measurements)):
@@ -71,6 +82,7 @@ def _value(item: _Vertex | _Edge, parameter: str) -> Any:
 
 
 def _level(building: _Building, wanted: str | None, path: Path) -> tuple[str, _Level]:
+    """The level called `wanted`, or else the only level with lanes, and its name."""
     levels = {str(name): level for name, level in building.levels.items() if level.lanes}
     if not levels:
         raise InputError("this is no Open-RMF building file with lanes on a level.", path)
@@ -84,7 +96,10 @@ def _level(building: _Building, wanted: str | None, path: Path) -> tuple[str, _L
 
 
 def _lanes(floor: _Level, graph: int | None, path: Path) -> list[_Edge]:
-    """Each graph is for another kind of robot, so two are never merged."""
+    """The lanes of the chosen graph, or else of the only one.
+
+    Each graph is for another kind of robot, so two are never merged.
+    """
     graphs: dict[str, list[_Edge]] = {}
     for lane in floor.lanes:
         graphs.setdefault(str(_value(lane, "graph_idx") or 0), []).append(lane)
@@ -97,6 +112,7 @@ def _lanes(floor: _Level, graph: int | None, path: Path) -> list[_Edge]:
 
 
 def _choose(key: str, path: Path) -> str:
+    """The hint on how to choose a level or a graph."""
     return f' Choose one in a map.toml, with base = "{path.name}" and {key} = ...'
 
 
