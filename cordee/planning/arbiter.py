@@ -1,7 +1,9 @@
-"""Holds candidates against a mission's limits, chooses among them, and says why."""
+"""The arbiter: checks candidate plans against a mission's limits, chooses one, and says why."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+
+from msgspec.structs import replace
 
 from cordee.planning.mission.plan import Candidate
 from cordee.planning.mission.policy import Policy, Weights
@@ -15,8 +17,28 @@ _SCORES: dict[str, Callable[[Candidate], float]] = {
 }
 
 
-def objections(candidate: Candidate, problem: Problem) -> Iterator[tuple[int | None, str]]:
-    """The limits that a candidate breaks, each with the goal that sets it, if one does."""
+def decide(
+    candidates: Sequence[Candidate], problem: Problem
+) -> tuple[list[Candidate], Candidate, str]:
+    """Mark each candidate with the first limit that it breaks, and `choose` among the others.
+
+    Returns the marked candidates, the chosen one and the reason. Raises `NoPlan`, with the goals
+    whose deadlines are missed, if every candidate breaks a limit.
+    """
+    mission, marked, late = problem.brief.mission, [], set()
+    for candidate in candidates:
+        broken = list(violations(candidate, problem))
+        late |= {goal for goal, _ in broken if goal is not None}
+        marked.append(replace(candidate, objection=broken[0][1] if broken else ""))
+    try:
+        chosen, why = choose(marked, mission.policy, problem.robots, problem.brief.settings.slack)
+    except NoPlan as error:
+        raise NoPlan(f"{mission.file}: {error}", sorted(late)) from None
+    return marked, chosen, why
+
+
+def violations(candidate: Candidate, problem: Problem) -> Iterator[tuple[int | None, str]]:
+    """Yield each limit that a candidate breaks, as the number of its goal, if any, and a reason."""
     policy, end = problem.brief.mission.policy, problem.elapsed + candidate.makespan
     for goal in problem.brief.mission.goals:
         finish = problem.elapsed + candidate.finish.get(goal.number, -math.inf)
@@ -38,10 +60,11 @@ def choose(
     robots: Sequence[Robot] = (),
     slack: float = 0.0,
 ) -> tuple[Candidate, str]:
-    """The best by `policy` of those with no objection. Raises `NoPlan` if there is none.
+    """Return the best candidate by `policy` that breaks no limit, and the reason for the choice.
 
-    With no preference it is the fastest, or one at most `slack` slower that gives the least worked
-    of `robots` a turn.
+    With no preference the best is the fastest, or one that is at most the share `slack` slower and
+    gives work to the least worked of `robots`. Raises `NoPlan` if every candidate has an
+    `objection`.
     """
     barred = [f'"{each.name}" {each.objection}' for each in candidates if each.objection]
     allowed = [each for each in candidates if not each.objection]
@@ -61,8 +84,9 @@ def choose(
 
 
 def _margin(chosen: Candidate, allowed: list[Candidate], prefer: str) -> str:
+    """The chosen candidate's score beside the runner-up's, as the end of a sentence."""
     second = min((each for each in allowed if each is not chosen), key=_SCORES[prefer])
-    own, theirs = (
+    best, runner_up = (
         {
             "fastest": f"{each.makespan:.1f} s",
             "thriftiest": f"{each.energy:.2f} Wh",
@@ -70,13 +94,16 @@ def _margin(chosen: Candidate, allowed: list[Candidate], prefer: str) -> str:
         }[prefer]
         for each in (chosen, second)
     )
-    if own == theirs:
-        return f': {own}, level with "{second.name}"'
-    return f': {own}, against {theirs} for "{second.name}"'
+    if best == runner_up:
+        return f': {best}, level with "{second.name}"'
+    return f': {best}, against {runner_up} for "{second.name}"'
 
 
 def _weighed(allowed: list[Candidate], weights: Weights) -> tuple[Candidate, str]:
-    """Each score counts as a share of the worst candidate's, so that units do not matter."""
+    """Choose the candidate with the least weighted cost.
+
+    Each score counts as a share of the worst candidate's, so that units do not matter.
+    """
     shares = {"fastest": weights.time, "thriftiest": weights.energy, "safest": weights.safety}
     worst = {name: max(map(score, allowed)) or 1.0 for name, score in _SCORES.items()}
 
@@ -90,9 +117,10 @@ def _weighed(allowed: list[Candidate], weights: Weights) -> tuple[Candidate, str
 
 
 def _fair(allowed: list[Candidate], robots: Sequence[Robot], slack: float) -> tuple[Candidate, str]:
+    """Of the candidates within `slack` of the fastest, choose the one that spreads work best."""
     fastest = allowed[0]
     close = [each for each in allowed if each.makespan <= fastest.makespan * (1 + slack)]
-    chosen = max(close, key=lambda each: _sharing(each, robots))
+    chosen = max(close, key=lambda each: _workload_rank(each, robots))
     if chosen is fastest:
         return chosen, f"it is the fastest{_margin(chosen, allowed, 'fastest')}"
     gained = listing(sorted(_working(chosen) - _working(fastest)))
@@ -104,7 +132,7 @@ def _working(candidate: Candidate) -> set[str]:
     return {step.robot for step in candidate.steps}
 
 
-def _sharing(candidate: Candidate, robots: Sequence[Robot]) -> list[float]:
-    """Greater if the robots left idle are fewer, or have worked more."""
+def _workload_rank(candidate: Candidate, robots: Sequence[Robot]) -> list[float]:
+    """A sort key that is greater if the robots left idle are fewer, or have worked more."""
     working = _working(candidate)
     return sorted(math.inf if robot.name in working else robot.worked for robot in robots)

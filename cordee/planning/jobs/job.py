@@ -1,13 +1,17 @@
-"""The pieces of work that goals come to, and the ways in which robots can do them."""
+"""The data types of this stage: jobs, the coalitions that can do them, and robots' routes."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 from cordee.planning.mission.goals import Goal
 
 
-class Way(NamedTuple):
-    """`robot` does it with `modules` docked, and perhaps a second robot as its `partner`."""
+class Coalition(NamedTuple):
+    """The robots that do a job together: `robot`, its docked `modules`, perhaps a `partner`.
+
+    A partner is a second robot that is not docked. Most coalitions are one robot alone.
+    """
 
     robot: str
     modules: tuple[str, ...] = ()
@@ -15,26 +19,28 @@ class Way(NamedTuple):
 
     @property
     def leads(self) -> tuple[str, ...]:
-        """Those that get to the place by themselves."""
+        """The robots that drive to the job's place by themselves: all but the modules."""
         return (self.robot, self.partner) if self.partner else (self.robot,)
 
     @property
-    def everyone(self) -> tuple[str, ...]:
+    def members(self) -> tuple[str, ...]:
+        """All the robots, with the `leads` first."""
         return (*self.leads, *self.modules)
 
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """One call of the capability `action` at `place`, or anywhere.
+    """One piece of work to be planned: a call of `capability` at `place`, or anywhere if None.
 
-    A `check` calls nothing: it notes that the state which its goal names holds. A `share` takes
-    its robots on to `end`. `need` stands in for what the capability needs. A job with no `goal`
-    only helps: it charges a battery, or brings about what another requires.
+    A job of the kind ``check`` calls nothing: it notes that the state which its goal names holds. A
+    ``share`` carries a shared load, and takes its robots on to `end`. `need` is a functionality
+    that stands in for what the capability needs. A job with no `goal` only supports others: it
+    charges a battery, or brings about a precondition.
     """
 
     name: str
     kind: Literal["work", "pick", "place", "share", "check", "charge"]
-    action: str
+    capability: str
     place: str | None
     goal: Goal | None = None
     arguments: dict[str, Any] = field(default_factory=dict)
@@ -43,23 +49,34 @@ class Job:
 
     @property
     def item(self) -> str:
+        """The object that the job picks, places or carries."""
         return str(self.arguments["item"])
 
     @property
     def reaches(self) -> int | None:
+        """The number of the goal that is reached once this job is done, if any."""
         return self.goal.number if self.goal and self.kind != "pick" else None
 
 
-class Lot(NamedTuple):
-    """Jobs that are done in order, all in the same one of `ways`."""
+class JobBundle(NamedTuple):
+    """Jobs that one coalition does in order, such as a delivery's pick and place.
+
+    Any one of `coalitions` can do them.
+    """
 
     jobs: list[Job]
-    ways: list[Way]
+    coalitions: list[Coalition]
 
 
-class Visit(NamedTuple):
+class Assignment(NamedTuple):
+    """A job together with the coalition that does it."""
+
     job: Job
-    way: Way
+    coalition: Coalition
 
 
-Routes = dict[str, list[Visit]]
+Bundles = Mapping[int, JobBundle]
+"""Each open goal's bundle, by the goal's number."""
+
+Routes = dict[str, list[Assignment]]
+"""Each robot's assignments, in the order in which it does them."""

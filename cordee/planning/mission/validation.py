@@ -1,4 +1,4 @@
-"""Whether a goal calls a capability that exists, with parameters that it takes."""
+"""Checks that a mission calls capabilities that exist, with parameters that they take."""
 
 from collections.abc import Collection
 from typing import Any
@@ -16,9 +16,10 @@ _TYPE_WORDS = {"str": "text", "int": "a whole number", "float": "a number", "boo
 
 
 def check_calls(mission: Mission, robots: list[Robot], missing: Collection[str] = ()) -> None:
-    """Raise `InputError` for a call that none of `robots` accepts.
+    """Raise `InputError` for a capability call that none of `robots` accepts.
 
-    A name that is like none of theirs may be that of a `missing` robot's capability: `NoPlan`.
+    If robots are `missing`, a name that resembles no known capability may be one of theirs, and
+    raises `NoPlan` instead.
     """
     names = {name for robot in robots for name in robot.capabilities}
 
@@ -38,13 +39,16 @@ def check_calls(mission: Mission, robots: list[Robot], missing: Collection[str] 
         name = capability(goal.subject, place)
         having = [robot for robot in robots if name in robot.capabilities]
         asked = [robot for robot in having if robot.name == goal.robot] or having
-        objections = [objection(goal, robot.capabilities[name]) for robot in asked]
-        if all(objections):
-            raise InputError(f"{asked[0].name} {objections[0]}.", mission.file, f"{place}, with")
+        errors = [argument_error(goal, robot.capabilities[name]) for robot in asked]
+        if all(errors):
+            raise InputError(f"{asked[0].name} {errors[0]}.", mission.file, f"{place}, with")
 
 
-def objection(goal: Goal, spec: CapabilitySpec) -> str:
-    """What is wrong with the goal's parameters, if anything. It goes on from a robot's name."""
+def argument_error(goal: Goal, spec: CapabilitySpec) -> str:
+    """What is wrong with a goal's arguments for a capability, or an empty string.
+
+    The text continues a sentence that starts with the robot's name.
+    """
     for name, value in goal.arguments.items():
         if name not in spec.parameters:
             takes = listing(spec.parameters) or "none"
@@ -58,6 +62,7 @@ def objection(goal: Goal, spec: CapabilitySpec) -> str:
 
 
 def _wanted_instead(value: Any, parameter: Parameter) -> str:
+    """The kind of value that `parameter` takes, in words. Empty if `value` fits."""
     choices = parameter.choices
     if choices and not any(type(each) is type(value) and each == value for each in choices):
         return f"one of {listing(map(repr, choices))}"

@@ -1,4 +1,4 @@
-"""How much a team has to spare, and how likely it is to last."""
+"""A team's redundancy, and its chance of keeping a functionality for some time."""
 
 import math
 from collections import Counter
@@ -12,7 +12,7 @@ _MAX_UNITS = 10_000
 
 
 def redundancy(model: Model, functionality: str, team: Sequence[Member]) -> dict[str, float]:
-    """For each part that is needed, how many times over the team has it."""
+    """For each part that a functionality needs, how many times over the team has it."""
     has = offer(model, team)
     return {part: has[part] / n for part, n in model.needs(functionality).items() if n}
 
@@ -24,25 +24,28 @@ def survival(model: Model, functionality: str, team: Sequence[Member], seconds: 
     1 - (1 - p^n)^(m/n). Each unit serves one need, and spares go to the weakest need first.
     """
     needs = {part: n for part, n in model.needs(functionality).items() if n}
-    lasts = {part: model.failure(part).survives(seconds) for part in needs}
-    stock = _Stock(model, parts(model, team), list(needs))
-    if not all(stock.give(part) for part, n in needs.items() for _ in range(n)):
+    survives = {part: model.failure(part).survives(seconds) for part in needs}
+    matching = _UnitMatching(model, parts(model, team), list(needs))
+    if not all(matching.give(part) for part, n in needs.items() for _ in range(n)):
         return 0.0
 
     def chance(part: str) -> float:
         n = needs[part]
-        return 1 - math.pow(1 - lasts[part] ** n, stock.given[part].total() / n)
+        return 1 - math.pow(1 - survives[part] ** n, matching.given[part].total() / n)
 
     wanting = list(needs)
     while wanting:
         weakest = min(wanting, key=chance)
-        if stock.given[weakest].total() >= _MAX_UNITS or not stock.give(weakest):
+        if matching.given[weakest].total() >= _MAX_UNITS or not matching.give(weakest):
             wanting.remove(weakest)
     return math.prod(map(chance, needs))
 
 
-class _Stock:
-    """Units handed to needs. A need may swap a unit for another, so that a second need is met."""
+class _UnitMatching:
+    """A bipartite matching of a team's units of parts to a functionality's needs.
+
+    A need may swap a unit for another, so that a second need is met.
+    """
 
     def __init__(self, model: Model, units: Counter[str], needs: list[str]) -> None:
         self.given: dict[str, Counter[str]] = {need: Counter() for need in needs}
@@ -50,6 +53,7 @@ class _Stock:
         self._serving = {need: [u for u in units if model.is_a(u, need)] for need in needs}
 
     def give(self, need: str, tried: set[str] | None = None) -> bool:
+        """Match one more unit to `need`, by an augmenting path. False if none can be had."""
         tried = set() if tried is None else tried
         for unit in sorted(self._serving[need], key=lambda unit: not self._spare[unit]):
             if unit not in tried:
@@ -61,6 +65,7 @@ class _Stock:
         return False
 
     def _free(self, unit: str, tried: set[str]) -> bool:
+        """Make a unit spare by giving the need that holds it another."""
         for holder, held in self.given.items():
             if held[unit] and self.give(holder, tried):
                 held[unit] -= 1

@@ -1,9 +1,13 @@
-"""The fixed part of the PDDL domain: driving and docking. `encoding` adds an action for each job.
+"""The fixed part of the PDDL domain: driving and docking. `actions` adds the jobs.
 
-A zone is `free` while no robot is in it, and `tidy` unless a robot has entered it in this plan and
-stayed. Missions end with their zones tidy, so that nobody is left parked in a doorway. A robot
-drives along the lanes of a leg that it `follows`: all lanes, or those to its next job. A host's
-`shape` is the kinds of module on it, and it `grows` only into shapes that the model says can dock.
+A `spot` is a place, and is either a `zone` or `open`. A zone is `free` while no robot is in it, and
+`tidy` unless a robot has entered it in this plan and stayed. Missions end with their zones tidy, so
+that nobody is left parked in a doorway. A robot that starts on a lane is `astray` until it rejoins
+a place.
+
+A robot drives along the lanes of a leg that it `follows`: all lanes, or the lanes to its next job.
+A host's `shape` is the kinds of module on it, and it `grows` only into shapes that the model says
+can dock. A job is `due` until it is `done`.
 """
 
 from cordee.planning.pddl.strips import Schema, facts
@@ -43,11 +47,11 @@ ZONE_PREDICATES = ("free", "tidy")
 def _drive(name: str, leaves_zone: bool, enters_zone: bool) -> Schema:
     start = "zone ?from" if leaves_zone else "open ?from"
     end = "zone ?to, free ?to" if enters_zone else "open ?to"
-    way = "follows ?r ?g, leads ?g ?l ?from ?to, known ?to"
+    lane = "follows ?r ?g, leads ?g ?l ?from ?to, known ?to"
     return Schema(
         name,
         {"?r": "robot", "?from": "spot", "?to": "spot", "?l": "lane", "?g": "leg"},
-        needs=facts(f"at ?r ?from, mobile ?r, {way}, {start}, {end}"),
+        preconditions=facts(f"at ?r ?from, mobile ?r, {lane}, {start}, {end}"),
         adds=facts("at ?r ?to" + (", free ?from, tidy ?from" if leaves_zone else "")),
         deletes=facts("at ?r ?from" + (", free ?to, tidy ?to" if enters_zone else "")),
         cost=("travel", "?r", "?l"),
@@ -57,7 +61,7 @@ def _drive(name: str, leaves_zone: bool, enters_zone: bool) -> Schema:
 _REJOIN = Schema(
     "rejoin",
     {"?r": "robot", "?from": "spot", "?to": "spot"},
-    needs=facts("astray ?r ?from ?to, mobile ?r"),
+    preconditions=facts("astray ?r ?from ?to, mobile ?r"),
     adds=facts("at ?r ?to, free ?from"),
     deletes=facts("astray ?r ?from ?to"),
 )
@@ -75,6 +79,7 @@ DRIVES = {
 
 
 def drive_name(leaves_zone: bool, enters_zone: bool) -> str:
+    """The name of the drive schema for a lane with these ends."""
     return list(DRIVES)[2 * leaves_zone + enters_zone]
 
 
@@ -86,7 +91,7 @@ DOCKS = {
     "dock": Schema(
         "dock",
         _PAIR | {"?none": "form"},
-        needs=facts(f"{_MEETING}, {_APART}, shape ?m ?none, bare ?none"),
+        preconditions=facts(f"{_MEETING}, {_APART}, shape ?m ?none, bare ?none"),
         adds=facts(_JOINED),
         deletes=facts(_APART),
         cost=("docking", "?r"),
@@ -94,7 +99,7 @@ DOCKS = {
     "undock": Schema(
         "undock",
         _PAIR,
-        needs=facts(f"{_MEETING}, {_JOINED}"),
+        preconditions=facts(f"{_MEETING}, {_JOINED}"),
         adds=facts(_APART),
         deletes=facts(_JOINED),
         cost=("docking", "?r"),

@@ -1,4 +1,4 @@
-"""The ``[pddl]`` table of a mission, checked against the files that it names."""
+"""Loads the ``[pddl]`` table of a mission, and checks it against the files that it names."""
 
 from collections.abc import Collection
 from pathlib import Path
@@ -14,18 +14,22 @@ from cordee.storage import read_text
 
 
 def load_custom(written: CustomPddl, path: Path) -> CustomPddl:
-    """With the files' texts, and each name as they have it. Paths start at the mission's folder."""
+    """Read and check the PDDL files of the mission at `path`. Raises `InputError`.
+
+    The result has the files' texts in place of their paths, and each name as the files spell it.
+    Paths start at the mission's folder.
+    """
     files = [path.parent / each.replace("\\", "/") for each in (written.domain, written.problem)]
     domain, problem = map(read_text, files)
     task = CustomTask(
         parse(domain, str(files[0]), "domain"), parse(problem, str(files[1]), "problem")
     )
-    actions, operators, objects = {}, Spellings(task.operators), Spellings(task.objects)
+    actions, schemas, objects = {}, Spellings(task.schemas), Spellings(task.objects)
     for word, binding in written.actions.items():
-        name = look_up(word, operators, "action", path, "pddl, actions")
-        _check(binding, task.operators[name].parameters, path, f"pddl, actions, {word}")
+        name = look_up(word, schemas, "action", path, "pddl, actions")
+        _check(binding, task.schemas[name].parameters, path, f"pddl, actions, {word}")
         actions[name] = binding
-    if unbound := [name for name in task.operators if name not in actions]:
+    if unbound := [name for name in task.schemas if name not in actions]:
         cause = f'bind {listing(unbound)}, as in: {unbound[0]} = {{ do = "...", robot = "..." }}'
         raise InputError(cause, path, "pddl, actions")
     names = {
