@@ -39,7 +39,7 @@ def on_this_machine(fleet: Fleet) -> Iterator[Finding]:
             yield Finding("key-file", "Other users can read fleet.key.", "chmod 600 fleet.key")
     except InputError as error:
         yield Finding("key", str(error), _SAME_KEY)
-    if missing := solver.lack(fleet.planning.planner, fleet.planner_command):
+    if missing := solver.missing_planner(fleet.planning.planner, fleet.planner_command):
         yield Finding("planner", *missing)
 
 

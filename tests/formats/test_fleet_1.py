@@ -73,7 +73,7 @@ def test_the_robots_wake_up_halted_and_finish_their_mission_after_a_release(yard
         assert [notice.subject for notice in await fleet.client.notices()] == [("heap", "shed")]
         assert (await fleet.node.locks.status(ZONE)).holder == "mule"
         with contextlib.closing(Halt(fleet.node)) as halt:
-            assert [order.reason for order in halt.orders] == ["lunch"]
+            assert [order.reason for order in halt.requests] == ["lunch"]
             halt.release()
             record = await fleet.follow(before[HALTED], lambda record: record.state == "done")
         assert record.state == "done", record.reason
@@ -140,7 +140,7 @@ def test_the_halts_note_halts_a_node_that_has_no_database(yard):
     async def orders():
         node = await simulation.start("new", durable=False)
         with contextlib.closing(Halt(node, yard.fleet.state_dir)) as halt:
-            return [(order.by, order.reason, int(order.time)) for order in halt.orders]
+            return [(order.by, order.reason, int(order.time)) for order in halt.requests]
 
     assert simulation.run(orders()) == [("operator@base", "lunch", 1797856837)]
 

@@ -87,7 +87,7 @@ class Solver:
         (folder / "problem.pddl").write_text(problem)
         if self._command:
             return _by_command(self.name, self._command, folder, seconds)
-        if missing := lack(self.name, ()):
+        if missing := missing_planner(self.name, ()):
             raise NoPlan("{} Run: {}".format(*missing))
         if self.name == "pyperplan":
             return _pyperplan(folder, seconds)
@@ -95,7 +95,7 @@ class Solver:
         return _fast_downward(folder, search, seconds, guided)
 
 
-def lack(name: str, command: Sequence[str]) -> tuple[str, str] | None:
+def missing_planner(name: str, command: Sequence[str]) -> tuple[str, str] | None:
     """Why the settings ``planner`` and ``command`` cannot work here, and the remedy; or None."""
     if command and name == "auto":
         remedy = "Install it, or mend command under [planning] in fleet.toml."

@@ -88,5 +88,5 @@ def test_a_command_without_its_files_is_refused(lab):
 
 
 def test_a_missing_program_is_named():
-    assert "no planner absent-planner" in solver.lack("auto", ["absent-planner"])[0]
-    assert solver.lack("auto", PYPERPLAN) is None
+    assert "no planner absent-planner" in solver.missing_planner("auto", ["absent-planner"])[0]
+    assert solver.missing_planner("auto", PYPERPLAN) is None
