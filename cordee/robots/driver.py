@@ -7,6 +7,11 @@ from typing import Any
 from cordee.planning.mission.capability import StepFailed
 from cordee.planning.site.position import Position
 
+# Default durations in seconds: what plans estimate, and what the simulated driver takes.
+HANDLING_TIME = 0.8
+COMMAND_TIME = 0.8
+DOCKING_TIME = 1.5
+
 
 class Driver(abc.ABC):
     """A call that cannot be carried out raises `StepFailed`. Cancelling one stops the motion."""

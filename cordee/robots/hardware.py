@@ -4,7 +4,7 @@ Units are SI. A robot's own frame has x ahead, y to the left and z up. A `stamp`
 loop's clock, normally ``time.monotonic()``, at which the reading arrived.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
 
-    from cordee.robot_settings import DriverConfig
 
 __all__ = ["Hardware", "JointStates", "Odometry", "Scan", "Wrench"]
 
@@ -111,12 +110,3 @@ class Hardware:
     def close(self) -> None:
         """Stop, and let go of the robot."""
         self.stop()
-
-
-def open_hardware(driver: "DriverConfig", simulated: Callable[[], Hardware]) -> Hardware:
-    """The robot that a ``[driver]`` table names. `simulated` makes the caller's own plant."""
-    if driver.kind == "ros2":
-        from cordee.robots.ros2.robot import Ros2Hardware
-
-        return Ros2Hardware(driver.ros2)
-    return simulated()

@@ -13,8 +13,9 @@ from cordee.robots.arm.description import Obstacle, Pose, Target
 from cordee.robots.arm.jobs import STALE, SeenObstacle, SeenTarget, Setting
 from cordee.robots.arm.model import Arm, placement, target_of
 from cordee.robots.arm.scene import Scene
+from cordee.robots.backends import open_hardware
 from cordee.robots.control.arrays import Array
-from cordee.robots.hardware import Hardware, JointStates, Odometry, Wrench, open_hardware
+from cordee.robots.hardware import Hardware, JointStates, Odometry, Wrench
 
 _DISCOVERY = 10.0
 _MOST_LAG = 0.3

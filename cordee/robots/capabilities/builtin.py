@@ -4,7 +4,7 @@ import asyncio
 from typing import Any
 
 from cordee.planning.mission.capability import MOVE_TO, Capability, StepContext, StepFailed
-from cordee.robots.drivers.simulated import COMMAND_TIME, DOCKING_TIME, HANDLING_TIME
+from cordee.robots.driver import COMMAND_TIME, DOCKING_TIME, HANDLING_TIME
 from cordee.robots.step_context import RunningStep
 
 _TICK = 0.5

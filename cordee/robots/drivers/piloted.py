@@ -31,7 +31,13 @@ _FIRST_REPORT = 20.0
 async def open_piloted(node: Node, setup: RobotSetup, position: Position) -> AsyncIterator[Driver]:
     cockpit = Cockpit(_pilot_settings(setup, position))
     sharing = MapSharing(node, setup.site, cockpit)
-    journeys = Journeys(setup, cockpit, sharing)
+    journeys = Journeys(
+        cockpit,
+        sharing,
+        setup.site,
+        base_radius=setup.config.base.radius,
+        has_ground=setup.fleet.navigation is not None,
+    )
     async with contextlib.AsyncExitStack() as stack:
         driver: Driver
         if setup.config.driver.kind == "ros2":

@@ -13,11 +13,7 @@ from cordee.planning.mission.capability import StepFailed
 from cordee.planning.mission.goals import CHARGE, DOCK, DRIVE, PICK, PLACE, UNDOCK
 from cordee.planning.site.position import Position
 from cordee.robot_settings import RobotConfig
-from cordee.robots.driver import Driver
-
-HANDLING_TIME = 0.8
-COMMAND_TIME = 0.8
-DOCKING_TIME = 1.5
+from cordee.robots.driver import COMMAND_TIME, DOCKING_TIME, HANDLING_TIME, Driver
 
 _TICK = 0.1
 _CHARGING_TICK = 0.5

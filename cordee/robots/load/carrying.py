@@ -8,7 +8,8 @@ from typing import Any
 import msgspec
 
 from cordee.planning.mission.capability import StepFailed
-from cordee.robots.hardware import Hardware, open_hardware
+from cordee.robots.backends import open_hardware
+from cordee.robots.hardware import Hardware
 from cordee.robots.load.build import REACH, Build
 from cordee.robots.load.controller import Controller
 from cordee.robots.load.guide import Guide

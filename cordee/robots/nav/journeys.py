@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable, Collection
 
 from cordee.planning.mission.capability import StepFailed
+from cordee.planning.site.map import SiteMap
 from cordee.planning.site.position import Position
-from cordee.robots.config import RobotSetup
 from cordee.robots.nav.cockpit import Cockpit
 from cordee.robots.nav.orders import PilotCommand, PilotReport, Point
 from cordee.robots.nav.sharing import MapSharing
@@ -17,11 +17,19 @@ _LAST_WORD, _LONGEST_SEARCH = 1.0, 86400.0
 
 
 class Journeys:
-    def __init__(self, setup: RobotSetup, cockpit: Cockpit, sharing: MapSharing) -> None:
+    def __init__(
+        self,
+        cockpit: Cockpit,
+        sharing: MapSharing,
+        site: SiteMap,
+        *,
+        base_radius: float,
+        has_ground: bool,
+    ) -> None:
         self.cockpit = cockpit
-        self.has_ground = setup.fleet.navigation is not None
-        self._site, self._sharing = setup.site, sharing
-        self._beside = setup.config.base.radius + _ARM_LENGTH
+        self.has_ground = has_ground
+        self._site, self._sharing = site, sharing
+        self._beside = base_radius + _ARM_LENGTH
 
     async def drive(self, position: Position, place: str, point: Point, progress: Progress) -> None:
         """An unknown place is first searched for, and then the robot stops beside its object."""

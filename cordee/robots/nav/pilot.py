@@ -1,13 +1,15 @@
 """The control loop that drives a base, in a process of its own for as long as the daemon runs."""
 
 import math
+import pkgutil
 import time
 from pathlib import Path
 from typing import Any
 
 import msgspec
 
-from cordee.robots.hardware import Hardware, Odometry, open_hardware
+from cordee.robots.backends import external_navigator, open_hardware
+from cordee.robots.hardware import Hardware, Odometry
 from cordee.robots.loop.parent import Control
 from cordee.robots.nav.explorer import Explorer
 from cordee.robots.nav.grid import OCCUPIED, OccupancyMap, Pose
@@ -168,10 +170,9 @@ class Pilot(Control):
         self._hardware.close()
 
 
-def _navigator_for(settings: PilotSettings, hardware: Any, grid: OccupancyMap) -> Navigator:
+def _navigator_for(settings: PilotSettings, hardware: Hardware, grid: OccupancyMap) -> Navigator:
     survey = Survey(grid, settings.base.radius, settings.base.sight)
-    if settings.driver.kind == "ros2" and settings.driver.ros2.navigate:
-        from cordee.robots.ros2.nav2 import Nav2
-
-        return Nav2(hardware.link, settings.driver.ros2, survey)
+    if name := external_navigator(settings.driver):
+        navigator: Navigator = pkgutil.resolve_name(name)(hardware, settings.driver.ros2, survey)
+        return navigator
     return Navigator(survey, settings.base, settings.speed)

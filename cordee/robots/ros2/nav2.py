@@ -10,7 +10,7 @@ from cordee.robots.nav.search import NoPath
 from cordee.robots.nav.survey import Survey
 from cordee.robots.ros2 import messages as ros
 from cordee.robots.ros2.action import ActionClient, Ending
-from cordee.robots.ros2.link import Link
+from cordee.robots.ros2.robot import Ros2Hardware
 
 _FAILURES = {
     "canceled": "the goal was cancelled at {}",
@@ -24,9 +24,9 @@ _FAILURES = {
 class Nav2(Navigator):
     steers = False
 
-    def __init__(self, link: Link, settings: Ros2Settings, survey: Survey) -> None:
+    def __init__(self, hardware: Ros2Hardware, settings: Ros2Settings, survey: Survey) -> None:
         super().__init__(survey, BaseSettings(), 0.0)
-        self._client = ActionClient(link, str(settings.navigate), ros.NAVIGATE_TO_POSE)
+        self._client = ActionClient(hardware.link, str(settings.navigate), ros.NAVIGATE_TO_POSE)
         self._frame = settings.map_frame
         self._sent: Point | None = None
 
