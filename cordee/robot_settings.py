@@ -15,7 +15,7 @@ UR_JOINTS = (
     "wrist_2_joint",
     "wrist_3_joint",
 )
-"""As the Universal Robots driver names them."""
+"""The names of a UR arm's joints, as the Universal Robots driver has them."""
 
 _Share = Annotated[float, msgspec.Meta(ge=0, le=1)]
 _Length = Annotated[float, msgspec.Meta(ge=0.01, le=100)]
@@ -31,14 +31,14 @@ class BaseSettings(msgspec.Struct, frozen=True):
 
     kind: Literal["differential", "car"] = "differential"
     radius: _Length = 0.3
-    """Of the circle round the robot's position that holds all of it."""
+    """The radius of the circle round the robot's position that holds all of the robot."""
     acceleration: _Rate = 1.0
     turn_rate: _Rate = 1.5
     wheelbase: _Length = 0.5
     steering: Annotated[float, msgspec.Meta(ge=0.05, le=1.4)] = 0.6
     """A car's greatest steering angle."""
     sight: _Length = 4.0
-    """From how far it recognises an object."""
+    """The distance from which the robot recognises an object."""
 
 
 class Ros2Settings(msgspec.Struct, frozen=True):
@@ -46,7 +46,7 @@ class Ros2Settings(msgspec.Struct, frozen=True):
 
     domain: Annotated[int, msgspec.Meta(ge=0, le=232)] = 0
     interfaces: _Names = []
-    """With neither these nor `peers`, the driver talks on loopback only."""
+    """The network interfaces to use. With neither these nor `peers`, only loopback is used."""
     peers: _Names = []
     namespace: str = ""
     cmd_vel: str = "cmd_vel"
@@ -87,7 +87,7 @@ class PartSettings(msgspec.Struct, frozen=True):
     ready: str | None = None
     """Text that the program prints once it works."""
     timeout: _Seconds = 30.0
-    """How long it may take to start."""
+    """How long the part may take to start."""
     silence: _Seconds | None = None
     """The program has failed if it prints nothing for this long."""
 
@@ -125,13 +125,13 @@ class LoadSettings(msgspec.Struct, frozen=True):
     """The ``[load]`` table of a robot that shares loads."""
 
     speed: Annotated[float, msgspec.Meta(ge=0.05, le=0.8)] = 0.4
-    """When it leads."""
+    """The robot's speed when it leads."""
     silence: Annotated[float, msgspec.Meta(ge=0.1, le=2)] = 0.12
-    """A partner that is silent for this long makes it stand still."""
+    """The robot stands still once its partner has been silent for this long."""
     max_force: Annotated[float, msgspec.Meta(ge=20, le=250)] = 150.0
     tool_mass: Annotated[float, msgspec.Meta(ge=0, le=10)] = 2.3
     width: Annotated[float, msgspec.Meta(ge=0.05, le=3)] = 0.5
-    """Of the widest load."""
+    """The width of the widest load."""
     joints: tuple[str, str, str, str, str, str] = UR_JOINTS
 
 

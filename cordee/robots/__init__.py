@@ -1,4 +1,14 @@
-"""A robot's action layer: capabilities, and the driver under them."""
+"""A robot's action layer: its capabilities, and the driver and control loops under them.
+
+- `driver`, `hardware`, `step_context`, `devices`: the interfaces that capabilities and loops use.
+- `config`, `action_layer`, `state_publisher`: what a daemon loads and runs for its robot.
+- `capabilities`: the built-in capabilities, and the loading of a user's own.
+- `drivers`, `backends`: the implementations of `Driver` and `Hardware` for each ``driver.kind``.
+- `loop`: runs a control loop in a child process. `parts`: supervises a robot's programs.
+- `nav`, `arm`, `align`, `load`: driving, arm motion, alignment and carrying a shared load.
+- `control`: trajectories and joint controllers. `ros2`: ROS 2 topics, services and actions.
+- `experiments`: the simulations of ``cordee sim``.
+"""
 
 from cordee.planning.mission.capability import Capability, StepContext, StepFailed
 

@@ -1,4 +1,4 @@
-"""A robot's action layer: its capabilities, on its driver and devices."""
+"""A robot's action layer, which runs the executor's steps as calls of capabilities."""
 
 from collections import Counter
 from collections.abc import Callable, Mapping
@@ -22,6 +22,12 @@ from cordee.robots.step_context import RunningStep
 
 
 class RobotActionLayer:
+    """Runs steps on one robot's driver and devices, and describes that robot to planners.
+
+    `withdrawn` gives the reason for each capability or model class that is out of service.
+    `listeners` are called when that changes.
+    """
+
     def __init__(
         self, node: Node, setup: RobotSetup, driver: Driver, journal: RobotJournal
     ) -> None:
@@ -39,7 +45,10 @@ class RobotActionLayer:
         return self.driver.position
 
     def withdraw(self, down: Mapping[str, str]) -> None:
-        """Just these capabilities and classes of the model are down now, for these reasons."""
+        """Replace the set of capabilities and model classes that are out of service.
+
+        `down` maps each name to its reason. A capability that needs such a class is withdrawn too.
+        """
         down = dict(down)
         for name, capability in self.capabilities.items():
             if capability.needs is not None and capability.needs in down:
@@ -50,6 +59,7 @@ class RobotActionLayer:
                 listener()
 
     def describe(self) -> Robot:
+        """The robot as a planner sees it, without the withdrawn capabilities and parts."""
         robot = self._setup.robot(self.position, self._journal.memory)
         model = self._setup.model
         down = {
@@ -68,14 +78,19 @@ class RobotActionLayer:
         )
 
     def knows_outcome(self, step: Step) -> bool:
+        """Whether `step` is sure to have had no effect if it is cut short."""
         plain = type(self.capabilities.get(step.action)) in WITH_KNOWN_OUTCOME
         return plain and self.driver.knows_outcome
 
     async def run(self, call: StepCall) -> Any:
+        """Run the step's capability, and return its result.
+
+        Arms are stowed before the base moves.
+        """
         capability = self.capabilities[call.step.action]
         arguments = arguments_for(capability, call.step.arguments)
         if capability.moves_base:
-            # The module of an undock guards its own arm.
+            # A module that is undocking guards its own arm, so it is not checked here.
             riders = [each for each in self.describe().modules if each not in call.step.partners]
             await require_stowed(self._node, riders)
         step, travel = self._context(call), self._setup.travel
@@ -85,6 +100,7 @@ class RobotActionLayer:
             return await capability.run(step, **arguments)
 
     async def back_out(self, call: StepCall) -> None:
+        """Have the step's capability undo a run that was cut short."""
         await self.capabilities[call.step.action].back_out(self._context(call))
 
     def _context(self, call: StepCall) -> RunningStep:

@@ -1,4 +1,4 @@
-"""A robot's config file, checked against the model and the map."""
+"""Loads a robot's config file, and checks the file against the model and the map."""
 
 import contextlib
 import functools
@@ -32,6 +32,8 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class RobotSetup:
+    """All that a daemon needs to run one robot: checked config, capabilities, map and model."""
+
     name: str
     config: RobotConfig
     site: SiteMap
@@ -42,7 +44,10 @@ class RobotSetup:
     travel: "TravelGuard | None" = None
 
     def position(self, memory: Memory) -> Position:
-        """A simulated robot is still where it was, unless the map has lost that place."""
+        """The position to start from: the remembered one, or else the config's start place.
+
+        A simulated robot is still where it was, unless the map has lost that place.
+        """
         if memory.position is not None and memory.position.place in self.site.places:
             return memory.position
         start = self.site.places[self.config.start]
@@ -50,7 +55,7 @@ class RobotSetup:
         return Position(self.config.start, start.x, start.y, battery=battery, heading=heading)
 
     def zones(self) -> list[str]:
-        """The locks of the places that this robot owns."""
+        """The lock names of the zones that this robot owns."""
         owned = (name for name, place in self.site.places.items() if place.owner == self.name)
         return [f"{self.name}/{name}" for name in owned]
 
@@ -136,7 +141,10 @@ def _check_device(device: str, path: Path, place: str) -> None:
 
 
 def _check_owners(fleet: Fleet, name: str, site: SiteMap) -> None:
-    """A zone's owner is a node, and machines with different robots' files must agree on it."""
+    """Refuse a zone whose owner is this robot's name in another letter case.
+
+    A zone's owner is a node, and machines with different robots' files must agree on it.
+    """
     for zone, place in site.places.items():
         owner = place.owner or name
         if (
@@ -149,7 +157,10 @@ def _check_owners(fleet: Fleet, name: str, site: SiteMap) -> None:
 
 
 def _rival(fleet: Fleet, name: str, start: str, site: SiteMap) -> Path | None:
-    """The file of another robot that starts at `start`. A faulty one is that robot's to report."""
+    """The file of another robot that starts at `start`, if there is one.
+
+    A faulty file is skipped, since its own robot reports the fault.
+    """
     for other, file in fleet.robot_files().items():
         with contextlib.suppress(InputError):
             written = load_toml(file, RobotConfig).start
@@ -176,7 +187,10 @@ def _loan(
     number: int,
     devices_of: Callable[[Path], dict[str, str]],
 ) -> str:
-    """The owner may be configured on another machine, so only a known one is checked."""
+    """Check one ``ROBOT/DEVICE`` entry of `borrows`, and return it in the owner's spelling.
+
+    The owner may be configured on another machine, so only a known owner's devices are checked.
+    """
     place = f"borrows {number}"
     owner, slash, device = resource.strip().partition("/")
     if not slash:

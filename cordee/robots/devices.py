@@ -1,4 +1,4 @@
-"""A robot's devices, which any robot may use while it holds their lock."""
+"""Shares a robot's devices: any robot may use a device while holding the device's lock."""
 
 import asyncio
 import functools
@@ -20,7 +20,10 @@ _LONGEST_USE = 86400.0
 
 
 class Devices(Agent):
-    """`parts` gives each device's class in the model."""
+    """The agent that serves this robot's devices, and sends requests to use those of others.
+
+    `parts` gives each device's class in the model. Each use must carry a valid fencing token.
+    """
 
     def __init__(self, node: Node, driver: Driver, parts: Mapping[str, str]) -> None:
         super().__init__(
@@ -41,6 +44,7 @@ class Devices(Agent):
         )
 
     def has(self, part: str) -> bool:
+        """Whether one of this robot's devices is of the model class `part`."""
         return part.casefold() in (each.casefold() for each in self._parts.values())
 
     async def use(self, resource: str, token: int, command: str, arguments: dict[str, Any]) -> Any:
@@ -65,9 +69,10 @@ class Devices(Agent):
 
     @on("failure")
     async def _undelivered(self, message: Message) -> None:
-        """A user that is gone needs no answer."""
+        """Ignore the notice that a reply was not delivered: a user that is gone needs none."""
 
     async def _operate(self, use: Use) -> Used:
+        """Check the request's fencing token, then run its command on the driver."""
         name = use.resource.partition("/")[2]
         if name not in self._parts:
             raise Refused(f'{self._host.name} has no device "{name}".')
@@ -89,7 +94,7 @@ class Devices(Agent):
             task.cancel()
 
     async def _halt(self, name: str) -> None:
-        """Bring a device to rest before it changes hands."""
+        """Cancel a device's running commands, so that it is at rest before its lock moves on."""
         if uses := set(self._uses[name]):
             for task in uses:
                 task.cancel()

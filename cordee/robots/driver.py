@@ -1,4 +1,4 @@
-"""What the built-in capabilities ask of a robot's hardware."""
+"""The `Driver` interface: what the built-in capabilities ask of a robot."""
 
 import abc
 from collections.abc import Callable, Mapping
@@ -14,7 +14,10 @@ DOCKING_TIME = 1.5
 
 
 class Driver(abc.ABC):
-    """A call that cannot be carried out raises `StepFailed`. Cancelling one stops the motion."""
+    """A robot's adapter, which carries out drives, picks, docks and other whole commands.
+
+    A call that cannot be carried out raises `StepFailed`. Cancelling one stops the motion.
+    """
 
     knows_outcome = False
     """Whether a pick, place, dock or undock that is cut short is sure to have had no effect."""
@@ -25,7 +28,7 @@ class Driver(abc.ABC):
         """Where the robot is now, and its charge."""
 
     def trouble(self) -> str | None:
-        """Why the hardware cannot be used now, if it cannot."""
+        """The reason why the hardware cannot be used now, or None if it works."""
         return None
 
     async def drive(
@@ -45,13 +48,14 @@ class Driver(abc.ABC):
         raise _unable("dock")
 
     async def undock(self, partner: str, role: str) -> None:
+        """Uncouple from a robot that does the same now. `role` is "host" or "module"."""
         raise _unable("undock")
 
     async def back_out(self) -> None:  # noqa: B027
         """Return to how things were before a dock or undock that was cut short."""
 
     async def charge(self, level: float, progress: Callable[[float], None]) -> None:
-        """At a charger: fill the battery to `level`, from 0 to 1."""
+        """Fill the battery to `level`, from 0 to 1. The robot is already at a charger."""
         raise _unable("charge")
 
     async def operate(self, part: str, command: str, arguments: Mapping[str, Any]) -> Any:

@@ -1,4 +1,6 @@
-"""A robot's sensors and motors, as a control loop sees them. No call here ever waits.
+"""The `Hardware` interface: a robot's sensors and motors, as a control loop sees them.
+
+No call here ever waits.
 
 Units are SI. A robot's own frame has x ahead, y to the left and z up. A `stamp` is the time on the
 loop's clock, normally ``time.monotonic()``, at which the reading arrived.
@@ -22,7 +24,7 @@ JointMode = Literal["position", "velocity", "effort"]
 
 @dataclass(frozen=True, slots=True)
 class Odometry:
-    """The pose on the map, and the velocity in the robot's own frame."""
+    """A reading of the base's pose on the map, and its velocity in the robot's own frame."""
 
     stamp: float
     x: float
@@ -35,7 +37,9 @@ class Odometry:
 
 @dataclass(frozen=True, slots=True)
 class Scan:
-    """Beam i points at ``first_angle + i * angle_step`` from the sensor's heading.
+    """One sweep of a planar lidar.
+
+    Beam i points at ``first_angle + i * angle_step`` from the sensor's heading.
 
     A range is infinite where nothing is within `max_range`, and NaN where the beam tells nothing.
     """
@@ -51,7 +55,10 @@ class Scan:
 
 @dataclass(frozen=True, slots=True)
 class Wrench:
-    """As the wrist sensor gives it: in its own frame, with its bias and the tool's weight."""
+    """A force and torque reading of a wrist sensor.
+
+    The values are raw: in the sensor's own frame, with its bias and the tool's weight.
+    """
 
     stamp: float
     force: tuple[float, float, float]
@@ -60,7 +67,11 @@ class Wrench:
 
 @dataclass(frozen=True, slots=True)
 class JointStates:
-    """Look a joint up by its name: the order is the robot's. What it does not report is NaN."""
+    """A reading of the joints' positions, velocities and efforts.
+
+    Look a joint up by its name, since the robot chooses the order. A value that the robot does not
+    report is NaN.
+    """
 
     stamp: float
     names: tuple[str, ...]
@@ -70,9 +81,13 @@ class JointStates:
 
 
 class Hardware:
-    """Override what the robot has. A reading is the latest one, or None before the first."""
+    """The base class for a robot's sensors and motors. Override what the robot has.
+
+    Each sensor method returns the latest reading, or None before the first.
+    """
 
     def odometry(self) -> Odometry | None:
+        """The latest pose and velocity of the base."""
         return None
 
     def scans(self) -> list[Scan]:
@@ -80,10 +95,14 @@ class Hardware:
         return []
 
     def wrench(self, sensor: int = 0) -> Wrench | None:
-        """Sensors are numbered in the order in which the robot's file lists them."""
+        """The latest reading of a wrist sensor.
+
+        Sensors are numbered in the order in which the robot's file lists them.
+        """
         return None
 
     def joints(self) -> JointStates | None:
+        """The latest state of the joints."""
         return None
 
     def battery(self) -> float | None:
@@ -91,7 +110,7 @@ class Hardware:
         return None
 
     def objects(self) -> dict[str, tuple[float, float]]:
-        """Where on the map the things are that the robot recognises now, by name."""
+        """The map positions of the objects that the robot recognises now, by name."""
         return {}
 
     def move_base(self, vx: float, vy: float, turn: float) -> None:
@@ -108,5 +127,5 @@ class Hardware:
         """Bring to rest whatever was told to move through this object. Joints hold their place."""
 
     def close(self) -> None:
-        """Stop, and let go of the robot."""
+        """Stop the robot, and release the connection to it."""
         self.stop()

@@ -17,6 +17,8 @@ _CHECK_EVERY = 2.0
 
 
 class StatePublisher:
+    """Publishes a robot's pose, health and object sightings, and saves its position."""
+
     def __init__(
         self,
         node: Node,
@@ -38,12 +40,16 @@ class StatePublisher:
         }
 
     async def save(self, left: bool = False) -> None:
+        """Write the position to the journal. `left` records that the daemon shut down in order."""
         self._journal.locate(self._actions.position)
         self._journal.set_left(left)
         await self._journal.try_save()
 
     async def keep_saving(self) -> None:
-        """So that a simulated robot, like a real one, is still about where it was after a crash."""
+        """Save the position periodically, whenever it has changed.
+
+        So a simulated robot, like a real one, is still about where it was after a crash.
+        """
         while True:
             await asyncio.sleep(_SAVE_EVERY)
             now, saved = self._actions.position, self._journal.memory.position
@@ -51,6 +57,7 @@ class StatePublisher:
                 await self.save()
 
     async def keep_telling(self) -> None:
+        """Publish changes of pose, health and objects to the world model, until cancelled."""
         loop, checked = asyncio.get_running_loop(), -_CHECK_EVERY
         while True:
             await self._ride()
@@ -65,7 +72,7 @@ class StatePublisher:
             await asyncio.sleep(_WHILE_MOVING if busy else _AT_REST)
 
     async def _ride(self) -> None:
-        """A docked module is wherever its host is, and stays where that leaves it."""
+        """Move a docked module along with its host, and leave it at the place of the undocking."""
         seen = self._journal.memory.objects.get(module_key(self._node.name))
         if seen is None:
             return
@@ -82,7 +89,7 @@ class StatePublisher:
             await self.save()
 
     async def _tell_state(self) -> bool:
-        """Returns whether the pose has changed."""
+        """Publish the pose and the health if they have changed. Returns whether the pose has."""
         name, position, memory = self._node.name, self._actions.position, self._journal.memory
         cargo = sorted(item for item, seen in self._objects.items() if seen.carrier == name)
         state, docked = own_state(position, cargo), hosts(memory.objects)
@@ -102,6 +109,7 @@ class StatePublisher:
         return "pose" in changed
 
     async def _tell_objects(self) -> None:
+        """Publish the object sightings that are newer than the world model's."""
         known = await self._node.world.all("object")
         for name, seen in self._objects.items():
             # A robot that has been away must not put an object back where it last saw it.
@@ -111,5 +119,6 @@ class StatePublisher:
 
 
 def _moves(told: Any) -> int:
+    """The count of moves in a world model's ``object`` entry, or 0 if the entry is malformed."""
     moves = told.get("moves") if isinstance(told, dict) else None
     return moves if isinstance(moves, int) else 0

@@ -1,4 +1,4 @@
-"""What a capability is given for one step."""
+"""The context that a capability is given for one step."""
 
 import math
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ from cordee.robots.driver import Driver
 
 @dataclass
 class RunningStep:
-    """A `StepContext`, with what the built-in capabilities need besides."""
+    """The implementation of `StepContext`, with extras for the built-in capabilities."""
 
     node: Node
     driver: Driver
@@ -66,6 +66,7 @@ class RunningStep:
         return min((grant.remaining for grant in self._call.grants), default=math.inf)
 
     def holds(self, resource: str) -> bool:
+        """Whether one of the step's grants covers the lock `resource`."""
         return any(resource in grant.tokens for grant in self._call.grants)
 
     async def use(self, part: str, command: str, **arguments: Any) -> Any:
@@ -80,19 +81,27 @@ class RunningStep:
         return await self.driver.operate(part, command, arguments)
 
     def whereabouts(self, item: str) -> Sighting:
+        """Where `item` was last seen, or else where the map puts it."""
         return whereabouts(self.site.objects[item].at, self._journal.memory.objects.get(item))
 
     def moved(self, item: str, place: str | None = None, carrier: str | None = None) -> None:
-        """The journal takes this in the same write as the end of the step."""
+        """Record that `item` is now at `place` or held by `carrier`.
+
+        The journal saves this in the same write as the end of the step.
+        """
         moves = self.whereabouts(item).moves + 1
         self._journal.learn({item: Sighting(self.site.objects[item].at, place, carrier, moves)})
 
     def docking(self, module: str) -> Sighting:
-        """The last word on whether a module is docked."""
+        """The latest record of whether `module` is docked, and to which host."""
         return self._journal.memory.objects.get(module_key(module), Sighting(""))
 
     async def docked(self, module: str, before: Sighting, host: str | None) -> None:
-        """The host decides that it has worked. Both count on from `before`, and note the same."""
+        """Agree with the partner that a dock or undock has worked, and record the outcome.
+
+        The host decides. Both robots count on from `before`, so they record the same. `host` is
+        None after an undock.
+        """
         await self._call.agree(module != self.robot)
         seen = Sighting("", None if host else self.place, host, before.moves + 1)
         self._journal.learn({module_key(module): seen})

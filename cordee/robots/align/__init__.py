@@ -1,4 +1,9 @@
-"""Tasks written as constraints between frames, solved by priority under uncertainty (iTaSC)."""
+"""Tasks written as constraints between frames, solved by priority under uncertainty (iTaSC).
+
+- `task`: the task file. `capability`: the daemon's side. `control`: the control loop.
+- `solver`: one control step, from `chain`, `constraints`, `outputs`, `estimator` and `priorities`.
+- `cell`: the simulated robot and its surroundings.
+"""
 
 from typing import TYPE_CHECKING
 

@@ -1,4 +1,4 @@
-"""`align`: bring a tool to where a task's constraints hold."""
+"""The capability `align`, which brings a tool to where a task's constraints hold."""
 
 import asyncio
 from pathlib import Path, PurePosixPath
@@ -24,6 +24,8 @@ def capabilities(robot: RobotConfig, folder: Path, file: Path) -> list[Capabilit
 
 
 class Align(ArmCapability):
+    """Runs an alignment task, named by its file or as a built-in one, on the arm and cart."""
+
     def __init__(self, robot: RobotConfig, description: Description, folder: Path) -> None:
         super().__init__(robot, description)
         self._folder = folder.absolute()
@@ -41,7 +43,10 @@ class Align(ArmCapability):
         return await arm.run("cordee.robots.align.control:AlignControl", job, listen)
 
     async def _read(self, name: str) -> Task:
-        """A mission may come from anywhere in the fleet, so it names only files of this folder."""
+        """Load a task file, which must be inside the fleet's folder.
+
+        A mission may come from anywhere in the fleet, so it must not name other files.
+        """
         path = PurePosixPath(name.strip().replace("\\", "/"))
         if path.is_absolute() or ".." in path.parts or "\0" in name:
             raise StepFailed(f'the task "{name[:200]}" is not in the fleet\'s folder.')

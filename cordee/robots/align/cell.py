@@ -27,6 +27,8 @@ _CAMERA_EVERY = 3
 
 
 class SimulatedCell(SimulatedArm):
+    """A simulated work cell: the arm, its cart, the true objects, and noisy sensors."""
+
     def __init__(self, arm: Arm, task: Task, start: Any = None, period: float = 0.01) -> None:
         super().__init__(arm, start, period)
         self.cart = np.zeros(3)
@@ -80,7 +82,7 @@ class SimulatedCell(SimulatedArm):
         return Wrench(time.monotonic(), (fx, fy, fz), (tx, ty, tz))
 
     def load(self, wrist: str) -> Array:
-        """What the surroundings really do to a wrist, in its frame."""
+        """The true wrench of the surroundings on a wrist, in the wrist's frame."""
         on, total = self.pose(self._task.wrists[wrist].on), pin.Force.Zero()
         for each in self._task.constraints.values():
             if each.kind == "contact" and each.sensor == wrist:
@@ -99,6 +101,7 @@ class SimulatedCell(SimulatedArm):
         return found
 
     def _sight(self, constraint: Constraint) -> Array | None:
+        """The true value of a camera's or laser's reading, or None if it sees nothing."""
         first, second = map(self.pose, constraint.between)
         point: Array = first.actInv(second.translation)
         if constraint.kind == "image":
@@ -114,6 +117,7 @@ class SimulatedCell(SimulatedArm):
         return point
 
     def _pressure(self, constraint: Constraint) -> Any:
+        """The wrench of a surface on a foot, in the world."""
         foot, surface = map(self.pose, constraint.between)
         legs = foot.translation + constraint.radius * _LEGS @ foot.rotation.T
         normal = surface.rotation[:, 2]
@@ -122,6 +126,7 @@ class SimulatedCell(SimulatedArm):
         return pin.Force(forces.sum() * normal, skew(forces @ legs) @ normal)
 
     def _hand(self, push: Push, wrist: Any) -> Any:
+        """The wrench of a person's hand, modelled as a spring, on a wrist that it pushes."""
         taken = self._grips.setdefault(push, wrist)
         phase = min(1.0, 1.25 * (self.steps * self.period - push.start) / push.duration)
         share = phase * phase * (3 - 2 * phase)

@@ -18,7 +18,10 @@ _CART = ("PX", "PY", "RZ")
 
 
 class Chain:
-    """Its coordinates are the cart's x, y and heading, the joints, and then the uncertain ones."""
+    """The kinematic tree of a task, which gives its frames' poses and their derivatives.
+
+    The coordinates are the cart's x, y and heading, the joints, and then the uncertain ones.
+    """
 
     def __init__(self, description: Description, task: Task) -> None:
         self._model = pin.Model()

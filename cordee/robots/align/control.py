@@ -29,7 +29,11 @@ _CART_RANGE = 0.5
 
 
 class AlignControl(Control):
-    """Nothing moves until every sensor has been heard, and a sensor that falls silent stops it."""
+    """The control loop that runs an `Aligner` until the task's constraints hold.
+
+    Nothing moves until every sensor has sent a reading, and a sensor that falls silent stops the
+    loop.
+    """
 
     Settings = Alignment
 
@@ -88,6 +92,7 @@ class AlignControl(Control):
         return None
 
     def _readings(self) -> dict[str, Any] | None:
+        """The new readings by sensor, or None while a sensor has yet to send its first."""
         hardware = self.station.hardware
         if isinstance(hardware, SimulatedCell):
             self._news |= hardware.readings()
@@ -116,6 +121,7 @@ class AlignControl(Control):
         return readings
 
     def _cart(self) -> Array:
+        """The cart's pose relative to its start. The obstacles are shifted to match."""
         if self._origin is None:
             return self._placed
         at = fresh(self.station.hardware.odometry, "odometry", at_rest=not self.time)
@@ -129,7 +135,7 @@ class AlignControl(Control):
         return cart
 
     def _look_ahead(self, command: Command) -> None:
-        """Stop while there is still room to."""
+        """Raise `StepFailed` if the arm would collide within its braking distance."""
         arm, scene = self.station.arm, self.station.scene
         braking = float((np.abs(command.joints) / arm.acceleration).max()) / 2 + 2 * PERIOD
         ahead = self._wanted + command.joints * braking
@@ -165,6 +171,7 @@ class AlignControl(Control):
 
 
 def _since(origin: Odometry, now: Odometry) -> Array:
+    """The pose `now`, in the frame of the pose `origin`."""
     dx, dy, c, s = (
         now.x - origin.x,
         now.y - origin.y,

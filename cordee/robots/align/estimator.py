@@ -10,6 +10,8 @@ _DRIFT = 0.02
 
 
 class Estimator:
+    """Estimates how far the uncertain frames are from where the task file has them."""
+
     def __init__(self, deviations: Array, period: float) -> None:
         self.values = np.zeros(len(deviations))
         self._covariance = np.diag(deviations**2)
@@ -20,7 +22,7 @@ class Estimator:
         return np.sqrt(np.diag(self._covariance))
 
     def step(self, readings: list[tuple[Array, Array, Array]]) -> Array:
-        """Each reading is its difference from the model, the model's slopes, and its noise.
+        """Update the estimate. A reading is its residual, the model's Jacobian, and its noise.
 
         Returns how far the estimate moved.
         """

@@ -55,4 +55,5 @@ def contact(p: Array, rotation: Array) -> Output:
 
 
 def turning() -> Array:
+    """The derivatives of an orientation by the twist."""
     return _TURNING

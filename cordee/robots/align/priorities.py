@@ -1,4 +1,4 @@
-"""Joint speeds that meet several wishes at once, the more important ones first."""
+"""Task-priority inverse kinematics: joint speeds for several tasks, the more important first."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -39,7 +39,7 @@ def prioritised(levels: Iterable[tuple[Any, Any]], damping: float = 0.0) -> Arra
 
 
 def cart_jacobian(x: float, y: float, wheel_radius: float, track: float) -> Array:
-    """From the left and right wheels' speeds to the rates of x, y and heading of a fixed frame.
+    """The matrix from left and right wheel speeds to a fixed frame's rates of x, y and heading.
 
     The frame is seen from the cart, at (x, y), so it moves against the cart's own motion.
     """

@@ -1,4 +1,4 @@
-"""One constraint while it runs: its error, its slopes, and what its sensor adds to the model."""
+"""A constraint while it runs: its error, its Jacobian, and what its sensor adds to the model."""
 
 import math
 from typing import Any
@@ -22,7 +22,10 @@ def noise_of(constraint: Constraint) -> float:
 
 
 class Rule:
-    """Values are kept as lengths and angles, so that weights compare. `units` makes them forces."""
+    """The running state of one `Constraint`: call `predict`, `observe` and `correct` each period.
+
+    Values are kept as lengths and angles, so that weights compare. `units` turns them into forces.
+    """
 
     def __init__(self, name: str, constraint: Constraint, chain: Chain) -> None:
         self.name, self.constraint, self._chain = name, constraint, chain
@@ -48,6 +51,7 @@ class Rule:
         self._confirmed = False
 
     def predict(self) -> None:
+        """Work out the outputs and their Jacobian from the model alone."""
         first, second = self.constraint.between
         self._seen = self._chain.pose(first).actInv(self._chain.pose(second))
         self._value, by_twist = self._output(self._seen.translation, self._seen.rotation)
@@ -83,7 +87,7 @@ class Rule:
         return reading
 
     def observe(self, reading: Array | None) -> tuple[Array, Array, Array] | None:
-        """Take a reading. Returns what the estimator should know of it."""
+        """Take a reading. Returns its residual, Jacobian and noise if the estimator can use it."""
         self._surprise = None
         if reading is None:
             self._confirmed |= self.constraint.sensor is None
@@ -123,7 +127,7 @@ class Rule:
 
     @property
     def slopes(self) -> Array:
-        """By the cart's coordinates and the joints."""
+        """The Jacobian of the outputs by the cart's coordinates and the joints."""
         return self._slopes[self._axes, : self._chain.driven]
 
     @property
@@ -134,6 +138,7 @@ class Rule:
 
     @property
     def met(self) -> bool:
+        """Whether the error is within tolerance, and the sensor, if any, has confirmed it."""
         if self.constraint.tolerance is None:
             return True
         return self._confirmed and bool((np.abs(self.shown) <= self._tolerance).all())

@@ -25,14 +25,19 @@ _TARE_READINGS = 40
 
 
 class Command(NamedTuple):
+    """The speeds for one period: of the joints, and of the cart forwards and turning."""
+
     joints: Array
-    """Their speeds."""
+    """The joints' speeds."""
     forward: float
     turn: float
 
 
 class Aligner:
-    """It does no I/O: give `step` the readings each period, and have the robot do what it says.
+    """The whole-body controller that moves an arm and its cart to meet a task's constraints.
+
+    The aligner does no I/O: give `step` the readings each period, and send the command to the
+    robot.
 
     The world is the robot's frame at the start.
     """
@@ -71,6 +76,7 @@ class Aligner:
 
     @property
     def touching(self) -> bool:
+        """Whether any contact constraint's foot is pressing on its surface."""
         return any(rule.touching for rule in self._rules)
 
     @property
@@ -87,7 +93,10 @@ class Aligner:
         return found
 
     def step(self, q: Any, readings: Mapping[str, Any], cart: Any = (0.0, 0.0, 0.0)) -> Command:
-        """`readings` has what is new from each sensor: six numbers from a wrist, force first."""
+        """The next command, for joint values `q` and the cart's x, y and heading.
+
+        `readings` has what is new from each sensor: six numbers from a wrist, force first.
+        """
         q, cart = vector(q, "the joints' state", len(self._arm.joints)), vector(cart, "the cart", 3)
         self._chain.update(np.concatenate((cart, q, self._estimator.values)))
         wrenches = {
@@ -125,7 +134,7 @@ class Aligner:
         )
 
     def _wrench(self, name: str, reading: Any) -> Any:
-        """What the surroundings do to the tool, in the world: without bias and weight."""
+        """The wrench of the surroundings on the tool, in the world, without bias and weight."""
         wrist = self._task.wrists[name]
         pose, felt = self._chain.pose(wrist.on), vector(reading, f'a reading of "{name}"', 6)
         if wrist.mass:
@@ -143,7 +152,10 @@ class Aligner:
         return pose.act(pin.Force(felt))
 
     def _within_limits(self, q: Array) -> Array:
-        """A joint that could not stop short of its limit is left out, and the rest make up."""
+        """Solve for speeds within the limits.
+
+        A joint that could not stop short of its limit is left out, and the others make up for it.
+        """
         arm, rates = self._arm, self._rates
         while True:
             speeds = self._solve(rates)
@@ -156,7 +168,10 @@ class Aligner:
             rates = rates * np.concatenate(([True, True], ~cornered))
 
     def _solve(self, rates: Array) -> Array:
-        """A constraint that is fading in asks for a blend of its own wish and what would happen."""
+        """The speeds that best meet the active constraints.
+
+        A constraint that is fading in asks for a blend of its own rate and the rate without it.
+        """
         rows = {rule: rule.slopes @ rates for rule in self._rules if rule.activation}
         wishes = {rule: rule.constraint.gain * rule.error for rule in rows}
         if fading := [rule for rule in rows if rule.activation < 1]:
@@ -169,6 +184,7 @@ class Aligner:
         return self._ranked(rows, wishes)
 
     def _ranked(self, rows: Mapping[Rule, Array], wishes: Mapping[Rule, Array]) -> Array:
+        """Group the constraints by priority, weigh them, and solve."""
         levels = []
         for _, group in itertools.groupby(rows, lambda rule: rule.constraint.priority):
             rules = list(group)
@@ -184,7 +200,10 @@ class Aligner:
         return prioritised(levels, _DAMPING) if levels else np.zeros_like(self._speeds)
 
     def _approach(self, wanted: Array) -> Command:
-        """All speeds change in proportion, so the limits of acceleration bend no constraint."""
+        """The command that moves the speeds towards `wanted`, within the acceleration limits.
+
+        All speeds change in proportion, so those limits distort no constraint.
+        """
         change = wanted - self._speeds
         excess = (np.abs(change) / self._change).max() / self._period
         self._speeds = wanted if excess <= 1 else self._speeds + change / excess

@@ -22,7 +22,10 @@ _BY_WRIST = ("contact", "force", "torque")
 
 
 class Frame(Pose, frozen=True):
-    """Fixed to `on`. `uncertainty` is the standard deviation of its x, y, z and three turns."""
+    """An object or feature frame, fixed to the frame `on`.
+
+    `uncertainty` is the standard deviation of its x, y, z and three turns.
+    """
 
     on: str = WORLD
     uncertainty: tuple[_Size, _Size, _Size, _Size, _Size, _Size] = (0.0,) * 6
@@ -38,7 +41,7 @@ class Wrist(msgspec.Struct, frozen=True):
 
 
 class Constraint(msgspec.Struct, frozen=True):
-    """On the second frame of `between`, as the first sees it."""
+    """A condition on the second frame of `between`, as the first frame sees it."""
 
     kind: Literal["position", "orientation", "contact", "image", "range", "force", "torque"]
     between: tuple[str, str]
@@ -75,10 +78,12 @@ class Constraint(msgspec.Struct, frozen=True):
 
     @property
     def by_wrist(self) -> bool:
+        """Whether a wrist's force sensor measures this constraint."""
         return self.kind in _BY_WRIST
 
     @property
     def size(self) -> int:
+        """The number of outputs."""
         return _OUTPUTS[self.kind]
 
     @property
@@ -89,7 +94,7 @@ class Constraint(msgspec.Struct, frozen=True):
 
 
 class Push(msgspec.Struct, frozen=True):
-    """Somebody takes hold of a wrist, moves and turns it smoothly, and lets go."""
+    """A simulated push: somebody takes hold of a wrist, moves and turns it, and lets go."""
 
     wrist: str
     start: _Size
@@ -99,7 +104,10 @@ class Push(msgspec.Struct, frozen=True):
 
 
 class Truth(msgspec.Struct, frozen=True):
-    """What only the simulator knows. `errors` moves objects, along their own axes."""
+    """The ``[simulation]`` table, which only the simulator reads.
+
+    `errors` moves objects along their own axes.
+    """
 
     errors: dict[str, Pose] = {}
     pushes: Annotated[list[Push], _Few] = []
@@ -109,6 +117,8 @@ class Truth(msgspec.Struct, frozen=True):
 
 
 class Task(msgspec.Struct, frozen=True):
+    """The keys of a task file."""
+
     constraints: Annotated[dict[str, Constraint], msgspec.Meta(min_length=1, max_length=64)]
     objects: Annotated[dict[str, Frame], _Few] = {}
     features: Annotated[dict[str, Frame], _Few] = {}
@@ -129,7 +139,7 @@ class Task(msgspec.Struct, frozen=True):
 
 
 class Alignment(msgspec.Struct, frozen=True):
-    """What a daemon hands to the control loop."""
+    """The request that a daemon hands to the control loop of `align`."""
 
     setting: Setting
     task: Task

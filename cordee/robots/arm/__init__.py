@@ -1,4 +1,11 @@
-"""Arms: kinematics, collision checks, planning, and the capabilities that move them."""
+"""Arms: kinematics, collision checks, planning, and the capabilities that move them.
+
+- Description: `description`, read by `files`, `urdf` and `dh`.
+- Kinematics and dynamics: `model`, `ik`, `closed_form`.
+- Motion: `scene` checks for collisions, `planner` finds paths, `mover` times and follows them.
+- The control loop: `control`, on `monitored` and, without hardware, `simulated`.
+- The daemon's side: `capability`, `steps`, `messages`; `travel` stows the arm for driving.
+"""
 
 from typing import TYPE_CHECKING
 

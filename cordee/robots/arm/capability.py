@@ -1,4 +1,4 @@
-"""`move-arm`, and the `pick` and `place` that replace the plain ones on a robot with an arm."""
+"""The capability `move-arm`, and the `pick` and `place` of a robot with an arm."""
 
 import asyncio
 import math
@@ -20,11 +20,14 @@ _FOLLOW_EVERY = 0.05
 
 
 def capabilities(robot: RobotConfig, folder: Path, file: Path) -> list[Capability]:
+    """The arm's capabilities. Its `pick` and `place` replace the plain built-in ones."""
     description = arm_of(robot, folder, file)
     return [kind(robot, description) for kind in (MoveArm, Pick, Place)]
 
 
 class ArmCapability(Capability):
+    """The base class of capabilities that move the robot's arm."""
+
     needs: ClassVar[str] = "ManipulationProvider"
 
     def __init__(self, robot: RobotConfig, description: Description) -> None:
@@ -32,6 +35,8 @@ class ArmCapability(Capability):
 
 
 class MoveArm(ArmCapability):
+    """Moves the arm to joint values, tool poses or a target in the world model, or else home."""
+
     duration = 5.0
     repeatable = True
 
@@ -73,6 +78,8 @@ class MoveArm(ArmCapability):
 
 
 class _Handling(ArmCapability):
+    """The base of pick and place: reach the grasp pose, work the gripper, and go home."""
+
     duration = 8.0
 
     async def _handle(
@@ -82,7 +89,10 @@ class _Handling(ArmCapability):
         holds: bool,
         grip: Callable[[], Awaitable[None]],
     ) -> Any:
-        """If the gripper fails, the arm still withdraws before the step does."""
+        """Run the motion, and call `grip` at the item. `holds` says if the arm starts loaded.
+
+        If the gripper fails, the arm still withdraws before the step fails.
+        """
         failures: list[StepFailed] = []
 
         async def work(arm: ArmStep) -> None:
@@ -102,6 +112,7 @@ class _Handling(ArmCapability):
         return result
 
     def _usual_grasp(self, robot: str) -> SeenTarget:
+        """The grasp pose for an item that the world model has no target for."""
         if grasp := self._description.grasp:
             return SeenTarget(grasp.xyz, grasp.rpy, robot)
         if self._robot.driver.kind != "simulated":
@@ -116,6 +127,8 @@ class _Handling(ArmCapability):
 
 
 class Pick(_Handling):
+    """Picks up an item with the arm."""
+
     async def run(self, step: RunningStep, item: str) -> Any:
         if step.whereabouts(item).place != step.place:
             raise StepFailed(f"{item} is no longer at {step.place}.")
@@ -129,6 +142,8 @@ class Pick(_Handling):
 
 
 class Place(_Handling):
+    """Puts down a carried item with the arm."""
+
     async def run(self, step: RunningStep, item: str) -> Any:
         if step.whereabouts(item).carrier != step.robot:
             raise StepFailed(f"it does not carry {item}.")

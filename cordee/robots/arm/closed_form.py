@@ -13,7 +13,10 @@ _PUMA_TWISTS = (-math.pi / 2, 0.0, math.pi / 2, -math.pi / 2, math.pi / 2, 0.0)
 
 
 def planar_ik(l1: float, l2: float, x: float, y: float, heading: float) -> list[Array]:
-    """Both elbows of a planar three-joint arm whose wrist is at (x, y). None if out of reach."""
+    """The joint angles of a planar three-joint arm whose wrist is at (x, y), for both elbows.
+
+    The list is empty if the point is out of reach.
+    """
     x, y, heading = vector((x, y, heading), "the wrist's pose")
     cosine = (x * x + y * y - l1 * l1 - l2 * l2) / (2 * positive(l1, "l1") * positive(l2, "l2"))
     solutions = []
@@ -62,7 +65,10 @@ def _wrist(turn: Array) -> tuple[float, float, float]:
 
 
 def _roots(square: float) -> list[float]:
-    """Two, or one at the edge of the reach, where rounding may have made the square negative."""
+    """The real square roots: two, none, or one at the edge of the reach.
+
+    At that edge, rounding may have made the square slightly negative.
+    """
     if square <= 0:
         return [0.0] if square > -_EDGE else []
     return [math.sqrt(square), -math.sqrt(square)]

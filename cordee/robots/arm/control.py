@@ -25,15 +25,20 @@ _CREEPING = 0.05
 
 @dataclass
 class _Leg:
+    """One stretch of a motion, from rest to rest. After one `to_item`, the gripper works."""
+
     path: list[Array]
     goal: Goal | None = None
     to_item: bool = False
     touching: bool = False
-    """An item that is just being put down or lifted touches what it lies on."""
+    """Whether a carried item may touch its support, as when just lifted or put down."""
 
 
 class MoveControl(Control):
-    """Every leg is planned before the first command, so a job that cannot be done moves nothing."""
+    """The control loop that plans a `MoveRequest` and takes the arm through it.
+
+    Every leg is planned before the first command, so a request that cannot be met moves nothing.
+    """
 
     Settings = Move
 
@@ -61,11 +66,13 @@ class MoveControl(Control):
         self._at_item = False
 
     def _reaching(self) -> list[_Leg]:
+        """Plan the one leg to the targets, the joint values or home."""
         job, arm = self._job, self._station.arm
         goal: Goal = self._targets or (arm.home if job.joints is None else job.joints)
         return [_Leg(self._mover.plan(self._mover.setpoint.position, goal), goal)]
 
     def _stowing(self) -> list[_Leg]:
+        """Plan the legs home, backing straight off first if that is possible."""
         start, home = self._mover.setpoint.position, self._station.arm.home
         if np.abs(start - home).max() <= STOWED:
             return [_Leg([start, home])]
@@ -76,6 +83,7 @@ class MoveControl(Control):
         return self._reaching()
 
     def _handling(self) -> list[_Leg]:
+        """Plan the legs of a pick or place: near the item, onto it, back off, and home."""
         ((_, grasp),) = self._targets.items()
         start = self._mover.setpoint.position
         there, down, home = plan_handling(self._station.scene, start, grasp)
@@ -101,6 +109,7 @@ class MoveControl(Control):
         return None
 
     def _arrived(self, q: Array) -> bool:
+        """Whether the joints are at the setpoint. Raises `StepFailed` if they never settle."""
         error = np.abs(q - self._mover.setpoint.position)
         if self._index < 0 or error.max() < _ARRIVED:
             self._settling = 0.0

@@ -43,28 +43,34 @@ class Obstacle(Pose, frozen=True):
 
 
 class Rod(msgspec.Struct, frozen=True):
-    """A capsule from a link's origin to `end`."""
+    """A collision shape: a capsule from a link's origin to `end`."""
 
     end: Vector
     radius: float
 
 
 class Mesh(Pose, frozen=True, kw_only=True):
+    """A collision shape from a mesh file, with its pose on a link."""
+
     file: str
     scale: Vector = (1.0, 1.0, 1.0)
 
 
 class Link(msgspec.Struct, frozen=True):
+    """A rigid body of an arm: its mass, inertia and collision shapes."""
+
     mass: float = 0.0
     centre: Pose = Pose()
     inertia: tuple[float, ...] = (0.0,) * 6
-    """xx, xy, xz, yy, yz, zz about the centre."""
+    """The inertia tensor about the centre, as xx, xy, xz, yy, yz, zz."""
     solids: list[Obstacle] = []
     rods: list[Rod] = []
     meshes: list[Mesh] = []
 
 
 class Joint(msgspec.Struct, frozen=True):
+    """A joint between two links, with its limits."""
+
     name: str
     parent: str
     child: str
@@ -88,7 +94,10 @@ class Cart(msgspec.Struct, frozen=True):
 
 
 class Description(msgspec.Struct, frozen=True):
-    """A tree of links from `ROOT`. The joints are in depth-first order."""
+    """A robot's arms and fixtures, as a tree of links from `ROOT`.
+
+    The joints are in depth-first order.
+    """
 
     links: dict[str, Link]
     joints: list[Joint]
@@ -105,10 +114,12 @@ class Description(msgspec.Struct, frozen=True):
 
     @property
     def moving(self) -> list[Joint]:
+        """The joints that are not fixed."""
         return [joint for joint in self.joints if joint.kind != "fixed"]
 
 
 def depth_first(joints: list[Joint], root: str) -> Iterator[Joint]:
+    """The joints below the link `root`, in depth-first order."""
     children: dict[str, list[Joint]] = {}
     for joint in joints:
         children.setdefault(joint.parent, []).append(joint)

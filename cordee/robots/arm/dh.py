@@ -11,7 +11,10 @@ _Size = Annotated[float, msgspec.Meta(ge=0, le=1e7)]
 
 
 class Row(msgspec.Struct, frozen=True):
-    """The joint's value is added to `theta`, or to `d` if it is prismatic."""
+    """One row of a DH table: a joint and the link after it.
+
+    The joint's value is added to `theta`, or to `d` if it is prismatic.
+    """
 
     d: Number = 0.0
     a: Number = 0.0
@@ -24,7 +27,7 @@ class Row(msgspec.Struct, frozen=True):
     effort: Positive = 1000.0
     mass: _Size = 1.0
     centre: Vector | None = None
-    """In the row's own frame, at the far end of the link. By default the link's middle."""
+    """The centre of mass in the row's frame, which is at the link's far end. By default mid-link."""
     inertia: tuple[_Size, _Size, _Size] = (0.0, 0.0, 0.0)
 
     def __post_init__(self) -> None:
@@ -38,7 +41,10 @@ class Row(msgspec.Struct, frozen=True):
 
 
 def read_dh(rows: list[Row]) -> tuple[dict[str, Link], list[Joint]]:
-    """Links ``base``, ``link1``, ... and ``tool``. The frame of row 1 is ``frame1``."""
+    """The links and joints of a DH table.
+
+    The links are ``base``, ``link1``, ... and ``tool``. The frame of row 1 is ``frame1``.
+    """
     links, joints, parent = {"base": Link()}, [], "base"
     for number, row in enumerate(rows, 1):
         link, frame = f"link{number}", "tool" if number == len(rows) else f"frame{number}"
@@ -65,6 +71,6 @@ def read_dh(rows: list[Row]) -> tuple[dict[str, Link], list[Joint]]:
 
 
 def _square(angle: float) -> float:
-    """Whoever writes 1.5708 means a right angle."""
+    """Snap an angle to a multiple of 90 degrees if it is that close: 1.5708 means a right angle."""
     nearest = round(angle / (math.pi / 2)) * math.pi / 2
     return nearest if abs(angle - nearest) < 1e-4 else angle

@@ -34,7 +34,7 @@ _Tree = tuple[dict[str, Link], list[Joint]]
 
 
 class _Arm(msgspec.Struct, frozen=True):
-    """One ``[[arm]]``."""
+    """One ``[[arm]]`` table of an arm file."""
 
     model: str | None = None
     dh: Annotated[list[Row], msgspec.Meta(max_length=MAX_JOINTS)] = []
@@ -54,6 +54,8 @@ class _Arm(msgspec.Struct, frozen=True):
 
 
 class _File(msgspec.Struct, frozen=True):
+    """The keys of an arm file."""
+
     arm: _Arm | Annotated[list[_Arm], msgspec.Meta(min_length=1, max_length=2)]
     obstacles: Annotated[dict[str, Obstacle], msgspec.Meta(max_length=500)] = {}
     ignore: list[tuple[str, str]] = []
@@ -82,6 +84,7 @@ def find_file(name: str | os.PathLike[str], folder: Path, built_in: Path, kind: 
 
 
 def read_arm(name: str | os.PathLike[str], folder: Path = Path()) -> Description:
+    """Read a built-in arm by name, or a URDF or arm file in `folder`."""
     path = find_file(name, folder, _MODELS, "arm")
     is_toml = path.suffix.casefold() == ".toml"
     written = load_toml(path, _File) if is_toml else _File(_Arm(path.name))
@@ -132,6 +135,7 @@ def _mount(whole: Description, arm: _Arm, folder: Path) -> None:
 
 
 def _read(arm: _Arm, folder: Path) -> tuple[_Arm, _Tree, list[str]]:
+    """One arm's settings with a built-in model's defaults, its links and joints, and its tools."""
     if arm.model:
         path = find_file(arm.model, folder, _MODELS, "arm")
         if path.parent != _MODELS:
@@ -153,7 +157,10 @@ def _read(arm: _Arm, folder: Path) -> tuple[_Arm, _Tree, list[str]]:
 
 
 def _from_urdf(urdf: Urdf, named: str | list[str]) -> tuple[_Tree, list[str]]:
-    """Joints that lead to no tool, such as wheels and fingers, are held at zero."""
+    """A URDF's links, joints and tools.
+
+    Joints that lead to no tool, such as wheels and fingers, are held at zero.
+    """
     tools = ([named] if isinstance(named, str) else list(dict.fromkeys(named))) or [_tool_of(urdf)]
     used: set[str] = set()
     for tool in tools:
@@ -171,6 +178,7 @@ def _from_urdf(urdf: Urdf, named: str | list[str]) -> tuple[_Tree, list[str]]:
 
 
 def _tool_of(urdf: Urdf) -> str:
+    """Guess a URDF's tool link: one with a usual name, or else the end of the longest chain."""
     if usual := next((name for name in _USUAL_TOOLS if name in urdf.links), None):
         return usual
     chains = {name: chain_to(name, urdf.joints) for name in urdf.links}
@@ -197,7 +205,7 @@ def _tool_of(urdf: Urdf) -> str:
 def _with_rods(
     links: dict[str, Link], joints: list[Joint], radius: float | None
 ) -> dict[str, Link]:
-    """An arm that comes without shapes is taken as rods from each joint to the next."""
+    """Give an arm without collision shapes a rod from each joint to the next."""
     radius = radius or sum(math.hypot(*joint.origin.xyz) for joint in joints) / 30
     rods: dict[str, list[Rod]] = {name: [] for name in links}
     inner: set[str] = set()
@@ -217,6 +225,7 @@ def _with_rods(
 
 
 def _home(home: list[float] | None, joints: list[Joint]) -> list[float]:
+    """The home pose: the given one, checked against the limits, or else a default."""
     if home is None:
         # An arm whose zero is at the end of a joint's range is often folded into itself there.
         middles = ((j.lower + j.upper) / 2 for j in joints)

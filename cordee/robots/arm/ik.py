@@ -46,6 +46,7 @@ def solve_ik(
 
 
 def by_tool(arm: Arm, targets: Targets) -> dict[str, Target]:
+    """Check `targets`, and key them by tool. A single target is for the first tool."""
     named = {arm.tools[0]: targets} if isinstance(targets, Target) else dict(targets)
     if not named:
         raise InputError("there is no target.")
@@ -76,7 +77,7 @@ def solutions(
     tolerance: float | None = None,
     restarts: int = RESTARTS,
 ) -> Iterator[Array]:
-    """Distinct solutions as they are found. Raises `NoMotion` if there is none."""
+    """Yield distinct solutions as they are found. Raises `NoMotion` if there is none."""
     named = by_tool(arm, targets)
     allowed = of_angle(ANGLE_TOLERANCE, metric) if tolerance is None else tolerance
     exact = _closed_form(arm, named, near)
@@ -105,7 +106,10 @@ def _spoken(target: Target) -> str:
 
 
 def _closed_form(arm: Arm, targets: dict[str, Target], near: Array) -> list[Array] | None:
-    """Only for a DH table, whose rows are each a joint and two fixed steps after the mount."""
+    """The closed-form solutions, nearest first, or None if the arm has no closed form.
+
+    This works only for a DH table, whose rows are each a joint and two fixed steps after the mount.
+    """
     ((tool, target), *others) = targets.items()
     if others or target.rpy is None or tool not in arm.tools:
         return None
@@ -138,7 +142,7 @@ def _closed_form(arm: Arm, targets: dict[str, Target], near: Array) -> list[Arra
 
 
 def _numeric(arm: Arm, targets: dict[str, Target], near: Array, restarts: int) -> Iterator[Array]:
-    """Where a damped descent ends, from `near` and then from seeded random states."""
+    """Yield the end of a damped descent from `near`, and then from seeded random states."""
     require("pink")
     require("daqp")
     import pink

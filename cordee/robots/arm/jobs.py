@@ -1,4 +1,4 @@
-"""What a daemon hands to an arm's control loop, and what comes back. No physics is imported."""
+"""The messages between a daemon and an arm's control loop. No physics library is imported here."""
 
 from typing import Literal
 
@@ -17,17 +17,19 @@ SILENCE = 45.0
 
 
 class SeenObstacle(Obstacle, frozen=True, forbid_unknown_fields=True):
-    """As the world model has it: on the map, or in the frame of `robot`."""
+    """An obstacle from the world model: on the map, or in the frame of `robot`."""
 
     robot: str | None = None
 
 
 class SeenTarget(Target, frozen=True):
+    """A tool's target from the world model: on the map, or in the frame of `robot`."""
+
     robot: str | None = None
 
 
 class Setting(msgspec.Struct, frozen=True):
-    """The arm, and where it stands."""
+    """What an arm's control loop starts from: the arm, where it stands, and its obstacles."""
 
     description: Description
     driver: DriverConfig
@@ -40,7 +42,10 @@ class Setting(msgspec.Struct, frozen=True):
 
 
 class Move(msgspec.Struct, frozen=True):
-    """To `joints`, to `targets` by tool, or else home. To `handle` is to go there and back."""
+    """A request to move the arm to `joints`, to `targets` by tool, or else home.
+
+    With `handle`, the arm goes to the target, waits for the gripper, and comes back.
+    """
 
     setting: Setting
     joints: list[float] | None = None
@@ -51,23 +56,23 @@ class Move(msgspec.Struct, frozen=True):
     metric: Literal["geodesic", "chordal", "versine", "sine", "sine-squared"] = "geodesic"
     tolerance: float | None = None
     stow: bool = False
-    """On the way home the tool first backs off, since it may have been left at an item."""
+    """Whether to back the tool off before going home, since it may have been left at an item."""
     pressing: bool = False
-    """It was left pressing on something, so it must back off."""
+    """Whether the tool was left pressing on something, so that it must back off."""
 
 
 class News(msgspec.Struct, frozen=True, omit_defaults=True):
-    """From the daemon, while the loop runs."""
+    """An update from the daemon to a running loop. A field that is None has not changed."""
 
     obstacles: dict[str, SeenObstacle] | None = None
     targets: dict[str, SeenTarget] | None = None
     carrying: bool | None = None
-    """Said once the gripper has done its work."""
+    """Whether the tool holds an item. This is sent once the gripper has done its work."""
     readings: dict[str, list[float]] = {}
 
 
 class State(msgspec.Struct, frozen=True):
-    """From the loop. The world model has the last one."""
+    """The loop's report of the arm's joints and progress. The world model keeps the last one."""
 
     names: list[str]
     joints: list[float]

@@ -24,6 +24,7 @@ _SLACK = 1e-3
 
 
 def placement(pose: Pose | Target) -> Any:
+    """A pose as Pinocchio's SE3."""
     return pin.SE3(pin.rpy.rpyToMatrix(*(pose.rpy or (0.0, 0.0, 0.0))), np.array(pose.xyz, float))
 
 
@@ -62,7 +63,10 @@ def _inertia(link: Link) -> Any:
 
 
 class Arm:
-    """One arm or two. Poses are 4 by 4 matrices in the robot's frame. Not for several threads."""
+    """The kinematic and dynamic model of a robot's one or two arms.
+
+    Poses are 4 by 4 matrices in the robot's frame. An `Arm` is not thread-safe.
+    """
 
     def __init__(self, description: Description) -> None:
         self.description = description
@@ -92,23 +96,26 @@ class Arm:
         return self.frames[link or self.tools[0]]
 
     def pose(self, q: Any, link: str | None = None) -> Array:
-        """Forward kinematics."""
+        """Forward kinematics: the pose at `q` of `link`, by default the first tool."""
         pin.forwardKinematics(self.model, self.data, self._state(q))
         return np.array(pin.updateFramePlacement(self.model, self.data, self.frame(link)))
 
     def jacobian(self, q: Any, link: str | None = None) -> Array:
-        """Maps joint speeds to the link's linear, then angular velocity, in the robot's frame."""
+        """The matrix from joint speeds to the link's linear, then angular velocity.
+
+        Both velocities are in the robot's frame.
+        """
         found = pin.computeFrameJacobian(
             self.model, self.data, self._state(q), self.frame(link), pin.LOCAL_WORLD_ALIGNED
         )
         return np.array(found).reshape(6, -1)
 
     def torques(self, q: Any, qd: Any, qdd: Any) -> Array:
-        """Inverse dynamics by Newton-Euler, with gravity along -z."""
+        """Inverse dynamics: the joint torques by Newton-Euler, with gravity along -z."""
         return np.array(pin.rnea(self.model, self.data, *map(self._state, (q, qd, qdd))))
 
     def bodies(self) -> list[JointBody]:
-        """What each joint needs for its own step of Newton-Euler."""
+        """The data that each joint needs for its own step of Newton-Euler."""
         model = self.model
         return [
             JointBody(
@@ -154,7 +161,7 @@ class Arm:
         return np.clip(moved, self.lower, self.upper) if inside.all() else None
 
     def sample(self, random: np.random.Generator) -> Array:
-        """Any state within the limits, and within one turn."""
+        """A random state within the limits, and within one turn."""
         middle = np.clip(0.0, self.lower, self.upper)
         half = np.where(self.turns, math.pi, math.inf)
         state: Array = random.uniform(

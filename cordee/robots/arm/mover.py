@@ -33,10 +33,12 @@ _SAMPLE_EVERY = 0.02
 
 
 class Mover:
-    """It does no I/O: call `step` each period, and send the joints where it says.
+    """Generates an arm's setpoints towards a goal, and replans when scene or goal change.
 
-    It plans only while at rest, so `step` may then take seconds, and may raise `NoMotion`.
-    `speed` is a share of the joints' speed limits.
+    The mover does no I/O: call `step` each period, and send the setpoint to the joints.
+
+    It plans only while at rest, so `step` may then take seconds, and may raise `NoMotion`. `speed`
+    is a share of the joints' speed limits.
     """
 
     def __init__(
@@ -69,11 +71,12 @@ class Mover:
 
     @property
     def done(self) -> bool:
-        """At rest, with nothing more to do."""
+        """Whether the arm is at rest, with nothing more to do."""
         return self._time >= self._motion.duration and self._next is None
 
     @property
     def progress(self) -> float:
+        """The share of the present motion that is done, from 0 to 1."""
         if self._next is not None:
             return 0.0
         return 1.0 if self.done else self._time / self._motion.duration
@@ -108,7 +111,7 @@ class Mover:
         self._run(self._timed(points), points[1:])
 
     def change_scene(self, obstacles: Mapping[str, Obstacle]) -> None:
-        """If the way ahead is now blocked, the arm stops, and then goes round."""
+        """Replace the obstacles. If the way ahead is now blocked, the arm stops and goes round."""
         news = {name for name, each in obstacles.items() if self.scene.obstacles.get(name) != each}
         self.scene.update(obstacles)
         if not news or self._next is not None or self._braking or self.done:
@@ -136,6 +139,7 @@ class Mover:
         self._braking = True
 
     def step(self, period: float) -> Setpoint:
+        """Advance by `period` seconds, and return the new setpoint."""
         if self._next is not None and self._time >= self._motion.duration:
             here, goal, repair = self.setpoint.position, self._goal, self._next == "repair"
             assert goal is not None
@@ -165,6 +169,7 @@ class Mover:
         return repair_path(self.scene, path)
 
     def _straight(self, end: Array | None) -> JerkLimited:
+        """A jerk-limited motion from the present setpoint to `end`, or to rest if that is None."""
         (position, velocity, acceleration), (top, _, jerk) = self.setpoint, self._limits
         # Other profiles may accelerate so hard near top speed that the jerk limit would overshoot.
         most = np.sqrt(2 * jerk * np.maximum(0.0, top - velocity * np.sign(acceleration)))
@@ -176,7 +181,10 @@ class Mover:
         return JerkLimited(Setpoint(position, velocity, share * acceleration), end, *self._limits)
 
     def _swerve(self, goal: Goal) -> Profile | None:
-        """Only a search short enough for one period is tried."""
+        """A clear, direct motion to a new goal without stopping, or None.
+
+        Only a search short enough for one period is tried.
+        """
         arm = self.scene.arm
         try:
             if isinstance(goal, Target | Mapping):
@@ -190,6 +198,7 @@ class Mover:
         return swerve if not self.scene.collision(end) and self._clear(swerve) else None
 
     def _clear(self, motion: Profile, since: float = 0.0) -> bool:
+        """Whether `motion`, from the time `since`, stays within the limits and touches nothing."""
         count = min(500, math.ceil((motion.duration - since) / _SAMPLE_EVERY)) + 2
         states = np.array(
             [motion.at(t).position for t in np.linspace(since, motion.duration, count)]
@@ -199,6 +208,7 @@ class Mover:
         return bool(inside) and self.scene.blocked(states, self._margin) is None
 
     def _timed(self, path: list[Array]) -> Profile:
+        """Turn waypoints into a motion with the chosen profile."""
         speed, acceleration, _ = self._limits
         if self._profile == "b-spline":
             # More points pull the curve closer to the lines, which are known to be clear.
@@ -216,7 +226,7 @@ class Mover:
 
 
 class _Rest:
-    """What is left of a motion, up to where it next stands still."""
+    """The remainder of a motion, up to where the motion next stands still."""
 
     def __init__(self, motion: Profile, time: float) -> None:
         self._motion, self._start = motion, time

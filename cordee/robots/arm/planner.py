@@ -1,4 +1,4 @@
-"""Paths in joint space that touch nothing, by OMPL's RRT-Connect, and their repair."""
+"""Plans and repairs collision-free paths in joint space, by OMPL's RRT-Connect."""
 
 import contextlib
 import itertools
@@ -47,7 +47,10 @@ def plan_path(
 
 
 def _to_any(scene: Scene, start: Array, states: Iterator[Array], deadline: float) -> list[Array]:
-    """The first few states usually do, and more of them take time to find."""
+    """A path from `start` to any of the goal `states`.
+
+    The first few states are tried first: they usually do, and more take time to find.
+    """
     margin, goals = start_margin(scene, start), []
     for last in itertools.islice(states, _GOALS):
         if scene.blocked([start, last], margin) is None:
@@ -106,6 +109,7 @@ def plan_handling(scene: Scene, start: Array, grasp: Target) -> tuple[list[Array
 
 
 def _approaches(scene: Scene, near: Array, grasp: Target) -> Iterator[list[Array]]:
+    """Yield each clear, straight approach to `grasp`, as its first and last state."""
     for at in goal_states(scene, near, grasp):
         if (short := _short_of(scene, at, grasp, scene.margin)) is not None:
             yield [short, at]
@@ -177,6 +181,7 @@ def goal_states(
 def _search(
     scene: Scene, start: Array, goals: list[Array], margin: float, deadline: float
 ) -> list[Array]:
+    """Search with ever finer edge checks, until a path is proved clear or the time is up."""
     step = _COARSE * scene.margin / scene.levers.max()
     while (left := deadline - time.monotonic()) > 0:
         path = _connect(scene, start, goals, margin, step, left)
@@ -191,6 +196,7 @@ def _search(
 def _connect(
     scene: Scene, start: Array, goals: list[Array], margin: float, step: float, seconds: float
 ) -> list[Array] | None:
+    """Run RRT-Connect once, checking edges every `step`, and shorten the path that it finds."""
     util.setLogLevel(util.LOG_NONE)
     arm, size = scene.arm, len(start)
     ends, room = np.array([start, *goals]), np.where(arm.turns, math.pi, math.inf)

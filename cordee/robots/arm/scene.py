@@ -1,4 +1,4 @@
-"""Whether an arm touches itself, the other arm or an obstacle, by Pinocchio and coal."""
+"""Collision checks of an arm with itself, the other arm and obstacles, by Pinocchio and coal."""
 
 import contextlib
 import itertools
@@ -25,6 +25,8 @@ _LONGEST_STRETCH = 0.6
 
 @dataclass(frozen=True)
 class _Solid:
+    """A collision shape, placed `at` a pose on a joint. Joint 0 is the robot's own frame."""
+
     name: str
     joint: int
     at: Any
@@ -32,14 +34,16 @@ class _Solid:
 
     @property
     def extent(self) -> float:
-        """How far it reaches from its joint."""
+        """How far the shape reaches from its joint."""
         self.shape.computeLocalAABB()
         centre = self.at.act(np.array(self.shape.aabb_center))
         return float(np.linalg.norm(centre) + self.shape.aabb_radius)
 
 
 class Scene:
-    """An arm among obstacles, which are in the robot's frame and add to those of its file.
+    """An arm among obstacles, for collision checks.
+
+    The obstacles are in the robot's frame, and add to those of the arm's file.
 
     Links that are neighbours are never checked against each other, nor are those that overlap in
     almost every state. Links that are built closer than the margin get a smaller one.
@@ -96,7 +100,7 @@ class Scene:
                 results.activateCollisionPair(index)
 
     def collision(self, q: Any, margin: float | None = None) -> str | None:
-        """What is within `margin` of what, in words, or None if the state is clear."""
+        """A description of two shapes within `margin` of each other at `q`, or None if clear."""
         state = vector(q, "the joints' state", len(self.arm.joints))
         margin = self.margin if margin is None else margin
         if (close := self._pair_within(state, margin)) is None:
@@ -113,13 +117,13 @@ class Scene:
         return [self._solids[n].name for n in next(p for p, hit in results if hit.isCollision())]
 
     def keep(self, margin: float) -> None:
-        """Set the distance that `touches` asks for."""
+        """Set the margin that `touches` checks for."""
         if margin != self._kept:
             self._keep_pairs(self._shares * margin)
             self._kept = margin
 
     def touches(self, q: Array) -> bool:
-        """The bare check, for inner loops."""
+        """Whether any pair of shapes is within the set margin. The fast check, for inner loops."""
         hit: bool = pin.computeCollisions(
             self.arm.model, self._data, self._geometry, self._results, q, True
         )
@@ -164,6 +168,7 @@ class Scene:
         self._kept = math.nan
 
     def _build(self, solids: list[_Solid], shares: dict[tuple[int, int], float]) -> None:
+        """Make Pinocchio's geometry model for these shapes and pairs."""
         pairs, self._shares = list(shares), np.array(list(shares.values()))
         self._solids, self._pairs, self._geometry = solids, pairs, pin.GeometryModel()
         for n, each in enumerate(solids):
@@ -184,7 +189,7 @@ class Scene:
             request.enable_contact = False
 
     def _pairs_worth_checking(self, first_fixture: int) -> dict[tuple[int, int], float]:
-        """Each with its share of the margin."""
+        """The pairs of the arm's own shapes to check, each with its share of the margin."""
         parents, own = list(self.arm.model.parents), self._own
         shares, built_close = {}, []
         for (m, a), (n, b) in itertools.combinations(enumerate(own), 2):
@@ -208,7 +213,7 @@ class Scene:
         return {pair: share for pair, share in shares.items() if pair not in close}
 
     def _rates(self, pairs: list[tuple[int, int]], margin: float) -> Array:
-        """In what share of random states each pair is within `margin`."""
+        """For each pair, the share of random states in which it is within `margin`."""
         self._build(self._own, dict.fromkeys(pairs, 1.0))
         self.keep(margin)
         random, hits = np.random.default_rng(0), np.zeros(len(pairs))

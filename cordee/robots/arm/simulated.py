@@ -17,7 +17,10 @@ _TICK = 0.002
 
 
 class SimulatedArm(Hardware):
-    """Each call of `move_joints` lets one `period` pass, so a slow machine only slows it down."""
+    """The `Hardware` of a simulated arm, with rigid-body dynamics and joint controllers.
+
+    Each call of `move_joints` lets one `period` pass, so a slow machine only slows the arm down.
+    """
 
     def __init__(self, arm: Arm, start: Any = None, period: float = 0.01) -> None:
         self.arm, self.period = arm, period

@@ -1,4 +1,4 @@
-"""What every control loop of an arm starts from: its model, scene and watched hardware."""
+"""The arm as its control loops use it: model, collision scene, and hardware that is monitored."""
 
 import gc
 import math
@@ -35,7 +35,7 @@ def first(read: Callable[[], T | None], what: str) -> T:
 def fresh(
     read: Callable[[], T | None], what: str, longest: float = STALE, *, at_rest: bool = False
 ) -> T:
-    """A sensor's latest reading, if it still counts.
+    """A sensor's latest reading. Raises `StepFailed` if it is over `max_age` seconds old.
 
     What came while the loop planned is of unknown age, so a robot `at_rest` waits for the next.
     """
@@ -51,6 +51,11 @@ def fresh(
 
 
 class Station:
+    """An arm's model, scene and hardware, with checks that the joints follow their commands.
+
+    `simulated` makes the plant for a robot without hardware.
+    """
+
     def __init__(self, setting: Setting, simulated: Callable[[Arm], Hardware]) -> None:
         self.arm = Arm(setting.description)
         x, y, heading = setting.stance
@@ -60,18 +65,21 @@ class Station:
         self.hardware = open_hardware(setting.driver, lambda: simulated(self.arm))
         self.q = self.arm.home
         self.astray = False
-        """The arm did not follow, so it is held where it is rather than braked along its path."""
+        """Whether the arm failed to follow. It is then held in place, not braked along its path."""
         self._state: JointStates | None = None
 
     def connect(self) -> Array:
-        """Where the joints are at first."""
+        """Wait for the first joint state, and return the joints' positions."""
         first(self._take, f"state of the joints {', '.join(self.arm.joints)}")
         self._sent = self.arm.within_limits(self.q, "the arm")
         self._moved = False
         return self._sent
 
     def read(self, at_rest: bool = False) -> Array:
-        """Where the joints are. Raises `StepFailed` if that is unknown, or far from the plan."""
+        """The joints' positions.
+
+        Raises `StepFailed` if they are stale, or far from the commands.
+        """
         stamp = fresh(self._take, "joint states", at_rest=at_rest).stamp
         age = max(0.0, time.monotonic() - stamp)
         lag = np.abs(self.q - self._sent)
@@ -94,7 +102,7 @@ class Station:
         gc.unfreeze()
 
     def obstacles(self, seen: Mapping[str, SeenObstacle]) -> dict[str, Obstacle]:
-        """Those within the arm's reach, in the robot's frame."""
+        """The obstacles of `seen` that are within the arm's reach, in the robot's frame."""
         reach = sum(math.hypot(*joint.origin.xyz) for joint in self.arm.description.joints)
         reach += float(self.scene.levers.max()) + float(
             np.abs(self.arm.upper - self.arm.lower) @ ~self.arm.turns
@@ -110,6 +118,7 @@ class Station:
         return near
 
     def targets(self, seen: Mapping[str, SeenTarget]) -> dict[str, Target]:
+        """The targets of `seen`, in the robot's frame."""
         return {
             tool: Target((at := self._local(each)).xyz, at.rpy if each.rpy else None)
             for tool, each in seen.items()

@@ -53,7 +53,10 @@ def arm_of(robot: RobotConfig, folder: Path, file: Path) -> Description:
 
 
 class ArmStep:
-    """One run of a control loop."""
+    """One run of an arm's control loop, as the daemon sees it.
+
+    It passes the world model's obstacles to the loop, and publishes the arm's state.
+    """
 
     def __init__(
         self,
@@ -70,7 +73,7 @@ class ArmStep:
         self._progress = 0.0 if shows_progress else math.inf
 
     async def left(self) -> State | None:
-        """How this arm's last step left it."""
+        """The state in which the last step left this arm, or None if that is unknown or invalid."""
         sample = await self.step.node.world.get("arm", self.step.robot)
         try:
             state = msgspec.convert(sample.value, State) if sample else None
@@ -83,6 +86,7 @@ class ArmStep:
         return state if all(j.lower - 1e-3 <= q <= j.upper + 1e-3 for j, q in pairs) else None
 
     async def setting(self, carrying: bool | None = None) -> Setting:
+        """Gather the arm's present surroundings for the control loop."""
         step, left, position = self.step, await self.left(), self.step.driver.position
         if carrying is None:
             carrying = any(
@@ -96,11 +100,15 @@ class ArmStep:
         )
 
     async def target(self, name: str) -> SeenTarget | None:
+        """The world model's target `name`, or None if it has none for this robot."""
         sample = await self.step.node.world.get("target", name)
         return self._understood(sample.value, SeenTarget, f'target "{name}"') if sample else None
 
     async def run(self, control: str, job: Any, *helpers: Helper) -> Any:
-        """Each helper runs beside the loop, and stops it by raising `StepFailed`."""
+        """Run the control loop named `control` on `request`, and return its result.
+
+        Each helper runs beside the loop, and stops it by raising `StepFailed`.
+        """
         self._loop = ControlLoop(
             control,
             job,
@@ -149,7 +157,11 @@ class ArmStep:
             await self._tell_world()
 
     async def _tell_world(self) -> None:
-        """Durably, so that a simulated arm, like a real one, is still there after a restart."""
+        """Publish the arm's state to the world model.
+
+        The entry is durable, so that a simulated arm, like a real one, is still there after a
+        restart.
+        """
         if state := self.state:
             pairs = zip(state.joints, self._description.home, strict=True)
             stowed = all(abs(q - home) <= STOWED for q, home in pairs)
@@ -167,7 +179,10 @@ class ArmStep:
         return {name: each for name, each in found.items() if each is not None}
 
     def _understood(self, value: Any, kind: type[T], what: str) -> T | None:
-        """None for a thing that is gone, or is another robot's. A garbled one stops the arm."""
+        """Convert a world model's value. None for a thing that is gone, or is another robot's.
+
+        A malformed value raises `StepFailed`, which stops the arm.
+        """
         if value is None or (
             isinstance(value, dict) and value.get("robot") not in (None, self.step.robot)
         ):

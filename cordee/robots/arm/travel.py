@@ -1,4 +1,4 @@
-"""A robot with an arm moves its base only while the arm is at `home`, its travel pose.
+"""Makes a robot move its base only while its arm is at `home`, the travel pose.
 
 `align` and `share-load` are apart from this: they command the arm and the base together.
 """
@@ -21,6 +21,8 @@ _LOOK_EVERY = 0.05
 
 
 class TravelGuard:
+    """Stows the arm before a step moves the base, and stops the step if the arm comes out."""
+
     def __init__(self, robot: RobotConfig, model: Model, folder: Path, file: Path) -> None:
         self._robot, self._model = robot, model
         self._description = description = arm_of(robot, folder, file)
@@ -28,7 +30,7 @@ class TravelGuard:
         self._parts = sorted(model.needs(ArmCapability.needs).keys() - model.needs(MOVE_TO))
 
     def locks(self, capability: Capability) -> list[str]:
-        """The classes of part whose locks its steps hold, so that nobody else moves the arm."""
+        """The classes of part that the capability locks, so that nobody else moves the arm."""
         return self._parts if capability.moves_base else []
 
     @contextlib.asynccontextmanager
@@ -73,6 +75,7 @@ class TravelGuard:
         await arm.run(MOVE_CONTROL, Move(await arm.setting(), stow=True, pressing=pressing))
 
     def _check_usable(self, step: RunningStep, down: Collection[str]) -> None:
+        """Raise `StepFailed` if the arm is out of order, or this step does not hold its lock."""
         for name in down:
             if name in ("move-arm", ArmCapability.needs) or self._is_arm(name):
                 raise StepFailed(f"{name} is out of order.")
@@ -85,6 +88,7 @@ class TravelGuard:
         return any(self._model.is_a(part, each) for each in self._parts)
 
     async def _watch(self, step: RunningStep, limit: asyncio.Timeout) -> str:
+        """Wait for a joint to leave the travel pose, then expire `limit` and return its name."""
         since = time.monotonic()
         while not (joint := self._astray(_measured(step, since))):
             await asyncio.sleep(_LOOK_EVERY)
@@ -92,12 +96,13 @@ class TravelGuard:
         return joint
 
     def _astray(self, joints: dict[str, float]) -> str | None:
+        """The name of a joint that is not in the travel pose, or None."""
         off = (name for name, q in self._home.items() if abs(joints.get(name, q) - q) > STOWED)
         return next(off, None)
 
 
 def _measured(step: RunningStep, since: float) -> dict[str, float]:
-    """The joints of a real robot, if its pilot has read them after that time."""
+    """A real robot's joint positions, if its pilot read them after `since`; or else none."""
     journeys = getattr(step.driver, "journeys", None)
     if journeys is None or journeys.cockpit.report.joints_stamp <= since:
         return {}

@@ -29,7 +29,10 @@ _log = logging.getLogger(__name__)
 
 
 class Urdf:
-    """`links` has the root first. `rigid` names the joints that Cordee cannot move."""
+    """The links and joints of a URDF file, read and checked.
+
+    `links` has the root first. `rigid` names the joints that Cordee cannot move.
+    """
 
     def __init__(self, path: Path, packages: Mapping[str, Path]) -> None:
         self._path, self._packages = path, packages
@@ -47,6 +50,7 @@ class Urdf:
             _log.warning("%s It is only drawn, so the arm works without it.", self._unseen[0])
 
     def _wrong(self, element: _Element, cause: str) -> InputError:
+        """An error that names the line of `element`, and its link or joint."""
         owner = next((e for e in (element, *element.iterancestors()) if e.get("name")), None)
         place = f"line {element.sourceline}"
         if owner is not None and owner.tag != "robot":
@@ -73,6 +77,7 @@ class Urdf:
     def _root(
         self, joints: list[Joint], links: dict[str, _Element], elements: dict[str, _Element]
     ) -> str:
+        """The root link's name. Raises unless the joints form one tree."""
         hung: dict[str, str] = {}
         for joint in joints:
             if hung.setdefault(joint.child, joint.name) != joint.name:
@@ -154,6 +159,7 @@ class Urdf:
         )
 
     def _end(self, joint: _Element, tag: str, links: dict[str, _Element]) -> str:
+        """The name of a joint's parent or child link."""
         element = self._child(joint, tag)
         if (name := self._text(element, "link")) not in links:
             raise self._wrong(element, f'there is no link "{name[:80]}".{suggest(name, links)}')

@@ -11,6 +11,8 @@ _TICK = 0.5
 
 
 class Drive(Capability):
+    """Drives along one lane, to the step's place."""
+
     needs = MOVE_TO
     repeatable = True
     outlives_lease = True
@@ -21,6 +23,8 @@ class Drive(Capability):
 
 
 class Pick(Capability):
+    """Picks up an item at the step's place."""
+
     needs = "ManipulationProvider"
     duration = HANDLING_TIME
 
@@ -32,6 +36,8 @@ class Pick(Capability):
 
 
 class Place(Capability):
+    """Puts down a carried item at the step's place."""
+
     needs = "ManipulationProvider"
     duration = HANDLING_TIME
 
@@ -43,6 +49,8 @@ class Place(Capability):
 
 
 class TakeImage(Capability):
+    """Captures an image with the robot's camera."""
+
     needs = "ImageProvider"
     duration = COMMAND_TIME
     repeatable = True
@@ -52,7 +60,7 @@ class TakeImage(Capability):
 
 
 class _Coupling(Capability):
-    """Host and module both run it, and both note the outcome."""
+    """The base of dock and undock. Host and module both run the step and record its outcome."""
 
     duration = DOCKING_TIME
     joint = True
@@ -63,6 +71,8 @@ class _Coupling(Capability):
 
 
 class Dock(_Coupling):
+    """Couples a module to its host."""
+
     async def run(self, step: RunningStep) -> None:
         host, module = step.couple
         before = step.docking(module)
@@ -71,6 +81,8 @@ class Dock(_Coupling):
 
 
 class Undock(_Coupling):
+    """Uncouples a module from its host."""
+
     async def run(self, step: RunningStep) -> None:
         _, module = step.couple
         before = step.docking(module)
@@ -79,6 +91,8 @@ class Undock(_Coupling):
 
 
 class Charge(Capability):
+    """Charges the battery to `level`, from 0 to 1, at a charger."""
+
     repeatable = True
     outlives_lease = True
     yields_to_replan = True

@@ -1,4 +1,4 @@
-"""A host does not drive while the arm of a module that is docked to it is out."""
+"""The interlock that keeps a host from driving while the arm of a docked module is out."""
 
 import asyncio
 from collections.abc import Iterable
@@ -6,11 +6,12 @@ from collections.abc import Iterable
 from cordee.node import Node
 from cordee.planning.mission.capability import StepFailed
 
-# Word that the arm is home may come a little after word that its step is done.
+# The report that the arm is home may come a little after the report that its step is done.
 _LOOKS, _LOOK_EVERY = 20, 0.1
 
 
 async def require_stowed(node: Node, modules: Iterable[str]) -> None:
+    """Raise `StepFailed` unless the world model soon shows each module's arm as stowed."""
     for module in modules:
         for _ in range(_LOOKS):
             arm = await node.world.get("arm", module)

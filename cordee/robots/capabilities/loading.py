@@ -63,11 +63,16 @@ def _run_like(built_in: Capability, capability: Capability) -> None:
 
 
 class _Unusable(Exception):
+    """A user's module cannot serve as a source of capabilities. The message says why."""
+
     pass
 
 
 def _optional(name: str, folder: Path) -> str | None:
-    """A user's own module of the same name comes first."""
+    """The module of the optional built-in capability `name`, or None if it is not one.
+
+    A user's own module of the same name takes precedence.
+    """
     if (folder / f"{name}.py").is_file():
         return None
     return _OPTIONAL.get(name.strip().casefold().replace("_", "-"))
@@ -91,6 +96,7 @@ def _import(name: str, folder: Path) -> ModuleType:
 
 
 def _kinds(module: ModuleType) -> list[type[Capability]]:
+    """The public `Capability` subclasses that `module` itself defines."""
     kinds = [
         each
         for name, each in vars(module).items()
@@ -103,6 +109,7 @@ def _kinds(module: ModuleType) -> list[type[Capability]]:
 
 
 def _made(kind: type[Capability]) -> Capability:
+    """Create a capability, and check that its declarations are valid."""
     capability = kind()
     try:
         spec_of(capability)
@@ -112,6 +119,7 @@ def _made(kind: type[Capability]) -> Capability:
 
 
 def _what_failed(error: BaseException) -> str:
+    """Describe why a user's module failed to load, with the line number if known."""
     if isinstance(error, _Unusable):
         return str(error)
     if isinstance(error, SyntaxError):

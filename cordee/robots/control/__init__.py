@@ -1,4 +1,10 @@
-"""Trajectories and joint control, for the simulated arm and for drivers of your own."""
+"""Trajectories and joint control, for the simulated arm and for drivers of your own.
+
+- Trajectories: `profiles` are planned in advance, `online` ones take new targets at any time.
+- Joint control: `cascade`, `computed_torque`, and `shaping` for flexible links.
+- Inverse dynamics: `recursion`, which `joint_agent` spreads over one agent for each joint.
+- Helpers: `arrays`, `rotations`, and `balance` for the zero moment point.
+"""
 
 from typing import TYPE_CHECKING
 

@@ -33,6 +33,10 @@ def limits(values: Any, what: str, size: int) -> Array:
 
 
 def positive(value: float, what: str) -> float:
+    """`value` as a float.
+
+    Raises `InputError`, naming `what`, unless it is finite and above zero.
+    """
     if not 0 < value < math.inf:
         raise InputError(f"{what} must be above zero, not {value}.")
     return float(value)

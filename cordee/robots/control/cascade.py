@@ -14,7 +14,10 @@ Mode = Literal["position", "velocity", "current"]
 
 @dataclass(frozen=True)
 class Gains:
-    """One PID loop, run `rate` times a second. A gain is a number, or an array of one a joint."""
+    """The gains of one PID loop, which runs `rate` times a second.
+
+    A gain is a number, or an array with one for each joint.
+    """
 
     p: Any
     i: Any = 0.0
@@ -24,12 +27,13 @@ class Gains:
 
 @dataclass(frozen=True)
 class Friction:
-    """Coulomb friction in N m, and viscous friction in N m s. Call it with a velocity."""
+    """A model of joint friction: Coulomb in N m, and viscous in N m s."""
 
     coulomb: Any = 0.0
     viscous: Any = 0.0
 
     def __call__(self, velocity: Any) -> Any:
+        """The friction torque at `velocity`."""
         # A hard sign would chatter at rest.
         return self.coulomb * np.tanh(velocity / 0.02) + self.viscous * velocity
 
@@ -39,7 +43,11 @@ def clip(value: Any, low: Any, high: Any) -> Any:
 
 
 class _Loop:
-    """It holds its output between its turns, and stops integrating while that is clipped."""
+    """One PID loop of a cascade, which may run slower than the cascade is stepped.
+
+    The loop holds its output between its updates, and stops integrating while the output is
+    clipped.
+    """
 
     def __init__(self, gains: Gains, rate: float) -> None:
         self.gains = gains
@@ -65,7 +73,9 @@ class _Loop:
 
 
 class Cascade:
-    """The controller of one joint, or of several if given arrays. Step it at its innermost rate.
+    """A cascade controller of one joint, or of several if given arrays.
+
+    Step the cascade at its innermost loop's rate.
 
     With `current` gains it puts out a voltage, and without them the current for a drive that has
     its own current loop. `mode` names the outermost loop that follows the target, and may change
@@ -104,6 +114,7 @@ class Cascade:
 
     @property
     def mode(self) -> Mode:
+        """Which variable follows the target: "position", "velocity" or "current"."""
         return self._mode
 
     @mode.setter

@@ -10,7 +10,9 @@ from cordee.robots.control.cascade import Friction, clip
 
 @dataclass(frozen=True)
 class ComputedTorque:
-    """``tau = B(q) (qdd_ref + kd e' + kp e) + C qd + g + friction``, within `max_torque`.
+    """The computed-torque control law, limited to `max_torque`.
+
+    The law is ``tau = B(q) (qdd_ref + kd e' + kp e) + C qd + g + friction``.
 
     The error then obeys ``e'' + kd e' + kp e = 0``. A reference is a position, a velocity and an
     acceleration: numbers for one joint, or arrays.
@@ -28,8 +30,10 @@ class ComputedTorque:
         return self.finish(dynamics(q, qd, self.acceleration(reference, q, qd)), qd)
 
     def acceleration(self, reference: Any, q: Any, qd: Any) -> Any:
+        """The acceleration to command: the reference's, plus feedback on the errors."""
         position, velocity, acceleration = reference
         return acceleration + self.kd * (velocity - qd) + self.kp * (position - q)
 
     def finish(self, torque: Any, qd: Any) -> Any:
+        """Add friction to the model's torque, and clip the sum to `max_torque`."""
         return clip(torque + self.friction(qd), -self.max_torque, self.max_torque)

@@ -25,7 +25,9 @@ _Load = Annotated[list[_Vector], msgspec.Meta(min_length=2, max_length=2)]
 
 
 class JointAgent(Agent):
-    """Set `position`, `velocity` and `reference` from the joint's own encoder and trajectory.
+    """An agent that works out one joint's torque, by messages to the neighbouring joints.
+
+    Set `position`, `velocity` and `reference` from the joint's own encoder and trajectory.
 
     After each pass, `torque` is what its motor should give. `before` and `beyond` name its
     neighbours, and the joint with nothing before it starts a pass with `cycle`.
@@ -65,6 +67,7 @@ class JointAgent(Agent):
         return _encode(await self._pass(Motion(*np.array(motion))))
 
     async def _pass(self, before: Motion) -> Load:
+        """Do this joint's part of a pass, and return the load on the link before it."""
         q, qd = self.position, self.velocity
         step = JointStep(self._body, before, q, qd, self._law.acceleration(self.reference, q, qd))
         loads = await asyncio.gather(*(self._ask(name, step.motion) for name in self._beyond))

@@ -49,6 +49,7 @@ class JerkLimited:
         self.duration = float(self._trajectory.duration)
 
     def at(self, time: float) -> Setpoint:
+        """The setpoint `time` seconds after the start."""
         state = self._trajectory.at_time(min(max(time, 0.0), self.duration))
         if time >= self.duration:
             return at_rest(np.array(state[0]))
@@ -56,7 +57,10 @@ class JerkLimited:
 
 
 class OnlineTrajectory:
-    """Gives the next setpoint every `period`, and takes a new target at any moment."""
+    """A jerk-limited trajectory that gives a setpoint every `period`.
+
+    It takes a new target at any moment.
+    """
 
     def __init__(self, start: Any, speed: Any, acceleration: Any, jerk: Any, period: float) -> None:
         self._limits = (speed, acceleration, jerk)
@@ -66,7 +70,7 @@ class OnlineTrajectory:
 
     @property
     def remaining(self) -> float:
-        """Seconds until it is at rest."""
+        """Seconds until the trajectory is at rest."""
         return max(0.0, self._profile.duration - self._time)
 
     def aim(self, target: Any) -> None:
@@ -75,5 +79,6 @@ class OnlineTrajectory:
         self._time = 0.0
 
     def step(self) -> Setpoint:
+        """Advance by one period, and return the new setpoint."""
         self._time += self._period
         return self._profile.at(self._time)

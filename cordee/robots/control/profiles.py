@@ -14,6 +14,8 @@ from cordee.robots.control.arrays import Array, limits, vector
 
 
 class Setpoint(NamedTuple):
+    """The joints' wanted position, velocity and acceleration at one instant."""
+
     position: Array
     velocity: Array
     acceleration: Array
@@ -24,7 +26,7 @@ def at_rest(position: Array) -> Setpoint:
 
 
 class Profile(Protocol):
-    """Before its start and after its end, a profile stays where those are."""
+    """A motion as a function of time. Before its start and after its end, it stands still."""
 
     @property
     def duration(self) -> float: ...
@@ -33,7 +35,7 @@ class Profile(Protocol):
 
 
 class _Line:
-    """All joints start and arrive together, on a straight line in joint space."""
+    """The base of profiles on a straight line in joint space. All joints arrive together."""
 
     duration: float
 
@@ -42,21 +44,26 @@ class _Line:
         self._way = vector(end, "the end", len(self._start)) - self._start
 
     def _need(self, limit: Any, what: str) -> float:
-        """The way of the joint that `limit` holds back most, in units of that limit."""
+        """The largest ratio, over the joints, of the distance to go to the joint's `limit`."""
         return float(np.max(np.abs(self._way) / limits(limit, what, len(self._way))))
 
     def at(self, time: float) -> Setpoint:
+        """The setpoint `time` seconds after the start."""
         if not 0 < time < self.duration:
             return at_rest(self._start + self._way * (time > 0))
         share, rate, change = self._share(time)
         return Setpoint(self._start + self._way * share, self._way * rate, self._way * change)
 
     def _share(self, time: float) -> tuple[float, float, float]:
+        """The share of the way that is done at `time`, and its first two derivatives."""
         raise NotImplementedError
 
 
 class Trapezoid(_Line):
-    """Full acceleration, full speed, full braking: the fastest if jerk is free."""
+    """A motion with a trapezoidal speed: full acceleration, full speed, full braking.
+
+    It is the fastest profile if jerk is not limited.
+    """
 
     def __init__(self, start: Any, end: Any, speed: Any, acceleration: Any) -> None:
         super().__init__(start, end)
@@ -75,7 +82,7 @@ class Trapezoid(_Line):
 
 
 class Polynomial(_Line):
-    """A cubic, or a quintic, whose acceleration also starts and ends at zero."""
+    """A cubic or quintic motion. The quintic's acceleration also starts and ends at zero."""
 
     def __init__(
         self, start: Any, end: Any, speed: Any, acceleration: Any, degree: int = 5
@@ -122,6 +129,7 @@ class BSpline:
         self.duration = self._span * (len(self._points) - 3)
 
     def at(self, time: float) -> Setpoint:
+        """The setpoint `time` seconds after the start."""
         if not 0 < time < self.duration:
             return at_rest(self._points[-1 if time > 0 else 0].copy())
         piece = min(int(time / self._span), len(self._points) - 4)
@@ -132,7 +140,7 @@ class BSpline:
 
 
 class Chain:
-    """Profiles one after another."""
+    """A profile made of several profiles, one after another."""
 
     def __init__(self, profiles: Sequence[Profile]) -> None:
         self._profiles = profiles

@@ -1,4 +1,6 @@
-"""Inverse dynamics as one step for each joint, which needs only what its neighbours pass on.
+"""Recursive Newton-Euler inverse dynamics, as one step for each joint.
+
+A step needs only what the neighbouring joints pass on.
 
 Motion travels outwards, with gravity entered as an upward acceleration of the base. Forces travel
 back, and the part of them along a joint's axis is its torque. Vectors are in each joint's frame.
@@ -16,12 +18,16 @@ from cordee.robots.control.balance import GRAVITY
 
 
 class Motion(NamedTuple):
+    """A link's motion, which is passed outwards to the next joints."""
+
     angular_velocity: Array
     angular_acceleration: Array
     acceleration: Array
 
 
 class Load(NamedTuple):
+    """The force and moment that a joint's link needs, which are passed back towards the base."""
+
     force: Array
     moment: Array
 
@@ -31,7 +37,7 @@ BASE = Motion(np.zeros(3), np.zeros(3), np.array([0.0, 0.0, GRAVITY]))
 
 @dataclass(frozen=True, eq=False)
 class JointBody:
-    """All that one joint knows: where it sits on its parent, and the link that it moves."""
+    """The data of one joint: where it sits on its parent, and the link that it moves."""
 
     name: str
     parent: int
@@ -43,7 +49,7 @@ class JointBody:
     mass: float
     centre: Array
     inertia: Array
-    """About the centre of mass."""
+    """The link's inertia tensor about its centre of mass."""
     rotor: float = 0.0
 
 

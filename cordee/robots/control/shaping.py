@@ -14,7 +14,9 @@ Kind = Literal["zv", "zvd"]
 
 
 class Shaper:
-    """Splits a command into delayed parts whose swings cancel at `frequency`, in rad/s.
+    """An input shaper: splits a command into delayed parts whose swings cancel at `frequency`.
+
+    `frequency` is in rad/s.
 
     "zv" has two parts. "zvd" has three and takes twice as long, but bears a wrong frequency better.
     """
@@ -38,7 +40,9 @@ class Shaper:
 
 
 class FlexibleLinkControl:
-    """Stands ahead of a joint's position loop: shapes its command, and adds the strain to it.
+    """Damps a flexible link by shaping the joint's command and adding strain feedback.
+
+    It goes ahead of the joint's position loop.
 
     Strain is the tip's lead over the joint, in radians. Moving the joint after the tip damps the
     swing, but also lowers its frequency, so the shaper is tuned to the mode with the loop closed.
@@ -81,7 +85,10 @@ class FlexibleLinkControl:
 
 
 def _closed_mode(frequency: float, damping: float, gain: float, lag: float) -> tuple[float, float]:
-    """From the swinging root of (s^2 + 2 z w s + w^2)(1 + lag s) + gain s^2 = 0."""
+    """The link's frequency and damping with strain feedback on.
+
+    They come from the oscillating root of (s^2 + 2 z w s + w^2)(1 + lag s) + gain s^2 = 0.
+    """
     if not gain:
         return frequency, damping
     link = np.polymul([1, 2 * damping * frequency, frequency**2], [positive(lag, "the lag"), 1])

@@ -1,4 +1,4 @@
-"""Gives a robot a driver whose base really moves: on ROS 2, or simulated on the fleet's map."""
+"""Opens a driver whose base the pilot steers: on ROS 2, or simulated on the fleet's map."""
 
 import asyncio
 import contextlib
@@ -29,6 +29,7 @@ _FIRST_REPORT = 20.0
 
 @contextlib.asynccontextmanager
 async def open_piloted(node: Node, setup: RobotSetup, position: Position) -> AsyncIterator[Driver]:
+    """Run the pilot and the map sharing while the block lasts, and yield a driver on them."""
     cockpit = Cockpit(_pilot_settings(setup, position))
     sharing = MapSharing(node, setup.site, cockpit)
     journeys = Journeys(
@@ -52,7 +53,10 @@ async def open_piloted(node: Node, setup: RobotSetup, position: Position) -> Asy
 
 
 async def _run(cockpit: Cockpit, sharing: MapSharing) -> None:
-    """A pilot that hears no more of the other robots must not drive on."""
+    """Run the pilot and the map sharing, and stop both if either fails.
+
+    A pilot that gets no more updates of the other robots must not drive on.
+    """
     try:
         async with asyncio.TaskGroup() as jobs:
             jobs.create_task(cockpit.keep_running())
@@ -84,7 +88,10 @@ def _pilot_settings(setup: RobotSetup, position: Position) -> PilotSettings:
 
 
 def _round_the_places(setup: RobotSetup) -> NavigationSettings:
-    """A fleet with no map of the ground has an unknown area. Nav2 has a map of its own."""
+    """An unknown area round the places, for a fleet that has no occupancy map.
+
+    Nav2 has a map of its own, so with Nav2 the area need only hold one place.
+    """
     places = list(setup.site.places.values())
     if setup.config.driver.ros2.navigate:
         places = places[:1]
@@ -109,6 +116,7 @@ class SimulatedRover(SimulatedDriver):
         return self.journeys.cockpit.trouble()
 
     def _note(self, report: PilotReport) -> None:
+        """Take the pose from a pilot's report, and drain the battery by the distance driven."""
         if report.footprint is None:
             return
         position, (x, y, heading) = self.position, report.footprint.pose

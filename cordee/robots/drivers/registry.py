@@ -13,6 +13,7 @@ from cordee.robots.drivers.simulated import SimulatedDriver
 async def open_driver(
     node: Node, setup: RobotSetup, journal: RobotJournal, stack: contextlib.AsyncExitStack
 ) -> Driver:
+    """Open the robot's driver at its remembered position. `stack` closes the driver."""
     position, model = setup.position(journal.memory), setup.model
     mobile = not model.missing(MOVE_TO, model.offer({setup.config.type: 1}))
     if setup.config.driver.kind == "ros2" or (setup.fleet.navigation and mobile):

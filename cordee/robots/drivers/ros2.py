@@ -1,4 +1,4 @@
-"""The driver of a ROS 2 robot. The pilot moves its base, and all else is a service's job."""
+"""The driver of a ROS 2 robot."""
 
 import asyncio
 from collections.abc import Mapping
@@ -20,6 +20,8 @@ _AS_GOOD_AS_FULL = 0.99
 
 
 class Ros2Driver(Driver):
+    """Drives a ROS 2 robot's base through the pilot, and calls a service for other commands."""
+
     def __init__(self, setup: RobotSetup, position: Position, journeys: Journeys) -> None:
         self.journeys = journeys
         self._position = position
@@ -55,7 +57,7 @@ class Ros2Driver(Driver):
     def put(
         self, place: str, x: float, y: float, heading: float, toward: str | None = None
     ) -> None:
-        """Its odometry, not the caller, says where it is."""
+        """Record the place only. The pose comes from the robot's odometry, not from the caller."""
         self._position = replace(self._position, place=place, toward=toward)
 
     async def pick(self, item: str) -> None:
@@ -74,7 +76,7 @@ class Ros2Driver(Driver):
         await self._commands.run("back_out")
 
     async def charge(self, level: float, progress: Progress) -> None:
-        """Waits at the charger for the battery to say so."""
+        """Wait at the charger until the robot reports that its battery has reached `level`."""
         if self.journeys.cockpit.report.battery is None:
             raise StepFailed("it does not report its battery.")
         start = self._position.battery

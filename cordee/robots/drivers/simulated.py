@@ -1,4 +1,4 @@
-"""A robot without hardware. Motion takes time and battery, and can be made to fail."""
+"""The driver of a simulated robot, whose motion takes time and battery and can be made to fail."""
 
 import asyncio
 import math
@@ -22,7 +22,9 @@ _CHARGE_PER_COMMAND = 0.002
 
 
 class SimulatedDriver(Driver):
-    """It recharges, as by a solar panel, while it does nothing.
+    """A robot without hardware, which moves in straight lines at its configured speed.
+
+    The battery recharges, as by a solar panel, while the robot is idle.
 
     Picking, placing and docking take effect at their very end, so one that is cut short has none.
     """
@@ -105,6 +107,7 @@ class SimulatedDriver(Driver):
         return {"part": part, "command": command, "simulated": True, **arguments}
 
     def _set_off(self, place: str) -> Position:
+        """Record that the robot is now on the lane to `place`, and return that position."""
         position = self.position
         # Turning back on a lane swaps its ends: the robot is still between the same two places.
         origin = position.toward if position.toward and place == position.place else position.place
@@ -112,6 +115,7 @@ class SimulatedDriver(Driver):
         return self._position
 
     async def _work(self, command: str, seconds: float, fault: str) -> None:
+        """Spend time and charge on a command. `fault` is the message if it is made to fail."""
         charge = self.position.battery - _CHARGE_PER_COMMAND
         if charge < 0:
             raise StepFailed("its battery is flat.")
@@ -122,6 +126,7 @@ class SimulatedDriver(Driver):
             raise StepFailed(f"{fault} (simulated fault).")
 
     def _fails(self, command: str) -> bool:
+        """Whether this call of `command` is to fail, by the config's count or by chance."""
         self._faults_left[command.casefold()] -= 1
         planned = self._faults_left[command.casefold()] >= 0
         return planned or self._random.random() < self._config.driver.failure_rate

@@ -30,8 +30,10 @@ _FOLDER = Path(__file__).parent
 
 @dataclass(frozen=True)
 class Outcome:
+    """The result of an experiment: its measurements, and a function that plots the run."""
+
     measurements: dict[str, Any]
-    """In SI units."""
+    """The measured values by name, in SI units."""
     plot: Callable[["Figure"], None]
     """Draws the run on an empty figure. It is called only if a plot is asked for."""
 
@@ -46,6 +48,7 @@ def summaries() -> dict[str, str]:
 
 
 def experiment(name: str) -> ModuleType:
+    """Import the experiment called `name`."""
     names = _names()
     if _fold(name) not in map(_fold, names):
         help_ = suggest(name[:80], names) or f" There are: {', '.join(names)}."
@@ -90,7 +93,7 @@ def _value(text: str, kind: Any, place: str) -> Any:
 
 
 def _number(text: str) -> Any:
-    """Python's spellings, such as ``.5`` and ``+2``, which JSON lacks."""
+    """Parse a number in Python's spellings too, such as ``.5`` and ``+2``, which JSON lacks."""
     for kind in (int, float):
         try:
             return kind(text)

@@ -12,6 +12,8 @@ from cordee.robots.arm.jobs import Setting
 
 
 class Trial:
+    """One simulated run of an alignment task. Iterate over the trial to step it."""
+
     def __init__(self, arm: Description, task: Task) -> None:
         self.control = AlignControl(Alignment(Setting(arm, DriverConfig()), task))
         assert isinstance(self.control.station.hardware, SimulatedCell)

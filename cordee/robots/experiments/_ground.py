@@ -34,7 +34,7 @@ class Rover:
         self.time += PERIOD
 
     def drive(self, goal: Point) -> Point:
-        """Returns where it ends up."""
+        """Drive to `goal`, and return where the base ends up."""
         self.navigator.go(goal)
         while self.navigator.goal is not None:
             self.move(*self.navigator.step(self.time, self.sense()))

@@ -23,7 +23,7 @@ Speed = Annotated[float, Meta(ge=0.05, le=1.5)]
 START = 0.5
 """When the partner begins. Until then the sensor's bias is being measured."""
 HANDLE = 1.9144
-"""From the base's centre to the handle, at rest."""
+"""The distance from the base's centre to the handle, at rest."""
 USUAL_SPEED: dict[PresetName, float] = {"default": 0.4, "thesis": 0.2}
 
 _COLUMNS = "time x y heading vx vy turn wrist_x wrist_y handle_x handle_y wrist_vx wrist_vy"
@@ -32,6 +32,8 @@ _COLUMNS += " fx fy fz clearance zmp_x zmp_y"
 
 @dataclass(frozen=True)
 class Trace:
+    """The record of a simulated carry, with a row for each period. Index it by column name."""
+
     scene: PlantScene
     rows: Floats
     contacts: int
@@ -43,7 +45,7 @@ class Trace:
 
     @property
     def force(self) -> Floats:
-        """The partner's, beyond bearing the weight."""
+        """The size of the partner's force, beyond bearing the weight."""
         size: Floats = np.sqrt(self["fx"] ** 2 + self["fy"] ** 2 + self["fz"] ** 2)
         return size
 
@@ -109,7 +111,7 @@ def carry(
 def walk(
     preset: PresetName, scene: PlantScene, walker: Walker, goal: Callable[[complex], bool]
 ) -> Trace:
-    """Until the base is at a `goal`, or the walk has taken more than twice as long as it should."""
+    """Carry until the base is at a `goal`, or for twice as long as the walk should take."""
     length = float(np.abs(np.diff([HANDLE, *walker.route])).sum())
 
     def there(plant: Plant) -> bool:

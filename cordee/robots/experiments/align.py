@@ -29,7 +29,7 @@ class Settings(msgspec.Struct, frozen=True):
 
 
 def run(s: Settings) -> Outcome:
-    """The errors are the simulator's, not what the controller believes."""
+    """Run the task "plate". The errors are the simulator's, not what the controller believes."""
     arm = read_arm("ur10-cart")
     way, axis = (v / np.linalg.norm(v) for v in np.random.default_rng(s.seed).normal(size=(2, 3)))
     rpy = pin.rpy.matrixToRpy(pin.exp3(axis * s.turn))

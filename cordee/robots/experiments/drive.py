@@ -29,7 +29,7 @@ class Settings(msgspec.Struct, frozen=True):
     radius: Annotated[float, msgspec.Meta(ge=0.05, le=5)] = 0.3
     speed: Annotated[float, msgspec.Meta(ge=0.1, le=5)] = 1.0
     blocked: bool = False
-    """Puts a crate that the map lacks in the middle of each way."""
+    """Whether to put a crate that the map lacks in the middle of each way."""
     seed: Annotated[int, msgspec.Meta(ge=0)] = 0
 
 
@@ -94,6 +94,7 @@ def joined_points(costmap: Costmap, random: np.random.Generator) -> np.ndarray:
 
 
 def _crate(costmap: Costmap, start: Point, goal: Point) -> list[tuple[float, float, float]]:
+    """A round obstacle halfway along the path, if it leaves room at both ends."""
     path = plan_path(costmap, start, goal)
     x, y = (float(np.interp(path.length / 2, path.s, each)) for each in (path.x, path.y))
     room = min(math.dist((x, y), end) for end in (start, goal)) > 2 * (costmap.room + _CRATE)

@@ -57,7 +57,7 @@ def run(settings: Settings) -> Outcome:
 
 
 def _explore(rovers: list[Rover], radius: float, share: bool) -> float:
-    """Returns the least gap that there was between two robots."""
+    """Explore until all robots are done, and return the least gap that there was between two."""
     team = {rover: Explorer(rover.navigator) for rover in rovers}
     gap = math.inf
     for tick in range(round(_LONGEST / PERIOD)):

@@ -31,7 +31,10 @@ class Settings(msgspec.Struct, frozen=True):
 
 
 def run(s: Settings) -> Outcome:
-    """The residual swing is the largest strain once the slowest way's command has settled."""
+    """Simulate the four controllers side by side.
+
+    The residual swing is the largest strain once the slowest one's command has settled.
+    """
     controls = [
         FlexibleLinkControl(
             s.frequency, s.damping, _TICK, kind=kind, strain_gain=gain, lag=1 / _POSITION_GAIN

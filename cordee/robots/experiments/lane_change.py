@@ -20,7 +20,7 @@ _RUN_UP = 50.0
 _COURSE = 61.0
 
 _Lane = tuple[float, float, float, float]
-"""Where it begins and ends, then its right and left edges."""
+"""A lane of cones: where it begins and ends, then its right and left edges."""
 
 
 class Settings(msgspec.Struct, frozen=True):
@@ -99,7 +99,7 @@ def margin(lanes: list[_Lane], xs: Floats, ys: Floats) -> float:
 
 
 def _reference(lanes: list[_Lane], run_up: float) -> Path:
-    """From the middle of each lane to that of the next, by a curve with no jump in curvature."""
+    """The path from the middle of each lane to that of the next, with no jump in curvature."""
     x = np.arange(-run_up, _COURSE + _RUN_UP, 0.05)
     y = np.zeros_like(x)
     for (_, end, *here), (begin, _, *there) in itertools.pairwise(lanes):

@@ -73,7 +73,10 @@ def _settling(time: Floats, speed: Floats, steady: float) -> float:
 
 
 def _ideal(settings: Settings, force: complex) -> tuple[Floats, str | None]:
-    """Exact, instant sensors and joints. The base's speed goes linearly from command to command."""
+    """Run the step on a plant with exact, instant sensors and joints.
+
+    The base's speed goes linearly from command to command.
+    """
     joints, twist = rest_joints(), (0.0, 0.0, 0.0)
     position, heading = 0j, 0.0
     controller, rows = None, []
@@ -107,6 +110,7 @@ def _ideal(settings: Settings, force: complex) -> tuple[Floats, str | None]:
 
 
 def _physical(settings: Settings, force: complex) -> tuple[Floats, str | None]:
+    """Run the step on the MuJoCo plant."""
     from cordee.robots.experiments._load import carry
     from cordee.robots.load.plant.model import PlantScene
     from cordee.robots.load.plant.partners import Pull

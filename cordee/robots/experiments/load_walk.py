@@ -26,7 +26,7 @@ class Settings(msgspec.Struct, frozen=True):
     stiffness: Annotated[float, msgspec.Meta(ge=10, le=20000)] = 400.0
     damping: Annotated[float, msgspec.Meta(ge=0, le=200)] = 20.0
     delay: Annotated[float, msgspec.Meta(ge=0, le=0.2)] = 0.0
-    """Of the force readings, in steps of 10 ms, on top of sampling, filter and servo lag."""
+    """The force readings' delay, in steps of 10 ms, on top of sampling, filter and servo lag."""
     seed: Seed = 0
     """Picks the noise, and the direction within 10 degrees of straight ahead."""
 

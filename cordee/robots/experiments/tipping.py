@@ -24,7 +24,7 @@ class Settings(msgspec.Struct, frozen=True):
     cart_mass: _Positive = 135.0
     length: _Positive = 0.64
     width: _Positive = 0.55
-    """Of the rectangle that the wheels stand on."""
+    """`length` and `width` are those of the rectangle that the wheels stand on."""
     payload: Annotated[float, msgspec.Meta(ge=0, le=1e3)] = 10.0
     acceleration: Annotated[float, msgspec.Meta(ge=0.1, le=10)] = 4.0
 

@@ -22,7 +22,7 @@ _SIDES = ("left", "right")
 
 class Settings(msgspec.Struct, frozen=True):
     yielding: bool = True
-    """Without it the force constraints are left out, and the arms resist."""
+    """If false, the force constraints are left out, and the arms resist."""
     seed: Annotated[int, msgspec.Meta(ge=0)] = 0
 
 

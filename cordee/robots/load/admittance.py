@@ -1,4 +1,4 @@
-"""Two virtual masses, the end effector and the base, joined by a spring and a damper.
+"""The admittance law: two virtual masses, end effector and base, joined by spring and damper.
 
 With the stretch e, and both velocities measured against the ground::
 
@@ -45,7 +45,7 @@ def discretise(gains: Gains, lever: float, period: float = PERIOD) -> Floats:
 
 
 def _exponential(matrix: Floats) -> Floats:
-    """Scaling and squaring, since a robot need not have SciPy."""
+    """The matrix exponential, by scaling and squaring, since a robot need not have SciPy."""
     halvings = max(0, math.ceil(math.log2(np.abs(matrix).sum(axis=1).max())) + 1)
     term = result = np.eye(len(matrix))
     for order in range(1, 15):
@@ -55,7 +55,7 @@ def _exponential(matrix: Floats) -> Floats:
 
 
 class Admittance:
-    """Steps the law with the gains that suit the present speed and ringing."""
+    """Steps the admittance law, with the gains that suit the present speed and ringing."""
 
     def __init__(self, preset: Preset, build: Build) -> None:
         levels = [
@@ -72,14 +72,19 @@ class Admittance:
 
     @property
     def ringing(self) -> float:
+        """How strongly the force oscillates, from 0 to 1."""
         return min(1.0, math.sqrt(self._power) / _FULL_RINGING)
 
     def feel(self, force: complex) -> None:
-        """People lead at under 1 Hz, and a loop that nears instability rings at 2 Hz or more."""
+        """Update `ringing` from the quickly changing part of the force.
+
+        People lead at under 1 Hz, and a loop that nears instability rings at 2 Hz or more.
+        """
         self._trend += (force - self._trend) * _TREND
         self._power += (abs(force - self._trend) ** 2 - self._power) * _MEMORY
 
     def step(self, state: Sequence[float], forces: Sequence[float]) -> list[float]:
+        """The state a period later. See `discretise` for the order of `state` and `forces`."""
         speed = min(int(abs(state[12]) / _SPEED_STEP), _SPEED_LEVELS - 1)
         matrix = self._matrices[speed][int(self.ringing * (_RINGING_LEVELS - 1))]
         following: list[float] = matrix.dot([*state, *forces]).tolist()

@@ -18,7 +18,7 @@ Interval = tuple[float, float]
 def accelerations(
     wrist: Sequence[float], payload: float, wrench: Sequence[float]
 ) -> tuple[Interval, Interval]:
-    """The least and greatest along x and along y, with the partner's `wrench` at `wrist`.
+    """The least and greatest acceleration along x and y, with the partner's `wrench` at `wrist`.
 
     The point lies at (moment of weights and wrench - acceleration * sum of m z) / downward force.
     """

@@ -23,11 +23,14 @@ _ROUNDS = 5
 
 
 def room_to_brake(speed: float) -> float:
+    """The metres needed to stop from `speed`, with the reaction time and the margin."""
     return MARGIN + speed * REACTION + speed**2 / (2 * DECELERATION)
 
 
 class Limit:
-    """The limit for one body among `points`, on twists that move none of it faster than `speed`.
+    """The speed limit for one body among obstacle `points`.
+
+    It holds for twists that move no part of the body faster than `speed`.
 
     The last `vague` of the points may be nearer than they seem, `by` that much.
     """
@@ -58,6 +61,7 @@ class Limit:
 
 
 def corner_speed(box: Box, twist: Planar) -> float:
+    """An upper bound on the speed of any point of `box` under `twist`."""
     radius = math.hypot(box.half_length, box.half_width)
     return math.hypot(twist[0], twist[1]) + abs(twist[2]) * radius
 

@@ -1,4 +1,4 @@
-"""What the controller knows of the robot: a UR10 in the middle of a Ridgeback-sized base."""
+"""The robot's dimensions, as the controller has them: a UR10 amid a Ridgeback-sized base."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -21,18 +21,18 @@ STRETCH = (0.18, 0.15, 0.08, 0.15, 0.15, 0.2)
 
 @dataclass(frozen=True)
 class Build:
-    """What differs from one carry to the next."""
+    """The parameters that differ from one carry to the next: side, load, tool and force limit."""
 
     side: Literal[1, -1] = 1
     """1 if the arm reaches ahead, and -1 if it reaches back, as a leader's does."""
     load_length: float = 0.9144
-    """From the wrist to the far end of what moves with the wrist."""
+    """The distance from the wrist to the far end of what moves with the wrist."""
     load_width: float = 0.5
     load_mass: float = 2.0
     tool_mass: float = 2.3
     max_force: float = 150.0
     exact_sensor: bool = False
-    """An ideal force sensor needs neither filter nor dead band."""
+    """Whether the force sensor is ideal, and so needs neither filter nor dead band."""
 
     @property
     def payload(self) -> float:

@@ -34,6 +34,7 @@ _log = logging.getLogger(__name__)
 
 
 def capabilities(robot: RobotConfig, folder: Path, file: Path) -> list[Capability]:
+    """The capability ``share-load``, if the robot has the devices and libraries for it."""
     named = {word.casefold() for device in robot.devices.items() for word in device}
     for device in ShareLoad.locks:
         if device not in named:
@@ -50,6 +51,8 @@ def capabilities(robot: RobotConfig, folder: Path, file: Path) -> list[Capabilit
 
 
 class ShareLoad(Capability):
+    """Carries an item along the step's route, together with another robot or a person."""
+
     needs = "LoadSharing"
     locks = ("arm", "base")
     joint = True
@@ -76,6 +79,7 @@ class ShareLoad(Capability):
         return result
 
     def _job(self, step: RunningStep, name: str) -> Job:
+        """Check that the item can be carried now, and make the request for the control loop."""
         item, places = step.site.objects[name], step.site.places
         if item.length > _LONGEST or item.mass > _HEAVIEST:
             raise StepFailed(f"it shares loads of up to {_LONGEST:g} m and {_HEAVIEST:g} kg.")
@@ -98,7 +102,7 @@ class ShareLoad(Capability):
 
 
 class _Said(msgspec.Struct):
-    """What a robot reads of its partner's reports."""
+    """The fields that a robot reads from its partner's reports."""
 
     version: int
     state: State
@@ -108,7 +112,7 @@ class _Said(msgspec.Struct):
 
 
 class _Carry:
-    """Runs the loop, publishes its reports, and passes the partner's on to it."""
+    """One carry: runs the loop, publishes its reports, and passes the partner's to the loop."""
 
     def __init__(self, step: RunningStep, job: Job) -> None:
         self._step, self._job = step, job
@@ -144,6 +148,7 @@ class _Carry:
         self._news.set()
 
     def _value(self) -> dict[str, Any]:
+        """The loop's latest report, in the form in which it is published."""
         step = self._step
         who = {"role": step.role, "partner": self._job.partner or "person", "step": step.key}
         return {"version": _VERSION, "reason": ""} | self._report | who
@@ -155,6 +160,7 @@ class _Carry:
             await self._step.node.publish(f"load.{self._step.robot}", self._value(), reliable=False)
 
     async def _show(self) -> None:
+        """Periodically update the driver's position and the world model's ``load``."""
         while True:
             await asyncio.sleep(_SHOW_EVERY)
             if self._report:
@@ -162,6 +168,7 @@ class _Carry:
                 await self._step.node.world.put("load", self._step.robot, self._value())
 
     def _place(self, pose: Mapping[str, float | None], metres: float) -> None:
+        """Report the step's progress, and tell the driver on which lane the robot is."""
         step, places = self._step, self._step.site.places
         x, y, heading = pose["x"], pose["y"], pose["heading"]
         step.progress(metres / self._route.length if self._route.length else 1)
@@ -190,6 +197,7 @@ class _Carry:
                         self._loop.tell(Heard(said.state, at, heading, torque))
 
     async def _last_word(self, value: dict[str, Any]) -> None:
+        """Publish how the carry ended, reliably and within a timeout."""
         node, robot = self._step.node, self._step.robot
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(_LAST_WORD):

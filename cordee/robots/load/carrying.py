@@ -20,13 +20,15 @@ from cordee.robots.loop.parent import Control
 
 _FIRST_READINGS = 10.0
 _LONGEST_WAIT = 30.0
-"""For a partner that is silent, or for a way that is blocked."""
+"""Seconds to wait for a partner that is silent, or for a way that is blocked."""
 _NEAR_ENOUGH = 0.6
 _SLOW, _SETTLING = 0.03, 1.0
 _HEADWAY = 0.1
 
 
 class Carrying(Control):
+    """The control loop of a carry: steps the `Controller`, and tracks route and partner."""
+
     Settings = Job
 
     def __init__(self, job: Job, hardware: Hardware | None = None) -> None:
@@ -115,7 +117,10 @@ class Carrying(Control):
             time.sleep(0.02)
 
     def _begun(self, now: float) -> bool:
-        """Setting up takes long enough for the first readings to go stale."""
+        """Whether the loop may start, which it does with fresh readings or after a second.
+
+        Setting up takes long enough for the first readings to go stale.
+        """
         if not self._running:
             self._read()
             self._first_step = min(self._first_step, now)
@@ -144,12 +149,14 @@ class Carrying(Control):
         self._hardware.move_joints(names, command.joints)
 
     def _middle(self) -> complex:
+        """The position of the load's middle on the map."""
         wrist, handle = self._controller.surroundings.ends()
         if self._job.leads:
             return wrist - cmath.rect(self._job.length / 2, self._readings.odometry.heading)
         return (wrist + handle) / 2
 
     def _follow_progress(self, now: float, silent: bool) -> None:
+        """Track the distance along the route, and stop if two robots make no headway."""
         if self._controller.fault:
             return
         self._along = self._route.locate(self._middle(), self._along, 2.0)

@@ -22,15 +22,20 @@ _GENTLE: Room = ((-DECELERATION, DECELERATION), (-DECELERATION, DECELERATION))
 
 @dataclass(slots=True)
 class Command:
+    """The output of one period: the base's twist and the arm's joint angles."""
+
     base: Planar
     joints: list[float]
 
 
 class Controller:
-    """Call `step` once a period. A `fault` stays, and brings the robot to a controlled stop."""
+    """The admittance controller that makes base and arm yield to the partner's force.
+
+    Call `step` once a period. A `fault` stays set, and brings the robot to a controlled stop.
+    """
 
     def __init__(self, preset: PresetName, build: Build, first: Readings) -> None:
-        """`first` must have no `flaw`."""
+        """Start from the readings `first`, which must have no `readings_error`."""
         self.fault: str | None = None
         self.held = False
         """While set, the robot stands still as after a fault, but can go on."""
@@ -53,7 +58,10 @@ class Controller:
         self.fault = self.fault or reason
 
     def step(self, now: float, readings: Readings, lead: Planar = (0.0, 0.0, 0.0)) -> Command:
-        """`lead` is a virtual wrench on the base, by which a leading robot follows its route."""
+        """The command for this period.
+
+        `lead` is a virtual wrench on the base, by which a leading robot follows its route.
+        """
         if reason := flaw(readings, now) or self._sense(readings, lead):
             self.stop(reason)
         at = readings.odometry
@@ -68,7 +76,7 @@ class Controller:
         return Command(self.motion.base, self._arm.joints)
 
     def _sense(self, readings: Readings, lead: Planar) -> str | None:
-        """Take the readings in, and say what forbids going on."""
+        """Take the readings in. Returns the reason why the robot must stop, or None."""
         wrist, pose = self.wrist, self._arm.pose
         wrist.read(readings.wrench, pose.rotation)
         self._admittance.feel(complex(wrist.wrench[0], wrist.wrench[1]))
@@ -86,6 +94,7 @@ class Controller:
         return None
 
     def _yield(self, lead: Planar, measured: Planar) -> None:
+        """Step the admittance with the partner's and the obstacles' forces, within the limits."""
         around = self.surroundings
         fx, fy, fz, tx, ty, tz = self.wrist.wrench
         (lx, ly, lz), (bx, by, bz) = around.load_force, around.base_force

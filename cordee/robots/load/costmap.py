@@ -18,7 +18,7 @@ from cordee.robots.load.build import HALF_LENGTH, HALF_WIDTH, Floats, Points
 CELL = 0.03
 FLOOR_CELL = 0.1
 FREE_AT_START = 0.3
-"""Whoever starts a carry leaves this much room round the base."""
+"""The metres round the base that whoever starts a carry must leave free."""
 
 _SECTOR = math.radians(0.75)
 _SAME_SURFACE, _SEEN_THROUGH = 0.05, 0.15
@@ -51,10 +51,13 @@ class Box:
 
 
 class View:
-    """A scan in sectors. The nearest hit stands for its sector, so that no thin thing is lost."""
+    """One lidar scan, placed in the odometry's frame and divided into sectors.
+
+    The nearest hit stands for its sector, so that no thin thing is lost.
+    """
 
     def __init__(self, scan: Scan, position: complex, facing: complex) -> None:
-        """The base had that pose when the scan was made."""
+        """`position` and `facing` are the base's pose when the scan was made."""
         beams, half = len(scan.ranges), scan.angle_step * (len(scan.ranges) - 1) / 2
         starts, self._directions, self._width = _sectors(beams, scan.angle_step)
         self._origin = position + facing * complex(scan.mount[0], scan.mount[1])
@@ -87,18 +90,20 @@ def _sectors(beams: int, step: float) -> tuple[NDArray[np.intp], Points, float]:
 
 
 def _keys(points: Points, cell: float) -> NDArray[np.int64]:
-    """Different for any two cells that are less than 256 cells apart."""
+    """An integer key for each point's cell, distinct for cells less than 256 cells apart."""
     cells = np.rint(points.view(np.float64) * (1 / cell)).reshape(-1, 2)
     keys: NDArray[np.int64] = cells.dot(_ROW).astype(np.int64)
     return keys
 
 
 class Costmap:
+    """The `occupied` cells within `window` of the wrist, and the `unseen` floor near the base."""
+
     def __init__(self, base: Box, window: float) -> None:
-        """It keeps the cells that are within `window` of the wrist."""
+        """Start with no obstacles, and with the floor just round `base` taken as seen."""
         self.occupied: Points = np.empty(0, complex)
         self.unseen: Points = np.empty(0, complex)
-        """The centres of floor cells near the base."""
+        """The centres of the floor cells near the base that no lidar has seen."""
         self._window = window
         self._slots = np.zeros(_SLOTS, np.intp)
         self._seen = np.full(_SLOTS, np.iinfo(np.int64).min)
@@ -130,6 +135,7 @@ class Costmap:
         )
 
     def _roll(self, position: complex) -> None:
+        """Move the window of floor cells along with the base."""
         if abs(position - self._middle) > FLOOR_CELL:
             cell = position / FLOOR_CELL
             self._middle = complex(round(cell.real), round(cell.imag)) * FLOOR_CELL
@@ -137,6 +143,7 @@ class Costmap:
             self._unseen_keys = _keys(self.unseen, FLOOR_CELL)
 
     def _see(self, points: Points) -> None:
+        """Mark the floor cells at `points` as seen."""
         keys = _keys(points, FLOOR_CELL)
         self._seen[keys & (_SLOTS - 1)] = keys
         unseen = self._seen.take(self._unseen_keys & (_SLOTS - 1)) != self._unseen_keys

@@ -12,20 +12,22 @@ from cordee.robots.load.route import Route
 
 _LOOK_AHEAD = 1.0
 _SWING = 0.45
-"""It takes a right angle this wide, since the robot behind cuts the corner as a trailer does."""
+"""Metres by which the leader takes a right angle wide: the robot behind cuts it like a trailer."""
 _ACCELERATION = 0.2
 _NEAR_ENOUGH = 0.1
 _TURN_GAIN, _TOP_TURN = 0.9, 0.3
 _MOST_TORQUE = 22.0
-"""It slows from half of this, and waits at all of it. A long load is a long lever."""
+"""The leader slows from half of this torque, and waits at all of it. A long load is a long lever."""
 _DRAG = 35.0
-"""Of both robots, about."""
+"""The approximate drag of both robots together."""
 _GAINS, _BOUNDS = (120.0, 300.0, 300.0), (35.0, 50.0, 50.0)
 
 
 class Guide:
+    """Works out the virtual wrench that pulls a leading robot's base along the route."""
+
     def __init__(self, route: Route, beyond: float, speed: float, at: Odometry) -> None:
-        """The base is to go `beyond` the route's end."""
+        """The base is to go `beyond` metres past the route's end."""
         self._route, self._top = route.swung_out(_SWING), speed
         self._end = self._route.length + beyond
         self._along = self._route.locate(complex(at.x, at.y))
@@ -36,7 +38,7 @@ class Guide:
         return self._along > self._end - _NEAR_ENOUGH
 
     def wrench(self, at: Odometry, twist: Planar, go: bool, torque: float) -> Planar:
-        """`torque` is what the lead does to the carrier's wrist."""
+        """The virtual wrench for this period. `torque` is the one at the carrier's wrist."""
         position = complex(at.x, at.y)
         self._along = self._route.locate(position, self._along, 2 * _LOOK_AHEAD)
         aim = self._route.at(self._along + _LOOK_AHEAD) - position

@@ -1,4 +1,4 @@
-"""What the capability hands to its control loop, and what the loop tells of the carry."""
+"""The messages from the capability ``share-load`` to its control loop."""
 
 from typing import Literal
 
@@ -10,8 +10,10 @@ State = Literal["waiting", "carrying", "done", "stopped"]
 
 
 class Job(Struct, frozen=True):
+    """The request for one carry: the route, the load, and this robot's role."""
+
     route: list[tuple[float, float]]
-    """For the middle of the load."""
+    """The points that the middle of the load is to pass."""
     length: float
     mass: float
     leads: bool = False
@@ -24,10 +26,10 @@ class Job(Struct, frozen=True):
 
 
 class Heard(Struct, frozen=True):
-    """The partner's last word, and when it came on this machine's monotonic clock."""
+    """The partner's latest report. `at` is when it came, on this machine's monotonic clock."""
 
     state: State
     at: float
     heading: float
     torque: float = 0.0
-    """About the vertical, at its wrist."""
+    """The torque about the vertical at the partner's wrist."""

@@ -24,10 +24,12 @@ _IDENTITY = np.eye(6)
 
 
 class Pose:
-    """The flange for joint angles `q`. The arm's own frame is turned half round on the base.
+    """The flange's pose for joint angles `q`.
 
-    Inside, vectors go out along the arm's plane, across it and upwards. All is in scalars, which
-    at this size are several times as fast as NumPy.
+    The arm's own frame is turned half round on the base.
+
+    Inside, vectors go out along the arm's plane, across it and upwards. All is in scalars, which at
+    this size are several times as fast as NumPy.
     """
 
     def __init__(self, q: Sequence[float]) -> None:
@@ -50,7 +52,7 @@ class Pose:
             (xu, yu, zu),
         )
         self.determinant = abs((out2 * up3 - up2 * out3) * s5 * self._radius)
-        """Of the Jacobian. It vanishes at the elbow's, wrist's and shoulder's singularity."""
+        """The Jacobian's determinant. It vanishes at the elbow, wrist and shoulder singularities."""
 
     def stretch(self, side: int) -> list[float]:
         """The way from the rest pose to this one: an offset and a rotation vector."""
@@ -81,6 +83,7 @@ class Pose:
         return list((jacobian.T @ np.linalg.solve(damped, own)).tolist())
 
     def _solve(self, twist: Sequence[float]) -> list[float]:
+        """The joint motion for a twist in the arm's own axes, in closed form."""
         out, across, up, w_out, w_across, w_up = twist
         (c4, s4, c5, s5), (out2, up2, out3, up3) = self._wrist, self._links
         # Joints 5 and 6 do not move the point where their axes meet, and only 1 moves it across.

@@ -21,6 +21,11 @@ Room = tuple[Interval, Interval]
 
 
 class Motion:
+    """The commanded motion of base and wrist, kept within speed, stretch and tipping limits.
+
+    `stretch` is the wrist's offset from its rest pose.
+    """
+
     def __init__(self, stretch: Sequence[float], build: Build) -> None:
         self.stretch = list(stretch)
         self.wrist = [0.0] * 6
@@ -34,6 +39,7 @@ class Motion:
 
     @property
     def state(self) -> list[float]:
+        """The state vector of the admittance law."""
         return [*self.stretch, *self.wrist, *self.base]
 
     @property
@@ -91,6 +97,7 @@ class Motion:
         return [vx - turn * y, vy + turn * x, 0.0, 0.0, 0.0, turn]
 
     def _within_stretch(self, wrist: list[float], carried: list[float]) -> list[float]:
+        """The wrist's twist, slowed on each axis that nears the bound of its stretch."""
         return [
             v
             if abs(ahead := e + (v - c) * _EASE) <= most
@@ -99,6 +106,7 @@ class Motion:
         ]
 
     def _eased(self, old: Planar, twist: Planar, lever: float) -> Planar:
+        """The twist one period on from `old` towards `twist`, at the dodging acceleration."""
         most = self._dodging * PERIOD
         dx, dy, turn = (new - was for new, was in zip(twist, old, strict=True))
         share = most / max(math.hypot(dx, dy, turn * lever), most)

@@ -28,17 +28,20 @@ class Gains:
 
 @dataclass(frozen=True)
 class Preset:
+    """A named tuning of the controller: its gains, obstacle handling and force filter."""
+
     gains: Callable[[Build, float, float], Gains]
-    """For a forward speed, and for how much the force rings, from 0 to 1."""
+    """Gives the gains for a forward speed, and for how much the force rings, from 0 to 1."""
     guarded: bool
     """Whether obstacles are measured from the footprint and the load, and limit the speed."""
     cutoff: float
-    """Of the force filter, in hertz."""
+    """The cutoff frequency of the force filter, in hertz."""
     dead_band: tuple[float, float]
-    """Of force and torque."""
+    """The dead bands of force and of torque."""
 
 
 def _thesis(build: Build, speed: float, ringing: float) -> Gains:
+    """The fixed gains of Ulrich's thesis."""
     return Gains(
         ee_mass=(1, 1, 1, 1, 1, 1),
         ee_damping=(8, 8, 8, 20, 20, 8),
@@ -51,7 +54,7 @@ def _thesis(build: Build, speed: float, ringing: float) -> Gains:
 
 
 def _default(build: Build, speed: float, ringing: float) -> Gains:
-    """A light wrist, tied by a strong damper to a heavy base that rolls easily.
+    """The default gains: a light wrist, tied by a strong damper to a heavy base that rolls easily.
 
     A quick change of force meets the damper, which keeps a stiff partner stable despite delay. A
     steady force meets only the base's drag. Drag falls with speed, but slowly enough that more

@@ -1,4 +1,4 @@
-"""One period's readings, and what can be wrong with them."""
+"""The sensor readings of one period, and the checks on them."""
 
 import math
 from collections.abc import Sequence
@@ -15,6 +15,8 @@ _SENSOR_RANGE = (295.0, 29.5)
 
 @dataclass(slots=True)
 class Readings:
+    """The latest reading of each sensor that the controller needs."""
+
     odometry: Odometry
     wrench: Wrench
     joints: Sequence[float]
@@ -23,7 +25,7 @@ class Readings:
 
 
 def read(hardware: Hardware, names: Sequence[str]) -> Readings | str:
-    """The latest readings, or the name of what has not been heard from."""
+    """The latest readings, or the name of a sensor that has sent none."""
     odometry, wrench = hardware.odometry(), hardware.wrench()
     joints, scans = hardware.joints(), hardware.scans()
     if odometry is None or wrench is None or not scans:
@@ -35,7 +37,7 @@ def read(hardware: Hardware, names: Sequence[str]) -> Readings | str:
 
 
 def flaw(readings: Readings, now: float) -> str | None:
-    """Why the robot must not move on these readings."""
+    """The reason why the robot must not move on these readings, or None if they are sound."""
     at, wrench = readings.odometry, readings.wrench
     for name, stamp, values in (
         ("force sensor", wrench.stamp, (*wrench.force, *wrench.torque)),

@@ -37,7 +37,7 @@ def gradient_force(points: Points) -> Planar:
 
 
 class Outline:
-    """The obstacles as one body meets them."""
+    """The obstacle points measured against the rectangle of one body: the base or the load."""
 
     def __init__(self, box: Box, points: Points) -> None:
         self._box = box
@@ -53,7 +53,9 @@ class Outline:
         return float(self._gaps.min(initial=math.inf))
 
     def push(self, strength: float, reach: float) -> Planar:
-        """Each of the four faces is pushed by what is nearest to it, so both walls are felt.
+        """The repulsive wrench on the body.
+
+        Each of the four faces is pushed by what is nearest to it, so both walls are felt.
 
         "Nearest" is a mean that favours near points, which evens out the lidar's noise.
         """

@@ -1,4 +1,4 @@
-"""A way through points, which goes on straight past both of its ends."""
+"""The route of a carry."""
 
 import bisect
 import itertools
@@ -7,6 +7,8 @@ from collections.abc import Iterable
 
 
 class Route:
+    """A polyline measured by distance along it, which goes on straight past both of its ends."""
+
     def __init__(self, points: Iterable[tuple[float, float]]) -> None:
         self.points = [point for point, _ in itertools.groupby(complex(*each) for each in points)]
         lengths = [abs(b - a) for a, b in itertools.pairwise(self.points)]
@@ -17,15 +19,17 @@ class Route:
         self.directions = [(b - a) / abs(b - a) for a, b in steps] or [1 + 0j]
 
     def swung_out(self, distance: float) -> "Route":
-        """With each bend moved outwards, by `distance` from both legs if it is a right angle."""
+        """The route with each bend moved out, by `distance` from both legs of a right angle."""
         turns = [0j, *(a - b for a, b in itertools.pairwise(self.directions)), 0j]
         moved = (point + distance * turn for point, turn in zip(self.points, turns, strict=False))
         return Route((point.real, point.imag) for point in moved)
 
     def leg(self, distance: float) -> int:
+        """The index of the leg that is `distance` along the route."""
         return min(max(0, bisect.bisect(self.marks, distance) - 1), len(self.directions) - 1)
 
     def at(self, distance: float) -> complex:
+        """The point that is `distance` along the route."""
         leg = self.leg(distance)
         return self.points[leg] + self.directions[leg] * (distance - self.marks[leg])
 

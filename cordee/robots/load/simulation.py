@@ -30,7 +30,10 @@ _STALL = 0.06
 
 
 class LivePlant(Plant):
-    """It keeps the loop's pace: a period passes at the first reading after each command."""
+    """The MuJoCo plant of a robot in a running fleet, in a corridor along the route.
+
+    The plant keeps the loop's pace: a period passes at the first reading after each command.
+    """
 
     def __init__(self, job: Job, clock: Callable[[], float] = time.monotonic) -> None:
         route, apart = Route(job.route), REACH + job.length / 2
@@ -76,6 +79,11 @@ class LivePlant(Plant):
 
 
 class _Grip(Partner):
+    """The other simulated robot as a partner: a spring and damper to its hand.
+
+    The two robots exchange the motion of their hands through a shared file.
+    """
+
     shapes = '<geom type="box" pos="0 0 {2}" size="{0} {1} {2}"/>'.format(
         *(x / 2 for x in BASE_SIZE)
     )

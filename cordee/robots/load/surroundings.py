@@ -1,4 +1,4 @@
-"""What is round the robot, and what that does to the base and to the load."""
+"""The obstacles round the robot, and their effect on the base and on the load."""
 
 import cmath
 import itertools
@@ -22,19 +22,21 @@ _BASE_PUSH, _LOAD_PUSH = (35.0, 0.35), (15.0, 0.2)
 """Newtons on contact, and the distance at which the push ends."""
 _ROUND_GAIN, _ROUND_FORCE, _ROUND_EASE = 2.0, 40.0, 0.1
 _SIGHT = 2.4
-"""Enough to brake for what is behind the base, and to see past a partner."""
+"""The costmap's range: enough to brake for what is behind the base, and to see past a partner."""
 _HEADROOM = 0.1
 _BASE_GYRATION = 1.8
-"""Large, since turning the base swings the load against the partner."""
+"""The base's radius of gyration: large, since turning swings the load against the partner."""
 _LEANING = 0.3
 _NONE = (0.0, 0.0, 0.0)
 
 
 class Surroundings:
+    """Turns lidar scans into repulsive forces and speed limits for the base and the load."""
+
     def __init__(self, build: Build, guarded: bool, odometry: Odometry) -> None:
         self.base_force: Planar = _NONE
         self.load_force: Planar = _NONE
-        """At the wrist."""
+        """The obstacles' wrench on the load, taken at the wrist."""
         self.other_robot: tuple[float, float] | None = None
         """A partner that is a robot: how far past the load's end it stands, and its heading."""
         self._build = build
@@ -55,7 +57,10 @@ class Surroundings:
     def update(
         self, odometry: Odometry, stretch: Sequence[float], scans: Sequence[Scan], pull: float
     ) -> None:
-        """`pull` is the forward force. To be short, a period takes in a scan or does one chore."""
+        """Take in one period's readings. `pull` is the forward force.
+
+        To keep the period short, it either adds a scan or does one of the periodic updates.
+        """
         self._locate(odometry, stretch)
         self._pull, self._even = pull, not self._even
         # Each limit serves for two periods, which the time allowed for reacting covers.
@@ -71,7 +76,10 @@ class Surroundings:
             next(self._chores)()
 
     def limit_base(self, twist: Planar) -> Planar:
-        """Floor that was never seen counts as an obstacle, so the robot does not reverse blind."""
+        """The nearest twist of the base that leaves room to brake.
+
+        Floor that was never seen counts as an obstacle, so the robot does not reverse blind.
+        """
         speed, unseen = corner_speed(self._base, twist), self._costmap.unseen
         if self._base_limit is None or speed > self._base_limit.speed:
             points = np.concatenate((self._costmap.occupied, unseen))
@@ -80,7 +88,7 @@ class Surroundings:
         return self._base_limit(twist, _BASE_GYRATION)
 
     def limit_load(self, twist: Planar) -> Planar:
-        """`twist` is the wrist's."""
+        """The nearest twist of the wrist that leaves the load room to brake."""
         velocity = complex(twist[0], twist[1]) / self._yaw + 1j * twist[2] * self._offset
         own = velocity.real, velocity.imag, twist[2]
         speed = corner_speed(self._load, own)
@@ -122,6 +130,7 @@ class Surroundings:
         self._costmap.add(view, self._wrist, self._partner())
 
     def _partner(self) -> Box:
+        """The box in which the partner stands. Lidar hits inside it are not obstacles."""
         handle, side = self.ends()[1], self._build.side
         if self.other_robot is None:
             middle, *size = _PERSON
@@ -148,7 +157,7 @@ class Surroundings:
         self._clearances[1] = outline.clearance
 
     def _survey(self) -> None:
-        """The lidars take turns."""
+        """Mark the floor that one lidar has seen. The lidars take turns."""
         if self._views:
             self._costmap.survey(self._views.pop(next(iter(self._views))), self._base.centre)
 

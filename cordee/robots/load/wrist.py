@@ -1,4 +1,4 @@
-"""From a wrist sensor's reading to the partner's wrench: bias, payload, filter and dead band."""
+"""Turns a wrist sensor's reading into the partner's wrench: bias, payload, filter, dead band."""
 
 import math
 from collections.abc import Sequence
@@ -9,16 +9,19 @@ from cordee.robots.load.presets import Preset
 
 _TARE_SAMPLES = 30
 _PAYLOAD_OFFSET = 0.05
-"""From the flange to the payload's centre of mass, along the tool's axis."""
+"""The distance from the flange to the payload's centre of mass, along the tool's axis."""
 
 
 class Wrist:
-    """Takes the bias from its first readings, so nobody may pull during those."""
+    """Estimates the partner's wrench from the wrist sensor.
+
+    The bias is taken from the first readings, so nobody may pull during those.
+    """
 
     def __init__(self, preset: Preset, build: Build) -> None:
         self.unfiltered = [0.0] * 6
         self.wrench = [0.0] * 6
-        """What the admittance is given."""
+        """The wrench after filter and dead band, which the admittance is given."""
         self._weight = build.payload * GRAVITY
         self._blend = 1 - math.exp(-2 * math.pi * preset.cutoff * PERIOD)
         self._dead_band = preset.dead_band
@@ -30,10 +33,11 @@ class Wrist:
 
     @property
     def tared(self) -> bool:
+        """Whether the bias has been measured."""
         return self._samples >= _TARE_SAMPLES
 
     def read(self, reading: Wrench, rotation: Sequence[Sequence[float]]) -> None:
-        """`rotation` turns the sensor's frame into the base's."""
+        """Take in a reading. `rotation` turns the sensor's frame into the base's."""
         gx, gy, gz = (-self._weight * each for each in rotation[2])
         payload = (gx, gy, gz, -_PAYLOAD_OFFSET * gy, _PAYLOAD_OFFSET * gx, 0.0)
         raw = (*reading.force, *reading.torque)
@@ -54,7 +58,7 @@ class Wrist:
 
 
 def _shrunk(vector: list[float], band: float) -> list[float]:
-    """Shortened by the dead band, so that it grows from zero without a jump."""
+    """The vector shortened by the dead band, so that it grows from zero without a jump."""
     length = math.hypot(*vector)
     scale = 1 - band / length if length > band else 0.0
     return [each * scale for each in vector]

@@ -1,4 +1,4 @@
-"""The process in which a control loop runs. `cordee.robots.loop` starts it."""
+"""The process in which a control loop runs. `cordee.robots.loop.parent` starts the process."""
 
 import contextlib
 import ctypes
@@ -36,7 +36,10 @@ _CHUNK = 1 << 16
 
 
 class _Daemon:
-    """The pipes to the daemon. Within the loop nothing here waits."""
+    """The child's end of the pipes to the daemon. No call made within the loop waits.
+
+    `until` is when the permit to move expires, and `stop` the reason to brake, if there is one.
+    """
 
     def __init__(self) -> None:
         self.stop: str | None = None
@@ -84,11 +87,12 @@ class _Daemon:
         raise StepFailed(self.stop or "its daemon stopped answering.")
 
     def offer(self, line: Up) -> None:
-        """Dropped while the daemon is behind with its reading."""
+        """Send a line, or drop it if the daemon is behind with its reading."""
         self._unsent = self._unsent or self._encoder.encode(line) + b"\n"
         self._write()
 
     def finish(self, end: End) -> None:
+        """Send the last line, and wait for the daemon to take it."""
         self._unsent += self._encoder.encode(end) + b"\n"
         while self._unsent and select.select([], [self._pipe], [], _PATIENCE)[1]:
             self._write()
@@ -103,7 +107,7 @@ class _Daemon:
 
 
 def _periods(period: float, timing: Timing) -> Iterator[float]:
-    """The time at each period's start. After an overrun it skips ahead rather than catch up."""
+    """Yield the time at each period's start. After an overrun, skip ahead and do not catch up."""
     due = time.monotonic()
     while True:
         time.sleep(max(0.0, due - time.monotonic()))
@@ -119,6 +123,7 @@ def _periods(period: float, timing: Timing) -> Iterator[float]:
 
 
 def _drive(control: Control, daemon: _Daemon, start: Start, timing: Timing) -> Any:
+    """Step the control until it gives a result. Raises `StepFailed` if it has to stop."""
     reported = 0.0
     for now in _periods(start.period, timing):
         daemon.read()
@@ -135,6 +140,7 @@ def _drive(control: Control, daemon: _Daemon, start: Start, timing: Timing) -> A
 
 
 def _brake(control: Control, daemon: _Daemon, start: Start) -> None:
+    """Call the control's `brake` in each period until the robot is at rest."""
     reported = began = time.monotonic()
     for now in _periods(start.period, Timing()):
         at_rest = control.brake(now)

@@ -40,7 +40,10 @@ _BACKLOG = 1 << 20
 
 
 class Control:
-    """What runs in the child. Its constructor takes the settings and opens the hardware."""
+    """The base class of control loops, which run in the child process.
+
+    The constructor takes the settings and opens the hardware.
+    """
 
     Settings: ClassVar[Any] = Any
     """The type to which the settings are converted."""
@@ -53,33 +56,38 @@ class Control:
         raise NotImplementedError
 
     def brake(self, now: float) -> bool:
-        """Called each period in place of `step` however the loop ends, until it returns True."""
+        """Slow the robot down for one period, and return True once it is at rest.
+
+        However the loop ends, this is called each period in place of `step`.
+        """
         return True
 
     def stand_by(self) -> bool:
-        """Called before each `step` for which there is no permit. False brakes and ends the loop.
+        """Whether to keep running without a permit. False brakes and ends the loop.
+
+        This is called before each `step` for which there is no permit.
 
         A loop that returns True waits for its daemon, and its `step` must bring the robot to rest.
         """
         return False
 
     def hear(self, message: Any) -> None:
-        """Take what `ControlLoop.tell` was given, as plain data."""
+        """Handle a message that was given to `ControlLoop.send`, as plain data."""
 
     def report(self) -> Any:
-        """What to hand to the daemon's `on_report`, unless it is None."""
+        """The value to hand to the daemon's `on_report`, or None to hand over nothing."""
 
     def close(self) -> None:
         """Stop the hardware and let go of it. Always the last call."""
 
 
 class ControlLoop:
-    """The daemon's end of a loop.
+    """The daemon's end of a control loop: starts the child process, and renews its permit.
 
     `control` names a `Control` as ``"module:Class"``, so the daemon need not import it. `permit`
-    gives the seconds for which the robot may still move, such as a grant's `remaining`. A loop
-    that blocks for `silence` seconds is ended. `real_time` asks for real-time priority, which
-    suits only a loop whose every step is short.
+    gives the seconds for which the robot may still move, such as a grant's `remaining`. A loop that
+    blocks for `silence` seconds is ended. `real_time` asks for real-time priority, which suits only
+    a loop whose every step is short.
     """
 
     def __init__(
@@ -103,7 +111,10 @@ class ControlLoop:
         self._early: list[Down] = []
 
     def tell(self, message: Any) -> None:
-        """Pass `message` to `Control.hear`. It is dropped if the loop has ended or is stuck."""
+        """Pass `message` to `Control.on_message`.
+
+        It is dropped if the loop has ended or is stuck.
+        """
         self._send(Tell(message))
 
     def stop(self, reason: str) -> None:
@@ -139,6 +150,7 @@ class ControlLoop:
         return end.result
 
     async def _listen(self, child: Process) -> End:
+        """Pass the child's reports on until it ends, dies or falls silent."""
         assert child.stdout
         patience = _START_TIME + self._silence
         while True:
@@ -176,7 +188,7 @@ class ControlLoop:
 
 
 async def _end(child: Process) -> None:
-    """The closed pipe makes the loop brake. Only one that cannot is killed."""
+    """End the child by closing its pipe, which makes it brake. Kill it only if it does not exit."""
     assert child.stdin
     child.stdin.close()
     try:

@@ -1,4 +1,11 @@
-"""Driving: occupancy maps, paths, path following, lanes and frontier search."""
+"""Driving: occupancy maps, paths, path following, lanes and frontier search.
+
+- Maps: `grid`, `map_file`, `costmap`, `survey`, `ground`; `lanes` and `site` lay lanes on them.
+- Path planning: `routing`, on `search`, `smoothing`, `manoeuvres` and `path`.
+- Motion: `following`, `navigator`; `frontier` and `explorer` for exploration.
+- The control loop: `pilot`, with `plant` and `world` for a simulated base.
+- The daemon's side: `pilot_client`, `messages`, `tasks`, `sharing` and `capability`.
+"""
 
 from typing import TYPE_CHECKING
 

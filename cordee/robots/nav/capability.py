@@ -9,7 +9,7 @@ from cordee.robots.step_context import RunningStep
 
 
 class Explore(Capability):
-    """Searches until every unknown place is found or, if there is none, all has been seen."""
+    """Explores until every unknown place is found or, if there is none, all has been seen."""
 
     needs = MOVE_TO
     duration = 60.0

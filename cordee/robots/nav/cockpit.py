@@ -1,4 +1,4 @@
-"""The daemon's end of the pilot: keeps it running, gives it orders, and holds its last report."""
+"""The daemon's end of the pilot, the control loop that drives the base."""
 
 import asyncio
 import contextlib
@@ -22,6 +22,11 @@ _PAUSE, _STARTING, _STOPPING = 1.0, 20.0, 12.0
 
 
 class Cockpit:
+    """Keeps the pilot's process running, sends it commands, and holds its latest report.
+
+    `listeners` are called with each report that the pilot made under the latest command.
+    """
+
     def __init__(self, settings: PilotSettings) -> None:
         self.report = PilotReport()
         self.listeners: list[Callable[[PilotReport], None]] = []
@@ -29,13 +34,15 @@ class Cockpit:
         self._numbers = itertools.count(1)
         self._number = 0
         self._loop: ControlLoop | None = None
-        """Set while the pilot is there to hear."""
+        """The control loop, or None while the pilot is not running."""
         self._down = "its control loop is not running"
 
     def trouble(self) -> str | None:
+        """The reason why the base cannot be used now, or None if it works."""
         return self.report.trouble if self._loop else self._down
 
     async def keep_running(self) -> None:
+        """Run the pilot, and restart it whenever it ends."""
         while True:
             await self._run_once()
             await asyncio.sleep(_PAUSE)
@@ -70,6 +77,7 @@ class Cockpit:
             self._loop = None
 
     async def wait_for(self, condition: Callable[[], object], seconds: float) -> bool:
+        """Poll `condition` for up to `seconds`, and return whether it holds."""
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(seconds):
                 while not condition():
@@ -77,22 +85,27 @@ class Cockpit:
         return bool(condition())
 
     def tell(self, news: News) -> None:
+        """Pass the other robots' state to the pilot, if the pilot is running."""
         if self._loop:
             self._loop.tell(news)
 
     def put(self, x: float, y: float, heading: float) -> None:
+        """Move a simulated base to a pose at once."""
         self._settings = replace(self._settings, pose=(x, y, heading))
         self._send(PilotCommand(0, "put", (x, y), heading=heading))
 
     async def carry_out(self, order: PilotCommand, enough: Callable[[PilotReport], bool]) -> None:
-        """Until the pilot has finished or `enough` says so. The base then comes to rest."""
+        """Run a command until the pilot finishes it, or until `enough` accepts a report.
+
+        The base then comes to rest.
+        """
         while not await self._attempt(order, enough):
             _log.warning("The base has stopped, because this daemon stalled. It sets off again.")
             # A halt, a cancel or the loss of a lock that came during the stall takes effect first.
             await asyncio.sleep(_PAUSE)
 
     async def _attempt(self, order: PilotCommand, enough: Callable[[PilotReport], bool]) -> bool:
-        """False if the pilot has stopped for want of a permit."""
+        """Run a command once. Returns False if the pilot stopped because its permit expired."""
         if not await self.wait_for(lambda: self._loop, _STARTING):
             raise StepFailed(f"{self._down}.")
         loop = self._send(order)

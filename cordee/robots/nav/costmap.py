@@ -1,4 +1,4 @@
-"""How far each cell is from the nearest obstacle, and what it costs a round robot to be there."""
+"""The costmap: each cell's distance from the nearest obstacle, and its cost for a round robot."""
 
 import copy
 import math
@@ -15,7 +15,7 @@ _WEIGHT = 3.0
 
 
 def distances(blocked: Mask, limit: int) -> Floats:
-    """The exact Euclidean distance in cells to the nearest blocked one, or `limit` if less."""
+    """Each cell's exact Euclidean distance in cells to the nearest blocked one, up to `limit`."""
     rows = np.arange(blocked.shape[0], dtype=np.int32)[:, None]
     below = rows - np.maximum.accumulate(np.where(blocked, rows, -limit), axis=0)
     above = np.minimum.accumulate(np.where(blocked, rows, len(rows) + limit)[::-1], axis=0)[::-1]
@@ -41,13 +41,14 @@ class Costmap:
         self._reach = math.ceil((self.room + _INFLATION) / grid.resolution)
         self._blocked = _fenced(grid.cells != FREE)
         self.clearance = self._measured(self._blocked)
-        """For each cell, in metres. It rises no further where obstacles cease to cost."""
+        """Each cell's distance from obstacles, in metres, capped where they cease to cost."""
 
     def clearance_at(self, x: Any, y: Any) -> Any:
+        """The distance in metres to the nearest obstacle, for numbers or arrays."""
         return self.clearance[self.grid.cell_of(x, y)]
 
     def cost(self, clearance: Floats) -> Floats:
-        """What a metre costs: 1 in the open, more near obstacles, infinite with too little room."""
+        """The cost of a metre: 1 in the open, more near obstacles, infinite without room."""
         spare = clearance - self.room
         return np.where(spare >= 0, 1 + _WEIGHT * np.exp(-_DECAY * np.maximum(spare, 0)), np.inf)
 
@@ -102,6 +103,7 @@ class Costmap:
 
 
 def _fenced(blocked: Mask) -> Mask:
+    """A copy of the mask with the map's edge blocked too."""
     fenced = blocked.copy()
     fenced[[0, -1], :] = fenced[:, [0, -1]] = True
     return fenced

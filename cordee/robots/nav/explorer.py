@@ -1,4 +1,4 @@
-"""Drives a navigator from frontier to frontier."""
+"""Frontier exploration: drives a navigator from frontier to frontier."""
 
 from collections.abc import Sequence
 
@@ -15,7 +15,10 @@ _MOST_FAILURES = 5
 
 
 class Explorer:
-    """Call `step` in every period until `done`. `claims` are where the other robots are going."""
+    """Chooses frontiers for a navigator until nothing reachable is left unseen.
+
+    Call `step` in every period until `done`. `claims` are where the other robots are going.
+    """
 
     def __init__(self, navigator: Navigator) -> None:
         self.claims: Sequence[Point] = ()
@@ -47,6 +50,7 @@ class Explorer:
         return command
 
     def _keeps_target(self) -> bool:
+        """Whether the present target is still worth going to."""
         if self.target is None:
             return False
         if self._navigator.goal is None:

@@ -51,6 +51,7 @@ class Follower:
 
     @property
     def done(self) -> bool:
+        """Whether the base has reached the end of the path."""
         return self.along >= self.path.length - _ARRIVED
 
     def can_start_at(self, speed: float) -> bool:
@@ -78,6 +79,7 @@ class Follower:
         return -wanted if path.backwards else wanted, wanted * bend
 
     def _must_turn(self, error: float, speed: float) -> bool:
+        """Whether a differential base should turn on the spot before it drives on."""
         starting = self.index == 0 and speed < 0.05
         self._turning = abs(error) > (_ALIGNED if self._turning or starting else _ASTRAY)
         return self._turning
@@ -112,7 +114,11 @@ class Follower:
 
 
 def _squared_speeds(path: Path, base: BaseSettings, speed: float | Floats) -> Floats:
-    """The fastest that each bend allows, and from which the base can brake for all that follow."""
+    """The squared speed limit at each sample of the path.
+
+    It is the fastest that the bend there allows, and from which the base can brake for all later
+    bends.
+    """
     bend = np.maximum(np.abs(path.curvature), 1e-9)
     squares = np.minimum(np.square(speed), base.acceleration / bend)
     squares = np.minimum(squares, (_TURN_USED * base.turn_rate / bend) ** 2)

@@ -21,8 +21,8 @@ def next_frontier(
 ) -> Point | None:
     """The best spot by the edge of the searched ground, or None if none can be reached.
 
-    Best is near, ahead, with much unseen around it, and far from the `claims` of other robots.
-    In a `hurry` it may miss one that only a narrow way leads to.
+    Best is near, ahead, with much unseen around it, and far from the `claims` of other robots. In a
+    `hurry` it may miss one that only a narrow way leads to.
     """
     costmap = survey.costmap.released(pose[:2])
     unseen, edge = _frontier(survey)
@@ -70,6 +70,7 @@ def _frontier(survey: Survey) -> tuple[Mask, Mask]:
 def _worth(
     survey: Survey, unseen: Mask, pose: Pose, xs: Floats, ys: Floats, claims: Sequence[Point]
 ) -> Floats:
+    """Score candidate spots by unseen area nearby, less the turning and the crowding of claims."""
     sight, grid = survey.sight, survey.grid
     sums = np.pad(unseen.cumsum(axis=0).cumsum(axis=1), ((1, 0), (1, 0)))
     (low, left), (high, right) = (grid.cell_of(xs + d, ys + d) for d in (-sight, sight))

@@ -21,7 +21,10 @@ Window = tuple[slice, slice]
 
 @dataclass(frozen=True, eq=False)
 class OccupancyMap:
-    """`cells[row, column]` has ROS's values: 0 free, 100 occupied, -1 unknown. Rows go up in y."""
+    """A grid of square cells, each `resolution` metres wide.
+
+    `cells[row, column]` has ROS's values: 0 free, 100 occupied, -1 unknown. Rows go up in y.
+    """
 
     cells: NDArray[np.int8]
     resolution: float
@@ -38,14 +41,17 @@ class OccupancyMap:
         return cls(np.full(shape, value, np.int8), resolution, (left, bottom))
 
     def cell_of(self, x: Any, y: Any) -> tuple[Any, Any]:
-        """Rows and columns, for numbers or arrays. What is off the map goes to its edge."""
+        """The row and column of a point, for numbers or arrays. Off the map, the edge cell's."""
         height, width = self.cells.shape
         rows = np.minimum(np.maximum((y - self.origin[1]) / self.resolution, 0), height - 1)
         columns = np.minimum(np.maximum((x - self.origin[0]) / self.resolution, 0), width - 1)
         return rows.astype(np.intp), columns.astype(np.intp)
 
     def cells_along(self, start: Point, rays: Floats, steps: NDArray[np.float32]) -> Any:
-        """Indices into the flattened cells: a row for each unit vector, a column for each step."""
+        """The cells that rays from `start` cross, as indices into the flattened cells.
+
+        The result has a row for each unit vector in `rays`, and a column for each step.
+        """
         indices = []
         for axis, count in enumerate(self.cells.shape[::-1]):
             along = (rays[axis] / self.resolution).astype(np.float32)[:, None] * steps
@@ -56,10 +62,12 @@ class OccupancyMap:
         return indices[1]
 
     def centre_of(self, row: Any, column: Any) -> tuple[Any, Any]:
+        """The x and y of a cell's centre, for numbers or arrays."""
         x, y = self.origin
         return x + (column + 0.5) * self.resolution, y + (row + 0.5) * self.resolution
 
     def holds(self, x: Any, y: Any) -> Any:
+        """Whether a point is on the map, for numbers or arrays."""
         height, width = self.cells.shape
         column, row = (x - self.origin[0]) / self.resolution, (y - self.origin[1]) / self.resolution
         return (column >= 0) & (column < width) & (row >= 0) & (row < height)

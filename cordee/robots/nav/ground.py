@@ -1,4 +1,4 @@
-"""The map that a robot starts with, and the true ground under a simulated one."""
+"""Builds the occupancy map that a robot starts with, and the true one under a simulated robot."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -15,6 +15,7 @@ _MOST_ACROSS = 1000
 
 
 def known_ground(settings: NavigationSettings, folder: Path) -> OccupancyMap:
+    """The fleet's occupancy map, or an all-unknown map of its `area`."""
     if settings.area is None:
         return load_occupancy(folder / str(settings.occupancy).replace("\\", "/"))
     left, bottom, right, top = settings.area

@@ -17,6 +17,11 @@ _LAST_WORD, _LONGEST_SEARCH = 1.0, 86400.0
 
 
 class Journeys:
+    """Turns a driver's drives and searches into commands for the pilot, and tracks progress.
+
+    `has_ground` says whether the fleet has a ``[navigation]`` table.
+    """
+
     def __init__(
         self,
         cockpit: Cockpit,
@@ -32,7 +37,10 @@ class Journeys:
         self._beside = base_radius + _ARM_LENGTH
 
     async def drive(self, position: Position, place: str, point: Point, progress: Progress) -> None:
-        """An unknown place is first searched for, and then the robot stops beside its object."""
+        """Drive to `place`, which is at `point`.
+
+        An unknown place is first searched for, and then the robot stops beside its object.
+        """
         within, longest = 0.0, 0.0
         if place in self._site.places and self._site.places[place].unknown:
             await self.explore(position, [place], lambda _: None)
@@ -51,7 +59,7 @@ class Journeys:
     async def explore(
         self, position: Position, places: Collection[str], progress: Progress
     ) -> None:
-        """Until all `places` are found, by any robot. With none, until nothing is left to see."""
+        """Explore until some robot has found all `places`. With none, until all is seen."""
 
         def missing() -> list[str]:
             return [each for each in places if each not in self._sharing.found]
@@ -76,10 +84,11 @@ class Journeys:
             )
 
     def found(self) -> dict[str, Point]:
+        """The positions of the unknown places that have been found so far."""
         return dict(self._sharing.found)
 
     def way_out(self, place: str) -> str | None:
-        """A place that a robot which roams from `place` can be said to be going toward."""
+        """A neighbour of `place`, to report as `toward` while the robot explores from there."""
         places = self._site.places
         ends = [
             end for start, end in self._site.exits() if start == place and not places[end].owner
@@ -87,6 +96,7 @@ class Journeys:
         return min(ends, key=lambda end: (places[end].unknown, end), default=None)
 
     def _zones(self, *held: str | None) -> list[Point]:
+        """The positions of the zones to keep off: all but those at the places in `held`."""
         places = self._site.places
         ours = [(places[name].x, places[name].y) for name in held if name in places]
         zones = [(each.x, each.y) for each in places.values() if each.owner]

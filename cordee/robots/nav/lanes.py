@@ -1,4 +1,4 @@
-"""A lane graph along the middle of the free space: its Voronoi diagram, without dead ends."""
+"""Lays a lane graph along the middle of the free space: its Voronoi diagram, without dead ends."""
 
 import itertools
 import math
@@ -33,7 +33,7 @@ def lane_graph(
 
 
 def _skeleton(costmap: Costmap, anchors: list[Point]) -> "nx.Graph[Point]":
-    """Wear the free cells away, those nearest to an obstacle first, without cutting any way."""
+    """Thin the free cells to a skeleton, nearest to an obstacle first, without cutting any way."""
     grid = costmap.grid
     free = costmap.clearance >= costmap.room
     width = free.shape[1]
@@ -60,6 +60,7 @@ def _skeleton(costmap: Costmap, anchors: list[Point]) -> "nx.Graph[Point]":
 
 
 def _thin(cells: list[int], alive: list[bool], ring: list[int], fixed: set[int]) -> None:
+    """Remove cells from `alive` in the given order, where that keeps the topology."""
     removable = {
         around: _is_simple(around) for around in itertools.product((False, True), repeat=8)
     }
@@ -80,7 +81,7 @@ def _thin(cells: list[int], alive: list[bool], ring: list[int], fixed: set[int])
 
 
 def _is_simple(around: tuple[bool, ...]) -> bool:
-    """Whether a cell can go and leave the same pieces and holes: Yokoi's number is 1."""
+    """Whether removing a cell keeps the same components and holes: Yokoi's number is 1."""
     sides = range(0, 8, 2)
     return sum(around[k] and not (around[k + 1] and around[(k + 2) % 8]) for k in sides) == 1
 
@@ -112,6 +113,7 @@ def _simplify(graph: "nx.Graph[Point]", costmap: Costmap, anchors: set[Point]) -
 def _named(
     graph: "nx.Graph[Point]", places: Mapping[str, Point]
 ) -> tuple[dict[str, Point], list[tuple[str, str]]]:
+    """Name the graph's waypoints, and list its edges as lanes between names."""
     taken = {name.casefold() for name in places}
     spare = (f"way-{n}" for n in itertools.count(1) if f"way-{n}" not in taken)
     names = {point: name for name, point in places.items()}

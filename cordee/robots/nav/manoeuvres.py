@@ -1,4 +1,4 @@
-"""Hybrid A*: a way for a car, which cannot turn on the spot and may have to reverse."""
+"""Hybrid A*: plans a way for a car, which cannot turn on the spot and may have to reverse."""
 
 import heapq
 import itertools
@@ -24,10 +24,12 @@ _REVERSING, _CUSP, _STEERING = 2.0, 1.5, 0.35
 
 
 class _State(NamedTuple):
+    """A node of the search: a pose, the cost so far, and how it was reached."""
+
     pose: Pose
     spent: float = 0.0
     arc: Arc = (0.0, 0.0)
-    """What led here. Its length is negative in reverse."""
+    """The arc that led here. Its length is negative in reverse."""
     parent: "_State | None" = None
 
 
@@ -62,7 +64,10 @@ def manoeuvre(
 
 
 class _Guide:
-    """Looks cells up in plain Python, which is several times faster than numpy for one point."""
+    """The costs of the search: of driving an arc, and the estimate from a pose to the goal.
+
+    Cells are looked up in plain Python, which is several times faster than numpy for one point.
+    """
 
     def __init__(self, costmap: Costmap, start: Point, goal: Point, radius: float) -> None:
         self._grid, self._radius = costmap.grid, radius
@@ -75,7 +80,7 @@ class _Guide:
         return int((pose[1] - bottom) / size), int((pose[0] - left) / size)
 
     def remaining(self, pose: Pose) -> float:
-        """The cost from the best of the four nodes round `pose`, and that of facing the way on.
+        """Estimate the cost to the goal: from the best of four nodes nearby, plus turning.
 
         Without the second, a car that starts the wrong way round tries every pose nearby first.
         """
@@ -88,7 +93,7 @@ class _Guide:
         return left + min(turning, reversing)
 
     def after(self, state: _State, arc: Arc) -> _State | None:
-        """Where `arc` leads, if it has room."""
+        """The state that `arc` leads to, or None if the arc has no room."""
         length, curvature = arc
         count = math.ceil(abs(length) / (1.5 * self._grid.resolution)) or 1
         pose, cost = state.pose, 0.0
@@ -140,6 +145,7 @@ def _arc_to(pose: Pose, goal: Point) -> Arc:
 
 
 def _paths(state: _State) -> list[Path]:
+    """The arcs that led to `state`, as one path for each stretch in the same gear."""
     moves = []
     while state.parent is not None:
         moves.append((state.parent.pose, state.arc))

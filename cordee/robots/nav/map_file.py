@@ -27,6 +27,8 @@ _Shades = NDArray[np.floating[Any]]
 
 
 class _Written(msgspec.Struct):
+    """The keys of a Nav2 map's YAML file."""
+
     image: Annotated[str, msgspec.Meta(min_length=1)]
     resolution: Annotated[float, msgspec.Meta(ge=0.005, le=10)]
     origin: tuple[_Coordinate, _Coordinate, float]
@@ -58,7 +60,7 @@ def load_occupancy(path: str | os.PathLike[str]) -> OccupancyMap:
 
 
 def _read_settings(path: str | os.PathLike[str]) -> _Written:
-    """Other tools add keys of their own, so only one that looks like a slip is refused."""
+    """Read the YAML file. Other tools add keys, so only one that looks misspelt is refused."""
     tree = load_yaml(path)
     if isinstance(tree, dict):
         given = [str(key).strip().casefold().replace("-", "_") for key in tree]

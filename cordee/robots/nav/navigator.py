@@ -1,4 +1,4 @@
-"""Gets a base to a goal: looks, plans, follows, and plans again when the way is blocked."""
+"""Gets a base to a goal: senses, plans, follows, and plans again when the way is blocked."""
 
 import math
 from collections.abc import Sequence
@@ -25,7 +25,10 @@ _REACTION = 0.25
 
 
 class Navigator:
-    """Call `go`, then `step` in every period until `goal` is None. It does no I/O."""
+    """Plans and follows paths to a goal, avoiding obstacles and other robots.
+
+    Call `go`, then `step` in every period until `goal` is None. The navigator does no I/O.
+    """
 
     steers = True
     """Whether what `step` returns is meant for the wheels."""
@@ -36,7 +39,7 @@ class Navigator:
         self._robots: list[Disc] = []
         self._yields = False
         self.plans = 0
-        """How many paths it has made."""
+        """How many paths have been planned."""
         self._base, self._speed = base, speed
         self._within = 0.0
         self._legs: list[tuple[Follower, Floats]] = []
@@ -62,12 +65,12 @@ class Navigator:
             self._legs = []
 
     def halt(self, at: Odometry | None) -> bool:
-        """Give the goal up. Call it in every period until it says that the robot is at rest."""
+        """Give the goal up, and return whether the robot is at rest. Call it until it is."""
         self.go(None)
         return at is None or abs(at.vx) + abs(at.turn) <= 2 * AT_REST
 
     def remaining(self) -> float | None:
-        """Metres, once there is a path."""
+        """The metres of path left to drive, or None while there is no path."""
         return sum(leg.path.length - leg.along for leg, _ in self._legs) if self._legs else None
 
     def meet(self, robots: Sequence[tuple[Odometry, float]], yields: bool = False) -> None:
@@ -110,7 +113,10 @@ class Navigator:
         return self._follow(pose, at.vx, costmap)
 
     def _costmap(self, here: Point) -> Costmap:
-        """A robot that is too near already counts as smaller, so that we may leave it."""
+        """The survey's costmap, with the nearby robots added as obstacles.
+
+        A robot that is too near already counts as smaller, so that this one can move away from it.
+        """
         costmap = self.survey.costmap
         discs = [
             (x, y, min(radius, math.dist(here, (x, y)) - costmap.room))
@@ -120,6 +126,7 @@ class Navigator:
         return costmap.with_discs(discs) if discs else costmap
 
     def _horizon(self) -> float:
+        """The distance within which other robots are taken into account."""
         return _WATCHED + self._speed**2 / self._base.acceleration
 
     def _free_way(self, costmap: Costmap) -> float:
@@ -134,15 +141,19 @@ class Navigator:
         return math.inf
 
     def _lead(self, speed: float) -> float:
+        """The metres that a base at `speed` needs ahead of it to brake."""
         return 0.3 + speed**2 / (2 * BRAKING * self._base.acceleration)
 
     def _courtesy(self, here: Point) -> float:
-        """Two robots that dodge at once may dodge the same way."""
+        """Seconds to wait before replanning, so that a robot with right of way moves first.
+
+        Two robots that dodge at once may dodge the same way.
+        """
         near = any(math.dist(here, disc[:2]) < self._horizon() for disc in self._robots)
         return 1.0 if self._yields and near else 0.0
 
     def _replan(self, now: float, at: Odometry, costmap: Costmap, goal: Point) -> None:
-        """On the move if the base can take the new path at its speed; otherwise stop first."""
+        """Plan anew: on the move if the base can take the path at its speed, or else at rest."""
         pose, moving = (at.x, at.y, at.heading), abs(at.vx) > AT_REST
         nimble = self._base.kind == "differential" and is_small(costmap) and not self._braking
         if now < self._next_try or (moving and not nimble):
@@ -175,7 +186,7 @@ class Navigator:
         return [plan_onward(costmap, pose, self._lead(at.vx), goal, within)]
 
     def _reach(self, costmap: Costmap, goal: Point) -> float:
-        """Where another robot stands on the goal, the nearest free spot will do."""
+        """How near to the goal is near enough. If a robot stands on it, the nearest free spot."""
         size = costmap.grid.resolution
         window, distance = costmap.grid.around(*goal, self._within + _WATCHED)
         inside = distance <= max(self._within - size, distance.min())
@@ -186,11 +197,13 @@ class Navigator:
         return float(distance[free].min()) + 4 * size
 
     def _leg(self, path: Path, costmap: Costmap) -> tuple[Follower, Floats]:
+        """A follower for `path` that slows down near obstacles, and the path's clearance now."""
         clearance = costmap.clearance_at(path.x, path.y)
         careful = 0.3 + 4 * np.maximum(clearance - costmap.room, 0)
         return Follower(path, self._base, np.minimum(self._speed, careful)), clearance
 
     def _may_wait(self, now: float, here: Point) -> bool:
+        """Whether to try again later after a failure to plan, instead of giving up."""
         if self._failing_since is None:
             self._failing_since = now
         if self._insists and self.survey.forget(here):
@@ -223,7 +236,10 @@ class Navigator:
     def _would_touch(
         self, pose: Pose, speed: float, asked: float, curvature: float, costmap: Costmap
     ) -> bool:
-        """The last defence, for a robot that is off its path: can it still stop on this arc?"""
+        """Whether the base could no longer stop on this arc short of an obstacle.
+
+        This is the last safety check, for a robot that is off its path.
+        """
         way = abs(speed) * _REACTION / 2 + speed**2 / (2 * self._base.acceleration) + 0.02
         lengths = np.linspace(0, math.copysign(way, asked), 6)
         xs, ys, _ = np.array([advanced(pose, length, curvature) for length in lengths]).T

@@ -1,4 +1,4 @@
-"""What a daemon and its pilot, the control loop that drives the base, tell each other."""
+"""The messages between a daemon and its pilot, the control loop that drives the base."""
 
 from typing import Literal
 
@@ -12,6 +12,8 @@ Pose = tuple[float, float, float]
 
 
 class PilotSettings(Struct, frozen=True):
+    """The settings with which the pilot's process starts."""
+
     driver: DriverConfig
     base: BaseSettings
     speed: float
@@ -25,7 +27,10 @@ class PilotSettings(Struct, frozen=True):
 
 
 class PilotCommand(Struct, frozen=True, tag=True):
-    """It replaces the one before. A simulated robot can be `put` at `goal`, with `heading`."""
+    """A command for the pilot, which replaces the one before.
+
+    A simulated robot can be `put` at `goal`, with `heading`.
+    """
 
     number: int
     kind: Literal["drive", "explore", "stop", "put"]
@@ -37,28 +42,32 @@ class PilotCommand(Struct, frozen=True, tag=True):
 
 
 class Footprint(Struct, frozen=True):
-    """A robot as others must reckon with it: the world model's kind ``footprint``."""
+    """A robot's pose, speed and size, for others to avoid: the world model's ``footprint``."""
 
     pose: Pose
     speed: float
     radius: float
     target: Point | None = None
-    """The frontier that it is going to."""
+    """The frontier that the robot is going to."""
     version: Literal[1] = 1
 
 
 class News(Struct, frozen=True, tag=True):
+    """The other robots' footprints and surveys, which the daemon passes to the pilot."""
+
     others: list[tuple[Footprint, bool]]
-    """Each with whether it has right of way."""
+    """Each other robot's footprint, and whether that robot has right of way."""
     surveys: list[bytes] | None = None
 
 
 class PilotReport(Struct, frozen=True):
+    """The pilot's periodic report: the state of its latest command, and its sensor readings."""
+
     order: int = 0
     finished: bool = True
     failure: str | None = None
     lapsed: bool = False
-    """The order was given up because the daemon had stalled."""
+    """Whether the command was given up because the daemon had stalled."""
     trouble: str | None = None
     """Why the sensors cannot be relied on."""
     footprint: Footprint | None = None

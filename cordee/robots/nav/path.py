@@ -19,7 +19,10 @@ _LARGEST_TURN = 0.1
 
 @dataclass(frozen=True, eq=False)
 class Path:
-    """`s` is the length so far. `heading` is the direction of travel, without jumps of 2 pi."""
+    """A smooth path, as arrays with one entry for each closely spaced sample.
+
+    `s` is the length so far. `heading` is the direction of travel, without jumps of 2 pi.
+    """
 
     s: Floats
     x: Floats
@@ -31,7 +34,7 @@ class Path:
 
     @classmethod
     def of_arcs(cls, start: Pose, arcs: Iterable[Arc], backwards: bool = False) -> Self:
-        """Lines and circular arcs, end to end."""
+        """Make a path of lines and circular arcs, end to end, each a length and a curvature."""
         lengths, bends = [np.zeros(1)], [np.zeros(1)]
         for length, curvature in arcs:
             if length > 1e-9:
@@ -48,7 +51,7 @@ class Path:
 
     @classmethod
     def through(cls, x: ArrayLike, y: ArrayLike) -> Self:
-        """From samples of a smooth curve, a few centimetres apart."""
+        """Make a path from samples of a smooth curve, a few centimetres apart."""
         xs, ys = np.asarray(x, float), np.asarray(y, float)
         s = np.append(0, np.cumsum(np.hypot(np.diff(xs), np.diff(ys))))
         heading = np.unwrap(np.arctan2(np.gradient(ys, s), np.gradient(xs, s)))
@@ -56,10 +59,12 @@ class Path:
 
     @property
     def length(self) -> float:
+        """The path's length in metres."""
         return float(self.s[-1])
 
     @property
     def end(self) -> Point:
+        """The path's last point."""
         return float(self.x[-1]), float(self.y[-1])
 
 

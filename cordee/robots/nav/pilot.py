@@ -28,7 +28,10 @@ _NEAR = 8.0
 
 
 class Pilot(Control):
-    """Without an order it sends no command, so that other loops can have the base meanwhile."""
+    """The control loop that carries out the daemon's drive and explore commands.
+
+    While idle the pilot sends nothing to the wheels, so that other loops can have the base.
+    """
 
     Settings = PilotSettings
 
@@ -68,7 +71,10 @@ class Pilot(Control):
         self._navigator.go(heard.goal if heard.kind == "drive" else None, heard.within)
 
     def stand_by(self) -> bool:
-        """Only a new order makes it move again."""
+        """Give up the present command, but keep running.
+
+        Only a new command moves the base again.
+        """
         if not self._finished and not self._is_over():
             self._failure, self._lapsed = "its daemon stopped renewing the permit to move.", True
         return True
@@ -111,7 +117,7 @@ class Pilot(Control):
         return at_rest
 
     def _sense(self, now: float) -> Odometry | None:
-        """Where the robot is, unless a sensor that it needs has gone quiet."""
+        """Read the sensors. Returns the odometry, or None if a needed sensor has gone quiet."""
         at = self._at = self._hardware.odometry()
         if at is None or now - at.stamp > _ODOMETRY_LASTS:
             self._trouble = getattr(self._hardware, "trouble", "it has no odometry")
@@ -131,6 +137,7 @@ class Pilot(Control):
         return at
 
     def _meet(self, at: Odometry) -> None:
+        """Give the navigator the other robots and the zones to keep clear of."""
         others = self._news.others
         robots = [(Odometry(0.0, *each.pose, each.speed), each.radius) for each, _ in others]
         zones = [(Odometry(0.0, x, y, 0.0), 0.01) for x, y in self._order.zones]
@@ -171,6 +178,7 @@ class Pilot(Control):
 
 
 def _navigator_for(settings: PilotSettings, hardware: Hardware, grid: OccupancyMap) -> Navigator:
+    """The backend's own navigator, such as Nav2, if the robot has one, or else Cordee's."""
     survey = Survey(grid, settings.base.radius, settings.base.sight)
     if name := external_navigator(settings.driver):
         navigator: Navigator = pkgutil.resolve_name(name)(hardware, settings.driver.ros2, survey)

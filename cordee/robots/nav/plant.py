@@ -18,7 +18,9 @@ _SCAN_EVERY, _BEAMS, _RANGE, _NOISE = 0.1, 360, 8.0, 0.005
 
 
 class SimulatedBase(Hardware):
-    """Its wheels lag and have limits, and stop when commands cease. Its odometry is exact.
+    """The `Hardware` of a simulated wheeled base with a lidar.
+
+    The wheels lag and have limits, and stop when commands cease. The odometry is exact.
 
     It measures its own `contacts` and `least_clearance` from the true cells, not from a costmap.
     """
@@ -56,7 +58,7 @@ class SimulatedBase(Hardware):
         return [self._scan]
 
     def objects(self) -> dict[str, Point]:
-        """Those within the base's sight, with nothing in between."""
+        """The objects within the base's sight, with nothing in between."""
         x, y, _ = self._pose
         return {
             name: point
@@ -76,6 +78,7 @@ class SimulatedBase(Hardware):
         self._pose, self._scan = pose, None
 
     def _catch_up(self) -> None:
+        """Advance the simulation to the clock's present time."""
         now = self._clock()
         while (seconds := min(_TICK, now - self._time)) > 1e-9:
             fresh = self._time - self._asked_at < _COMMAND_LASTS
@@ -111,7 +114,7 @@ class SimulatedBase(Hardware):
         return self._touching and gap < self._gap(self._pose[:2])
 
     def _gap(self, point: Point) -> float:
-        """From the rim of the base to the nearest occupied square, if that is near."""
+        """The distance from the base's rim to the nearest occupied cell, if that is near."""
         if (ground := self.ground) is None:
             return math.inf
         size, reach = ground.resolution, self._base.radius + 0.3
@@ -126,6 +129,7 @@ class SimulatedBase(Hardware):
         return float(np.hypot(dx, dy).min()) - self._base.radius
 
     def _cast(self, angles: Floats, furthest: float) -> Floats:
+        """The range to the first occupied cell along each ray; infinite if there is none."""
         if (ground := self.ground) is None:
             return np.full(angles.size, np.inf)
         steps = np.arange(0, furthest + 1e-6, 0.7 * ground.resolution, dtype=np.float32)
@@ -137,6 +141,7 @@ class SimulatedBase(Hardware):
 
 
 def _change(error: float, rate: float, seconds: float) -> float:
+    """The step of a first-order lag towards its target, limited to `rate`."""
     return _limited(error * -math.expm1(-seconds / _LAG), rate * seconds)
 
 

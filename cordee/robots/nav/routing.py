@@ -1,4 +1,4 @@
-"""From a pose and a goal to paths that a base can follow."""
+"""Plans paths that a base can follow, from a pose to a goal."""
 
 import math
 
@@ -23,7 +23,7 @@ def plan_path(costmap: Costmap, start: Point, goal: Point, within: float = 0.0) 
 def plan_car_path(
     costmap: Costmap, base: BaseSettings, start: Pose, goal: Point, within: float = 0.0
 ) -> list[Path]:
-    """Paths within a car's turning circle. It changes direction from each to the next."""
+    """Paths to `goal` within a car's turning circle. The car changes gear between paths."""
     costmap = _checked(costmap, start[:2], goal, within)
     end = search(costmap, start[:2], goal, within)[-1] if within else goal
     curvature = _STEERING_USED * math.tan(base.steering) / base.wheelbase
@@ -41,6 +41,7 @@ def plan_onward(costmap: Costmap, start: Pose, lead: float, goal: Point, within:
 
 
 def _checked(costmap: Costmap, start: Point, goal: Point, within: float) -> Costmap:
+    """Raise `NoPath` for a bad start or goal. Returns a costmap on which the start is free."""
     for what, point in (("start", start), ("goal", goal)):
         if not costmap.grid.holds(*point):
             raise NoPath(f"the {what} {described(point)} is off the map.")

@@ -14,11 +14,14 @@ _BAND = 4.0
 
 
 class NoPath(CordeeError):
-    """A robot cannot get from here to there. The message says why."""
+    """A robot cannot get to its goal. The message says why."""
 
 
 class Lattice:
-    """Nodes `stride` cells apart, each joined to eight others, inside a rim that has no way in."""
+    """A search graph on a costmap: nodes `stride` cells apart, each joined to eight others.
+
+    A rim of impassable nodes surrounds the graph.
+    """
 
     def __init__(self, costmap: Costmap, stride: int) -> None:
         self._costmap = costmap
@@ -54,7 +57,7 @@ class Lattice:
         return None
 
     def cheapest(self, start: int, estimates: Floats) -> list[int] | None:
-        """A*, to any node whose estimate of the remaining cost is zero."""
+        """The cheapest way by A* from `start` to any node whose estimate is zero, or None."""
         left: list[float] = estimates.tolist()
         costs: list[float] = self.costs.tolist()
         best, parents = [math.inf] * len(costs), dict[int, int]()
@@ -75,10 +78,12 @@ class Lattice:
         return None
 
     def flood(self, start: int, end: int | None = None, beyond: float = 0.0) -> Floats:
-        """What it costs to get to each node. With an `end`, it stops at `beyond` more than that.
+        """The cost from `start` to each node.
 
-        This is Dijkstra's search, by a whole band of the front at a time, which suits numpy. A
-        node that a later band gets to more cheaply joins the front again.
+        With an `end`, only up to `beyond` more than its cost.
+
+        This is Dijkstra's search, by a whole band of the front at a time, which suits numpy. A node
+        that a later band gets to more cheaply joins the front again.
         """
         offsets, lengths = map(np.array, zip(*self._moves, strict=True))
         spent, front, limit = np.full(self.costs.size, np.inf), np.array([start]), math.inf
@@ -107,7 +112,10 @@ def is_small(costmap: Costmap) -> bool:
 def search(
     costmap: Costmap, start: Point, goal: Point, within: float = 0.0, hurry: bool = False
 ) -> list[Point]:
-    """Points from `start` to `goal`, or `within` it. Unless in a `hurry`, it tries every cell."""
+    """Points from `start` to `goal`, or to `within` it, by A*.
+
+    If the coarse lattice has no way, every cell is tried, unless `coarse_only` is set.
+    """
     coarse = coarse_stride(costmap)
     for stride in dict.fromkeys((coarse, coarse if hurry else 1)):
         lattice = Lattice(costmap, stride)
@@ -125,6 +133,7 @@ def no_way(costmap: Costmap, goal: Point) -> NoPath:
 
 
 def _estimates(lattice: Lattice, goal: Point, within: float) -> Floats | None:
+    """The A* heuristic for each node, or None if no free node is at the goal."""
     if within:
         estimates = np.maximum(lattice.distances_to(goal) - within, 0)
         return estimates if np.isfinite(lattice.costs[estimates == 0]).any() else None

@@ -1,4 +1,4 @@
-"""What robots on one ground tell each other through the world model.
+"""Shares footprints, surveys and found places among robots, through the world model.
 
 ``footprint`` and ``survey`` are by robot, and ``found`` is by place.
 """
@@ -26,20 +26,29 @@ _SAME_OBJECT, _WORTH_TELLING = 1.0, 0.1
 
 
 class _Found(msgspec.Struct, frozen=True):
+    """Where an unknown place was found, by seeing its object: the world model's ``found``."""
+
     x: float
     y: float
     object: str
     guess: Point
-    """What the map said. Once it says otherwise, the place is unknown again."""
+    """The map's guess at the place. Once the map says otherwise, the place is unknown again."""
     version: Literal[1] = 1
 
 
 class _Survey(msgspec.Struct, frozen=True):
+    """A robot's `Survey.packed`: the world model's ``survey``."""
+
     cells: bytes
     version: Literal[1] = 1
 
 
 class MapSharing:
+    """Publishes what this robot's pilot reports, and passes the others' reports to the pilot.
+
+    `found` has the positions of the unknown places that any robot has found.
+    """
+
     def __init__(self, node: Node, site: SiteMap, cockpit: Cockpit) -> None:
         self.found: dict[str, Point] = {}
         self.others_exploring = False
@@ -69,7 +78,10 @@ class MapSharing:
         self._cockpit.tell(News(ranked, await self._surveys() if slow else None))
 
     async def _surveys(self) -> list[bytes] | None:
-        """Our own comes back too, for a pilot that has been started again."""
+        """Publish this robot's survey, and return those of all robots.
+
+        This robot's own is included, for a pilot that has been restarted.
+        """
         if self._survey is None:
             return None
         surveys = await self._read("survey", _Survey)
@@ -102,6 +114,7 @@ class MapSharing:
             await self._node.world.put(kind, self._node.name, value)
 
     async def _read(self, kind: str, shape: type[T], lasts: float = math.inf) -> dict[str, T]:
+        """The world model's entries of one kind, without those that are too old or unreadable."""
         read = {}
         for name, sample in (await self._node.world.all(kind)).items():
             try:

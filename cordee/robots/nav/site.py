@@ -1,4 +1,4 @@
-"""A fleet's map of places, with lanes laid through the free space if it has none."""
+"""Loads a fleet's map of places, and lays lanes through the free space if the map has none."""
 
 import itertools
 from typing import TYPE_CHECKING
@@ -17,6 +17,7 @@ _MOST_UNMAPPED = 100
 
 
 def load_site(fleet: Fleet) -> SiteMap:
+    """Read the fleet's map, check its places against the occupancy map, and add missing lanes."""
     site = load_map(fleet.map_file)
     if fleet.navigation is None:
         return site
@@ -37,7 +38,10 @@ def load_site(fleet: Fleet) -> SiteMap:
 def _with_lanes(
     site: SiteMap, fleet: Fleet, settings: NavigationSettings, grid: "OccupancyMap"
 ) -> SiteMap:
-    """A place that no map shows the way to is joined to every other: driving will find out."""
+    """The site with generated lanes.
+
+    A place that no occupancy map shows the way to is joined to every other: driving will find out.
+    """
     from cordee.robots.nav import NoPath, lane_graph
 
     known = {name: (place.x, place.y) for name, place in site.places.items() if not place.unknown}

@@ -68,6 +68,7 @@ def _widest_arc(
 
 
 def _corners(points: list[Point]) -> list[Point]:
+    """The points at which the way changes direction, and both ends."""
     steps = np.diff(np.array(points), axis=0)
     bends = np.abs(np.diff(np.arctan2(steps[:, 1], steps[:, 0]))) > 1e-6
     # Long straights keep a point now and then, where a short cut may begin.
@@ -76,7 +77,10 @@ def _corners(points: list[Point]) -> list[Point]:
 
 
 def _cost(costmap: Costmap, start: Point, end: Point, lenient: bool = False) -> float:
-    """A lattice's own edge may graze the margin, so `lenient` keeps its cost finite."""
+    """The cost of a straight line.
+
+    A lattice's own edge may graze the margin, so `lenient` keeps its cost finite.
+    """
     clearance = costmap.along(start, end)
     if lenient:
         clearance = np.maximum(clearance, costmap.room)

@@ -27,7 +27,9 @@ _MOST_BEAMS = 360
 
 
 class Survey:
-    """On a map that is all unknown, a robot plans through unseen ground and looks as it goes.
+    """A robot's live obstacle map, from its given map, its lidar and other robots' surveys.
+
+    On a map that is all unknown, a robot plans through unseen ground and looks as it goes.
 
     On any other, unknown cells are obstacles until a lidar has seen that they are free. What the
     map has as occupied stays so, since a lidar cannot see glass or a stairwell.
@@ -40,7 +42,7 @@ class Survey:
         self.searched: Mask = np.zeros(grid.cells.shape, bool)
         """The cells that this robot or another has had in view, from within its sight."""
         self.given_up: Mask = np.zeros(grid.cells.shape, bool)
-        """Those that this robot went to look at in vain."""
+        """The cells that this robot went to look at in vain."""
         self._walls: Mask = grid.cells == OCCUPIED
         self._by_walls = distances(self._walls, 2) < 1.5
         self._evidence = np.zeros(grid.cells.shape, np.int8)
@@ -54,6 +56,7 @@ class Survey:
 
     @property
     def costmap(self) -> Costmap:
+        """The costmap of all the obstacles known now."""
         if self._stale:
             self._costmap.update(self._blocked())
             self._stale = False
@@ -61,6 +64,7 @@ class Survey:
 
     @property
     def occupied(self) -> Mask:
+        """The mask of cells that the map, this robot's lidar or another robot has as occupied."""
         told: Mask = self._hearsay & (self._evidence == 0)
         seen: Mask = self._evidence > 0
         return self._walls | seen | told
@@ -88,10 +92,13 @@ class Survey:
         self._lately[fresh] = self._stale = True
 
     def begin_journey(self) -> None:
+        """Start a new drive: from now on, `forget` may drop the obstacles seen so far."""
         self._lately[:] = False
 
     def forget(self, here: Point) -> bool:
-        """Drop what no lidar of ours has hit on this journey: it may have gone. Was there any?
+        """Drop the obstacles that this robot's lidar has not hit on this drive: they may have gone.
+
+        Returns whether there were any.
 
         What is near stays, since it may be where no lidar looks.
         """
@@ -101,6 +108,7 @@ class Survey:
         return bool(old.any())
 
     def _clear(self, x: float, y: float, rays: Floats, ranges: Floats, most: float) -> None:
+        """Lower the evidence for obstacles where beams cross, and mark those cells searched."""
         size = self.grid.resolution
         steps = np.arange(0, most, size, dtype=np.float32)
         crossed = steps < (ranges[:, None] - 1.5 * size)
@@ -115,11 +123,14 @@ class Survey:
         return self.occupied | unseen
 
     def packed(self) -> bytes:
-        """What this robot has searched, and the obstacles that it saw itself, in a few kB."""
+        """The searched cells and the obstacles that this robot saw itself, in a few kB."""
         return zlib.compress(np.packbits([self.searched, self._evidence > 0]).tobytes())
 
     def merge(self, others: Sequence[bytes]) -> None:
-        """Take the latest of `packed` from each other robot. Our own eyes have the last word."""
+        """Take in the latest `packed` of each other robot.
+
+        This robot's own lidar takes precedence.
+        """
         size = self.searched.size
         self._hearsay = np.zeros_like(self._hearsay)
         for packed in others:

@@ -13,8 +13,10 @@ _Few = msgspec.Meta(max_length=10_000)
 
 
 class World(msgspec.Struct, frozen=True):
+    """The true obstacles and objects round a simulated robot, as its world file lists them."""
+
     boxes: Annotated[list[tuple[_Coordinate, _Coordinate, _Coordinate, _Coordinate]], _Few] = []
-    """Two opposite corners of each."""
+    """Rectangular obstacles, each given by two opposite corners."""
     rocks: Annotated[list[tuple[_Coordinate, _Coordinate, _Radius]], _Few] = []
     objects: dict[str, tuple[_Coordinate, _Coordinate]] = {}
 

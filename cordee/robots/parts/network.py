@@ -1,4 +1,4 @@
-"""What a robot's parts need of each other, checked before any of them starts."""
+"""The dependencies among a robot's parts, checked before any part starts."""
 
 import logging
 from collections.abc import Collection, Mapping
@@ -20,17 +20,22 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class PartNetwork:
+    """A robot's parts, with every need matched to an offer and no circular dependency."""
+
     parts: Parts
-    """In an order in which they can start. Each offers itself too, and its capability."""
+    """The parts in start order. Each also offers its own name, and its capability."""
     public: frozenset[str]
-    """The offers that mean something to the fleet."""
+    """The offers that the fleet knows: the robot's capabilities and the model's classes."""
     file: Path
 
 
 def check_parts(
     parts: Parts, capabilities: Collection[str], classes: Collection[str], file: Path
 ) -> PartNetwork:
-    """`capabilities` are the robot's, and `classes` the model's."""
+    """Check the ``[parts]`` tables of a robot's file, and put the parts in start order.
+
+    `capabilities` are the robot's, and `classes` the model's.
+    """
     _check_names(parts, file)
     parts = {name: _with_capability(name, part, capabilities, file) for name, part in parts.items()}
     offered = [each for part in parts.values() for each in part.offers]
@@ -77,12 +82,15 @@ def _with_capability(
 
 
 def _itself(name: str) -> str:
-    """What a part offers to those that need it by name. A part "camera" is not the class Camera."""
+    """The offer by which other parts need this one by name.
+
+    The prefix keeps a part "camera" apart from the class Camera.
+    """
     return f"part {name}"
 
 
 def _warn_of_slips(parts: Parts, public: Collection[str], file: Path) -> None:
-    """A misspelt functionality would never be withdrawn."""
+    """Warn of offers that look like a misspelt functionality, which would never be withdrawn."""
     needs = (each for part in parts.values() for each in part.needs)
     used = {_fold(each) for each in (*public, *needs)}
     for name, part in parts.items():
@@ -93,6 +101,7 @@ def _warn_of_slips(parts: Parts, public: Collection[str], file: Path) -> None:
 
 
 def _in_order(parts: Parts, file: Path) -> dict[str, PartSettings]:
+    """Sort the parts so that each comes after the parts that offer what it needs."""
     ordered: dict[str, PartSettings] = {}
     offered: set[str] = set()
     while waiting := {name: part for name, part in parts.items() if name not in ordered}:
@@ -106,6 +115,7 @@ def _in_order(parts: Parts, file: Path) -> dict[str, PartSettings]:
 
 
 def _circle(waiting: Parts, offered: set[str]) -> str:
+    """Describe one cycle of needs among the `waiting` parts."""
     links: dict[str, str] = {}
     name = next(iter(waiting))
     while name not in links:

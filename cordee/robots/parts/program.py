@@ -1,4 +1,4 @@
-"""A part that is a program: one run of it, in a process group of its own."""
+"""Runs a part that is an external program."""
 
 import asyncio
 import contextlib
@@ -23,13 +23,18 @@ _GUARD = 'read _; kill -TERM "-$0"; sleep 5; kill -KILL "-$0"'
 
 
 def find_program(run: Sequence[str], folder: Path) -> str | None:
-    """A name is looked for on PATH, and a path in the fleet's folder."""
+    """The executable for `run`, or None. A name is looked up on PATH, a path in `folder`."""
     if any("\0" in word for word in run):
         return None
     return shutil.which(str(folder.resolve() / run[0]) if "/" in run[0] else run[0])
 
 
 class Program:
+    """One run of an external program, in a process group of its own.
+
+    A small shell process ends the group if the daemon dies.
+    """
+
     def __init__(self, name: str, part: PartSettings, folder: Path) -> None:
         self._name, self._part = name, part
         self._loop = asyncio.get_running_loop()
@@ -58,12 +63,16 @@ class Program:
         self._loop.add_reader(self._pipe, self._read)
 
     def unready(self) -> str | None:
-        """What it still waits for. With no text to wait for, it must outlive its first moments."""
+        """The reason why the program is not ready yet, or None once it is.
+
+        A program with no `ready` text counts as ready once it has outlived its first moments.
+        """
         if self._part.ready is not None:
             return None if self._said_ready else f'it did not print "{self._part.ready}"'
         return None if self._loop.time() - self._began >= _SETTLE else "it has only just started"
 
     def failure(self) -> str | None:
+        """The reason why the program has failed, by exit or by silence, or None."""
         if (code := self._process.poll()) is not None:
             self._read()
             how = f"with code {code}" if code >= 0 else f"by signal {-code}"
@@ -75,7 +84,7 @@ class Program:
         return None
 
     async def stop(self) -> None:
-        """End it, and all that it started."""
+        """End the program and all the processes that it started."""
         deadline = self._loop.time() + _GRACE
         try:
             self._signal(signal.SIGTERM)
@@ -93,6 +102,7 @@ class Program:
                 self._process.wait(0.1)
 
     def _signal(self, number: int) -> bool:
+        """Signal the process group. Returns whether any process was there to be signalled."""
         try:
             os.killpg(self._process.pid, number)
         except (ProcessLookupError, PermissionError):

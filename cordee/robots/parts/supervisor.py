@@ -1,4 +1,4 @@
-"""Keeps each part running while what it needs is there, and says what the robot lacks meanwhile."""
+"""Keeps each part running while its needs are met, and reports what the robot lacks meanwhile."""
 
 import asyncio
 import contextlib
@@ -50,7 +50,10 @@ async def _end(task: asyncio.Task[None]) -> None:
 
 
 class _Watched:
-    """A part that has no process of its own to start or stop."""
+    """A part with no process to start or stop: the driver, or a capability.
+
+    It has the methods of `Program`, so the supervisor treats both alike.
+    """
 
     def __init__(self, trouble: Trouble) -> None:
         self.unready = trouble
@@ -66,6 +69,8 @@ class _Watched:
 
 
 class _Supervisor:
+    """Starts, watches and restarts the parts, and tracks which offers are missing."""
+
     def __init__(
         self,
         network: PartNetwork,
@@ -83,9 +88,11 @@ class _Supervisor:
 
     @property
     def settled(self) -> bool:
+        """Whether every part works, has failed once, or waits for something that is missing."""
         return all(name in self._tried or self._missing(name) for name in self._down)
 
     async def keep(self, name: str) -> None:
+        """Run a part whenever its needs are met, and restart it with a growing delay."""
         pause = _FIRST_PAUSE
         while True:
             while reason := self._missing(name):
@@ -98,7 +105,7 @@ class _Supervisor:
                 pause = min(2 * pause, _LONGEST_PAUSE)
 
     async def _run_once(self, name: str) -> bool:
-        """Until it fails, which gives True, or loses what it needs."""
+        """Run a part until it fails, which returns True, or loses what it needs."""
         part = self._parts[name]
         running: Program | _Watched
         try:
@@ -131,7 +138,7 @@ class _Supervisor:
         return False
 
     def _missing(self, name: str) -> str | None:
-        """The first cause of the lack, however many parts lie between."""
+        """The root cause of a need of this part being unmet, or None if all needs are met."""
         return next(filter(None, map(self._lacking.get, self._parts[name].needs)), None)
 
     def _fail(self, name: str, cause: str) -> None:
@@ -140,6 +147,7 @@ class _Supervisor:
         _log.warning("The part %s failed: %s. It will be started again.", name, cause)
 
     def _set(self, name: str, reason: str | None) -> None:
+        """Record why a part is down, or with None that it works."""
         if reason is not None:
             self._down[name] = reason
         elif self._down.pop(name, None):
@@ -147,6 +155,7 @@ class _Supervisor:
         self._tell()
 
     def _tell(self) -> None:
+        """Work out which offers no working part makes, and withdraw the public ones."""
         working = (part for name, part in self._parts.items() if name not in self._down)
         offered = {each for part in working for each in part.offers}
         lacking = {

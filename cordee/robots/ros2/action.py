@@ -20,12 +20,14 @@ _PATIENCE, _AGAIN, _RESULT_WAIT = 10.0, 0.5, 2.0
 
 
 class ActionClient:
+    """Sends one goal at a time to a ROS 2 action server, and tracks how the goal ends."""
+
     def __init__(self, link: Link, name: str, types: ActionTypes) -> None:
         self.name = link.resolve(name)
         self.feedback: Any = None
-        """The latest for the present goal."""
+        """The latest feedback for the present goal."""
         self.result: Any = None
-        """None if the server gave none in time, or one of another shape."""
+        """The goal's result. None if the server gave none in time, or one of another shape."""
         self._types, inner = types, f"{name}/_action"
         self._statuses = link.reader(f"{inner}/status", messages.GoalStatusArray, LATCHED)
         self._feedbacks = link.reader(f"{inner}/feedback", types.feedback, EVERY)
@@ -39,18 +41,23 @@ class ActionClient:
 
     @property
     def ready(self) -> bool:
+        """Whether the action's server has been discovered."""
         services = [each.ready for each in (self._goals, self._results, self._cancels)]
         return all(services) and self._statuses.matched
 
     def start(self, **goal: Any) -> None:
-        """The goal goes out as soon as the server is there."""
+        """Begin a new goal, which `poll` sends as soon as the server is there."""
         self._begin(goal)
 
     def cancel(self) -> None:
-        """Go on polling until the server says that the goal has ended."""
+        """Ask for the goal to be cancelled.
+
+        Keep polling until the server says that it has ended.
+        """
         self._cancel_at = min(self._cancel_at, time.monotonic())
 
     def poll(self) -> Ending | None:
+        """Exchange pending messages. Returns how the goal ended, or None while it runs."""
         now = time.monotonic()
         if self._unsent is not None:
             return self._offer(now)
@@ -72,6 +79,7 @@ class ActionClient:
         self._cancel_at = self._result_by = math.inf
 
     def _offer(self, now: float) -> Ending | None:
+        """Send the goal if the server is ready, or give up if it was cancelled or timed out."""
         if now >= self._cancel_at:
             return "canceled"
         if not self.ready:
@@ -93,6 +101,7 @@ class ActionClient:
                 self.feedback = said
 
     def _has_result(self, now: float) -> bool:
+        """Request the result, and return whether it has come or the wait for it is over."""
         if self._result_by == math.inf:
             self._results.send(self._types.get_result(self._id))
             self._result_by = now + _RESULT_WAIT

@@ -17,6 +17,8 @@ _MOST_SERVICES = 256
 
 
 class Commands:
+    """Calls a ROS 2 robot's Trigger services by command name, one call at a time for each."""
+
     def __init__(self, settings: Ros2Settings) -> None:
         self._link = Link(settings)
         self._names = {command.casefold(): name for command, name in settings.services.items()}
@@ -25,7 +27,10 @@ class Commands:
         self._unanswered: set[str] = set()
 
     async def run(self, command: str) -> str:
-        """Returns the server's message. A service cannot be cancelled: the robot carries on."""
+        """Call the command's service, and return the server's message.
+
+        A service cannot be cancelled: the robot carries on.
+        """
         service = self._service(command)
         async with self._turns[service.name]:
             # The late reply to a call that was given up would pass for this one's.
@@ -70,6 +75,7 @@ class Commands:
 
 
 async def _until(condition: Callable[[], object], seconds: float) -> bool:
+    """Poll `condition` for up to `seconds`, and return whether it came true."""
     loop = asyncio.get_running_loop()
     deadline = loop.time() + seconds
     while not condition():

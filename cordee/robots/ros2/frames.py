@@ -17,6 +17,8 @@ _MOST_FRAMES, _DEEPEST = 10_000, 64
 
 
 class Frames:
+    """The tf tree, kept up to date from the topics ``tf`` and ``tf_static``."""
+
     def __init__(self, link: Link) -> None:
         # Robots that share a domain usually have their tf in their namespace.
         self._readers = [
@@ -25,7 +27,7 @@ class Frames:
             for name in {link.resolve(topic), f"/{topic}"}
         ]
         self._parents: dict[str, tuple[str, Any, float]] = {}
-        """By frame: its parent, its pose there, and when that expires."""
+        """For each frame: its parent, its pose in the parent, and when that pose expires."""
 
     def update(self) -> None:
         now = time.monotonic()
@@ -39,7 +41,7 @@ class Frames:
                         del self._parents[next(iter(self._parents))]
 
     def moving(self) -> list[str]:
-        """The frames that are being published now, and not once and for all."""
+        """The frames that are being published on ``tf`` now, as opposed to static ones."""
         now = time.monotonic()
         return [name for name, entry in self._parents.items() if now < entry[2] < math.inf]
 
@@ -62,7 +64,7 @@ class Frames:
 
 
 def matrix_of(pose: Any) -> Transform | None:
-    """None for a pose with a NaN, or whose quaternion is far from a rotation's."""
+    """A ROS pose as a 4 by 4 matrix. None if it has a NaN, or its quaternion is far from unit."""
     p, q = pose.position, pose.orientation
     size = math.hypot(q.x, q.y, q.z, q.w)
     if not (0.5 < size < 2 and math.isfinite(p.x + p.y + p.z)):
@@ -79,4 +81,5 @@ def matrix_of(pose: Any) -> Transform | None:
 
 
 def planar(pose: Transform) -> tuple[float, float, float]:
+    """The x, y and heading of a 4 by 4 pose."""
     return float(pose[0, 3]), float(pose[1, 3]), math.atan2(pose[1, 0], pose[0, 0])

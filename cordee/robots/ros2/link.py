@@ -36,13 +36,15 @@ _VENDORS = "1.1,1.15,1.16"
 _BATCH = 256
 
 LATEST = Qos(Policy.Reliability.BestEffort, Policy.History.KeepLast(1))
-"""Best effort hears publishers of either kind."""
+"""A best-effort reader matches both reliable and best-effort publishers."""
 RECENT = Qos(Policy.Reliability.BestEffort, Policy.History.KeepLast(_BATCH))
 EVERY = Qos(_RELIABLE, Policy.History.KeepLast(_BATCH))
 LATCHED = Qos(_RELIABLE, Policy.History.KeepLast(_BATCH), Policy.Durability.TransientLocal)
 
 
 class Link:
+    """A connection to a ROS 2 domain, which makes readers and writers by ROS topic name."""
+
     def __init__(self, settings: Ros2Settings) -> None:
         self._namespace = settings.namespace.strip("/")
         instance = next(_instances)
@@ -53,7 +55,7 @@ class Link:
             raise CordeeError(f"DDS cannot start for ROS 2: {error}") from None
 
     def resolve(self, name: str) -> str:
-        """The full ROS name."""
+        """The full ROS name: a relative `name` is put inside the robot's namespace."""
         return (
             name
             if name.startswith("/")
@@ -64,7 +66,7 @@ class Link:
         return Reader(DataReader(self._participant, self._topic(name, kind, form), qos))
 
     def writer(self, name: str, kind: Any, depth: int = 1, form: str = "rt{}") -> "Writer":
-        """It never blocks: it keeps only the last `depth` messages for a slow reader."""
+        """A writer that never blocks: it keeps only the last `depth` messages for a slow reader."""
         qos = Qos(_RELIABLE, Policy.History.KeepLast(depth), _CDR)
         topic = self._topic(name, kind, form)
         return Writer(DataWriter(self._participant, topic, qos), topic.data_type)
@@ -80,6 +82,8 @@ class Link:
 
 
 class Reader:
+    """A subscription to a topic, which gives each message as undecoded CDR bytes."""
+
     def __init__(self, reader: DataReader[Any]) -> None:
         self._reader = reader
 
@@ -92,6 +96,8 @@ class Reader:
 
 
 class Writer:
+    """A publisher on a topic, which takes each message as CDR bytes."""
+
     def __init__(self, writer: DataWriter[Any], carrier: Any) -> None:
         self._writer = writer
         self._carrier = carrier
@@ -101,7 +107,7 @@ class Writer:
         return bool(self._writer.get_publication_matched_status().current_count)
 
     def is_read_by_cyclone(self) -> bool:
-        """A participant's id starts with its vendor's."""
+        """Whether a matched reader runs on Cyclone DDS, by the vendor prefix of its id."""
         # The binding raises IndexError when a reader comes between its two calls.
         for _ in range(10):
             with contextlib.suppress(IndexError):

@@ -21,7 +21,10 @@ def encode(value: Any) -> bytes:
 
 
 def decode(kind: Any, data: bytes) -> Any:
-    """None for bytes that are not of this type. Further fields at the end are passed over."""
+    """Decode a message, or return None if the bytes are not of this type.
+
+    Further fields at the end are ignored.
+    """
     try:
         return kind.deserialize(data)
     except Exception:
@@ -116,6 +119,8 @@ CancelResponse = message("action_msgs/srv/CancelGoal_Response", return_code=_idl
 
 @dataclass(frozen=True)
 class ActionTypes:
+    """The five message types that carry one ROS 2 action."""
+
     send_goal: Any
     goal_answer: Any
     get_result: Any

@@ -22,6 +22,8 @@ _FAILURES = {
 
 
 class Nav2(Navigator):
+    """A `Navigator` that leaves planning and steering to the robot's Nav2 stack."""
+
     steers = False
 
     def __init__(self, hardware: Ros2Hardware, settings: Ros2Settings, survey: Survey) -> None:
@@ -47,13 +49,17 @@ class Nav2(Navigator):
         return 0.0, 0.0
 
     def _is_withdrawn(self) -> bool:
+        """Cancel the goal that was sent, if any, and return whether Nav2 now has none of ours."""
         if self._sent is not None:
             self._client.cancel()
             self._sent = None if self._client.poll() else self._sent
         return self._sent is None
 
     def _send(self, at: Odometry, goal: Point) -> None:
-        """Places have no heading, so the robot is to face the way it came."""
+        """Send a goal.
+
+        Places have no heading, so the robot is to face the direction of its travel.
+        """
         heading = math.atan2(goal[1] - at.y, goal[0] - at.x)
         short = min(self._within, math.dist(goal, (at.x, at.y)))
         x, y = goal[0] - short * math.cos(heading), goal[1] - short * math.sin(heading)

@@ -46,7 +46,10 @@ class _Sensor(Generic[T]):
 
 
 class Ros2Hardware(Hardware):
-    """It publishes nothing until it is told to move something."""
+    """The `Hardware` of a ROS 2 robot: reads its sensors' topics, and publishes commands.
+
+    Nothing is published until the first call of `move_base` or `move_joints`.
+    """
 
     def __init__(self, settings: Ros2Settings) -> None:
         self.link = link = Link(settings)
@@ -86,7 +89,7 @@ class Ros2Hardware(Hardware):
         return self._battery()
 
     def objects(self) -> dict[str, tuple[float, float]]:
-        """Every frame that tf is now placing on the map, as a detector of markers publishes."""
+        """The map position of every frame being published on tf, as by a detector of markers."""
         self._frames.update()
         frames, world = self._frames, self._settings.map_frame
         poses = {name: frames.pose_of(name, world) for name in frames.moving()}
@@ -148,7 +151,7 @@ class Ros2Hardware(Hardware):
         return Odometry(stamp, *planar(origin @ pose), linear.x, linear.y, turn)
 
     def _read_scan(self, message: Any, stamp: float) -> Scan | None:
-        """A scan whose lidar tf does not place on the robot is no use, and is passed over."""
+        """Convert a LaserScan. One whose lidar tf does not place on the robot is dropped."""
         mount = self._frames.pose_of(message.header.frame_id, self._base_frame or "base_link")
         first, step, most = message.angle_min, message.angle_increment, message.range_max
         if mount is None or not message.ranges or not math.isfinite(first + step) or not most > 0:
@@ -163,7 +166,10 @@ class Ros2Hardware(Hardware):
         return Scan(stamp, side * first, side * step, ranges, most, planar(mount))
 
     def _read_joints(self, message: Any, stamp: float) -> JointStates | None:
-        """An arm and its gripper often report on one topic, each only its own joints."""
+        """Merge a JointState into the recent states of all joints.
+
+        An arm and its gripper often report on one topic, each only its own joints.
+        """
         count, states = len(message.name), self._joint_states
         columns = [
             values if len(values) == count else [math.nan] * count

@@ -19,6 +19,8 @@ _ENCAPSULATION, _TAG = 4, 16
 
 
 class Service:
+    """A client of one ROS 2 service: `send` a request, then poll `replies`."""
+
     def __init__(self, link: Link, name: str, request: Any, response: Any) -> None:
         self.name = link.resolve(name)
         self._replies = link.reader(name, response, EVERY, "rr{}Reply")
@@ -28,18 +30,20 @@ class Service:
 
     @property
     def ready(self) -> bool:
+        """Whether the server has been matched for long enough to have found this client too."""
         now, found = time.monotonic(), self._requests.matched and self._replies.matched
         self._found_at = min(self._found_at, now) if found else math.inf
         return now - self._found_at >= _SETTLE
 
     def send(self, request: Any) -> None:
-        """Replies to earlier requests are forgotten."""
+        """Send a request, and discard the replies to earlier ones."""
         self._replies.take()
         self._tag = os.urandom(_TAG) if self._requests.is_read_by_cyclone() else b""
         data = encode(request)
         self._requests.write(data[:_ENCAPSULATION] + self._tag + data[_ENCAPSULATION:])
 
     def replies(self) -> list[bytes]:
+        """The undecoded replies that have come since the last call."""
         end = _ENCAPSULATION + len(self._tag)
         return [
             data[:_ENCAPSULATION] + data[end:]

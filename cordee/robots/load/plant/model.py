@@ -8,7 +8,7 @@ from cordee.robot_settings import UR_JOINTS
 TIME_STEP = 0.005
 LIDAR_AHEAD, LIDAR_HEIGHT = 0.42, 0.25
 GRIP_HEIGHT = 0.05
-"""Of the load above the flange."""
+"""The height of the load above the flange."""
 JOINTS = UR_JOINTS
 CARRYING_POSE = (-0.16468439, -0.97259543, 1.37708094, -1.97528183, 1.57079633, 3.30627704)
 DRIVE_STIFFNESS, DRIVE_DAMPING = 2e5, 8e3
@@ -40,7 +40,7 @@ class Block:
 
 
 def wall(start: complex, end: complex) -> Block:
-    """Its face runs from `start` to `end`, with the wall on the left."""
+    """A wall whose face runs from `start` to `end`, with its body on the left."""
     along = (end - start) / abs(end - start)
     middle = (start + end) / 2 + 1j * along * _WALL / 2
     heading = math.atan2(along.imag, along.real)
@@ -49,6 +49,8 @@ def wall(start: complex, end: complex) -> Block:
 
 @dataclass(frozen=True)
 class PlantScene:
+    """What is simulated: the obstacles, the robot's start, the load and the sensors."""
+
     blocks: tuple[Block, ...] = ()
     start: tuple[float, float, float] = (0.0, 0.0, 0.0)
     load_length: float = 0.9144
@@ -58,12 +60,12 @@ class PlantScene:
     reaches_back: bool = False
     rear_lidar: bool = False
     delay: float = 0.0
-    """Of the force readings, beyond the time that sampling takes."""
+    """The delay of the force readings, beyond the time that sampling takes."""
     seed: int = 0
 
 
 def model_xml(scene: PlantScene, partner: str) -> str:
-    """`partner` holds the shapes that the lidar sees of the partner."""
+    """The MuJoCo XML of a scene. `partner` holds the shapes that the lidar sees of the partner."""
     length, width, height = BASE_SIZE
     blocks = "".join(
         f'<geom class="obstacle" pos="{b.x} {b.y} {b.height / 2}" euler="0 0 {b.heading}" '
@@ -123,7 +125,10 @@ def _arm(scene: PlantScene, index: int, place: str) -> str:
 
 
 def _tool(scene: PlantScene, place: str) -> str:
-    """In the carrying pose the flange's y axis points away from the base, and its z axis up."""
+    """The XML of the tool and the load.
+
+    In the carrying pose the flange's y axis points away from the base, and its z axis up.
+    """
     half = scene.load_length / 2
     shape = f'pos="0 {half} {GRIP_HEIGHT}" size="0.2 {half} 0.02"'
     load = f'<geom type="box" {shape} mass="{scene.load_mass}"/>'

@@ -1,4 +1,4 @@
-"""Who holds the load's other end."""
+"""The simulated partners, who hold the load's other end."""
 
 import bisect
 import cmath
@@ -11,21 +11,21 @@ Vector = Sequence[float]
 
 
 class Partner:
-    """This one only bears its half of the weight, and the lidar does not see it."""
+    """The base class of partners: one who only bears half the weight, unseen by the lidar."""
 
     shapes = ""
     """What the lidar sees, as MuJoCo geoms."""
     place: tuple[complex, float] = (0j, 0.0)
-    """The position and heading of those."""
+    """The position and heading of `shapes`."""
 
     def wrench(self, time: float, handle: Vector, velocity: Vector, wrist: Vector) -> Vector:
-        """What it applies at the handle, on the world's axes, beyond bearing the weight."""
+        """The partner's wrench at the handle, on the world's axes, beyond bearing the weight."""
         return (0.0,) * 6
 
 
 @dataclass
 class Pull(Partner):
-    """A force that keeps its direction, whatever the robot does."""
+    """A partner who pulls with a force that keeps its direction, whatever the robot does."""
 
     force: complex
     torque: float = 0.0
@@ -33,7 +33,7 @@ class Pull(Partner):
     end: float = math.inf
     rise: float = 1e-9
     along: float = 0.0
-    """Where it takes hold: 0 at the wrist, and 1 at the handle."""
+    """Where the force acts: 0 at the wrist, and 1 at the handle."""
 
     def wrench(self, time: float, handle: Vector, velocity: Vector, wrist: Vector) -> Vector:
         share = min(1.0, (time - self.start) / self.rise) if self.start < time < self.end else 0.0
@@ -52,13 +52,13 @@ class Walker(Partner):
     stiffness: float = 400.0
     damping: float = 20.0
     patience: float = 40.0
-    """They slow down from half this force, and wait at all of it."""
+    """The person slows down from half this force, and waits at all of it."""
     acceleration: float = 0.35
     start: float = 0.5
     gait: float = 0.005
     """How far each step moves the hand, upwards and sideways."""
     corner: float = 0.8
-    """They begin a turn this far before the corner."""
+    """The person begins a turn this far before the corner."""
     arrived: bool = field(default=False, init=False)
     pace: float = field(default=0.0, init=False)
 

@@ -35,7 +35,10 @@ _FAR = 5.0
 
 
 class Plant(Hardware):
-    """Time passes only in `advance`. Readings are stamped with that time, or by `clock`."""
+    """The `Hardware` of the robot in MuJoCo, with its load and partner.
+
+    Time passes only in `advance`. Readings are stamped with that time, or by `clock`.
+    """
 
     _names: tuple[str, ...] = model.JOINTS
 
@@ -112,23 +115,24 @@ class Plant(Hardware):
             self._scans = [self._scan(mount) for mount in self._mounts]
 
     def truth(self) -> list[float]:
-        """In the plane: the base's pose and velocity, the wrist, the handle, the wrist's speed."""
+        """The true planar state: base pose and velocity, wrist, handle, and wrist velocity."""
         sensed = self._sensors.tolist()
         base = self._pose[:3].tolist() + self._speeds[:3].tolist()
         return [*base, *sensed[18:20], *sensed[12:14], *sensed[21:23]]
 
     def zero_moment_point(self) -> tuple[float, float]:
-        """In the base's frame, from the wrench with which the floor holds the robot."""
+        """The zero moment point in the base's frame, from the floor's wrench on the robot."""
         _, _, up, roll, pitch, _ = self._sensors[6:12].tolist()
         return -pitch / up, roll / up
 
     def clearance(self) -> float:
-        """Between the obstacles and the base, arm or load. It is 0 on contact."""
+        """The least distance between the obstacles and the base, arm or load; 0 on contact."""
         shapes, measure = (self._model, self._data), mujoco.mj_geomDistance
         gaps = (measure(*shapes, ours, theirs, _FAR, None) for ours, theirs in self._pairs)
         return 0.0 if self._touching else max(0.0, min(gaps, default=math.inf))
 
     def _settle(self) -> None:
+        """Let the model come to rest under gravity before the first reading."""
         ours, theirs = map(np.flatnonzero, (self._model.geom_contype, self._model.geom_conaffinity))
         self._pairs = [(int(a), int(b)) for a in ours for b in theirs]
         self._handle[2] = self._support
@@ -152,7 +156,10 @@ class Plant(Hardware):
         self._touching = touching
 
     def _steer(self) -> None:
-        """The drive's speed follows the command with a lag, and a stiff servo holds that speed."""
+        """Set the base's servos for one substep.
+
+        The drive's speed follows the command with a lag, and a stiff servo holds that speed.
+        """
         blend = 1 - math.exp(-TIME_STEP / _DRIVE_LAG)
         self._drive = [v + (w - v) * blend for v, w in zip(self._drive, self._wish, strict=True)]
         pose = self._pose[:3].tolist()
@@ -163,6 +170,7 @@ class Plant(Hardware):
             self._aim[axis] = aim + speed * TIME_STEP
 
     def _sample(self, wrench: NDArray[np.float64]) -> None:
+        """Make this period's readings, with bias, noise and delay."""
         now, noise = self._clock(), self._random.standard_normal(9) * _NOISE
         reading = np.minimum(
             np.maximum(wrench + self._bias + noise[:6], -_SENSOR_RANGE), _SENSOR_RANGE
