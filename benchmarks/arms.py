@@ -73,7 +73,7 @@ def direct(scene: Scene, start: Any, goal: Any, simplify: bool) -> list[Any]:
     bounds.low, bounds.high = scene.arm.lower.tolist(), scene.arm.upper.tolist()
     space.setBounds(bounds)
     setup, touches = geometric.SimpleSetup(space), scene.touches
-    scene.keep(scene.margin)
+    scene.set_margin(scene.margin)
     setup.setStateValidityChecker(lambda state: not touches(np.array(state[0:size])))
     ends = [space.allocState(), space.allocState()]
     ends[0][0:size], ends[1][0:size] = start.tolist(), goal.tolist()
@@ -101,7 +101,7 @@ def queries(scene: Scene) -> list[tuple[Any, Any]]:
 
 
 def touches_something(scene: Scene, path: list[Any]) -> bool:
-    scene.keep(0.0)
+    scene.set_margin(0.0)
     legs = (
         np.linspace(a, b, 2 + int(np.abs(b - a).max() / 0.01)) for a, b in itertools.pairwise(path)
     )

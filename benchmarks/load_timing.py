@@ -15,7 +15,7 @@ from cordee.cli._examples import write_fleet
 from cordee.fleet import Fleet
 from cordee.robots.experiments import _load, load_corner, load_passage, load_pull
 from cordee.robots.load.controller import Controller
-from cordee.robots.load.job import Job
+from cordee.robots.load.messages import CarryRequest
 from cordee.robots.loop import child
 from cordee.robots.loop.messages import Timing
 from cordee.robots.loop.parent import ControlLoop
@@ -52,11 +52,11 @@ async def _flooded(fleet):
     """A node runs the loop as the capability does, while another process floods its agent."""
     async with cordee.Node("robot", fleet) as node:
         agent, received = await node.spawn(cordee.Agent("inbox")), 0
-        job = Job([(0, 0), (4, 0), (4, 4), (12, 4), (12, 12), (40, 12)], 0.9144, 2.0)
+        request = CarryRequest([(0, 0), (4, 0), (4, 4), (12, 4), (12, 12), (40, 12)], 0.9144, 2.0)
         running = asyncio.Event()
         loop = ControlLoop(
-            "cordee.robots.load.carrying:Carrying",
-            job,
+            "cordee.robots.load.control_loop:CarryControl",
+            request,
             on_report=lambda report: running.set(),
             report_period=0.03,
             real_time=True,
@@ -85,7 +85,7 @@ async def _flooded(fleet):
 def _idle():
     """A loop that does nothing shows the periods that the machine itself loses."""
     input()
-    timing = Timing(real_time=child._hurry())
+    timing = Timing(real_time=child._request_real_time())
     for _ in child._periods(0.01, timing):
         if timing.periods >= FLOOD_SECONDS * 100:
             print(timing, flush=True)

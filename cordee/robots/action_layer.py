@@ -91,8 +91,8 @@ class RobotActionLayer:
         arguments = arguments_for(capability, call.step.arguments)
         if capability.moves_base:
             # A module that is undocking guards its own arm, so it is not checked here.
-            riders = [each for each in self.describe().modules if each not in call.step.partners]
-            await require_stowed(self._node, riders)
+            modules = [each for each in self.describe().modules if each not in call.step.partners]
+            await require_stowed(self._node, modules)
         step, travel = self._context(call), self._setup.travel
         if travel is None:
             return await capability.run(step, **arguments)

@@ -116,8 +116,8 @@ def load_config(fleet: Fleet, name: str, model: Model, site: SiteMap) -> RobotCo
         if site.zone(device) == f"{name}/{device}":
             raise InputError(f'"{device}" is also the name of a zone it owns.', path, "devices")
     start = look_up(written.start, site.places, "place", path, "start")
-    if site.zone(start) and (rival := _rival(fleet, name, start, site)):
-        cause = f'the zone "{start}" has room for one robot, and {rival} starts there too.'
+    if site.zone(start) and (other_file := _other_robot_starting_at(fleet, name, start, site)):
+        cause = f'the zone "{start}" has room for one robot, and {other_file} starts there too.'
         raise InputError(cause, path, "start")
     devices_of = functools.cache(lambda file: load_toml(file, RobotConfig).devices)
     return replace(
@@ -129,7 +129,8 @@ def load_config(fleet: Fleet, name: str, model: Model, site: SiteMap) -> RobotCo
             for device, part in written.devices.items()
         },
         borrows=[
-            _loan(fleet, each, path, n, devices_of) for n, each in enumerate(written.borrows, 1)
+            _check_borrowed(fleet, each, path, n, devices_of)
+            for n, each in enumerate(written.borrows, 1)
         ],
     )
 
@@ -156,7 +157,7 @@ def _check_owners(fleet: Fleet, name: str, site: SiteMap) -> None:
             raise InputError(cause, fleet.map_file, f"places, {zone}, owner")
 
 
-def _rival(fleet: Fleet, name: str, start: str, site: SiteMap) -> Path | None:
+def _other_robot_starting_at(fleet: Fleet, name: str, start: str, site: SiteMap) -> Path | None:
     """The file of another robot that starts at `start`, if there is one.
 
     A faulty file is skipped, since its own robot reports the fault.
@@ -180,7 +181,7 @@ def _warn_of_unknown_lenders(fleet: Fleet, config: RobotConfig, path: Path) -> N
             )
 
 
-def _loan(
+def _check_borrowed(
     fleet: Fleet,
     resource: str,
     path: Path,

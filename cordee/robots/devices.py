@@ -16,7 +16,7 @@ from cordee.planning.mission.capability import StepFailed
 from cordee.robots.driver import Driver
 
 # The step's own time limit, and the loss of its grant, end a use long before this.
-_LONGEST_USE = 86400.0
+_USE_TIMEOUT = 86400.0
 
 
 class Devices(Agent):
@@ -29,7 +29,7 @@ class Devices(Agent):
         super().__init__(
             messages.agent_of(node.name, DEVICES), services=[messages.service(DEVICES)]
         )
-        self._host = node
+        self._local_node = node
         self._driver = driver
         self._parts = parts
         self._uses: dict[str, set[asyncio.Task[Any]]] = {name: set() for name in parts}
@@ -38,7 +38,7 @@ class Devices(Agent):
         """Own a lock for each device. Returns when all can be granted."""
         await asyncio.gather(
             *(
-                self._host.locks.own(name, stop=functools.partial(self._halt, name))
+                self._local_node.locks.own(name, stop=functools.partial(self._halt, name))
                 for name in self._parts
             )
         )
@@ -52,7 +52,7 @@ class Devices(Agent):
         owner = messages.agent_of(resource.partition("/")[0], DEVICES)
         request = Use(resource, token, command, arguments)
         try:
-            used: Used = await messages.ask(self, owner, request, Used, _LONGEST_USE)
+            used: Used = await messages.ask(self, owner, request, Used, _USE_TIMEOUT)
         except PartnerLost:
             raise LockLost(resource, "its owner has gone.") from None
         except (Refused, RequestFailed) as error:
@@ -75,9 +75,9 @@ class Devices(Agent):
         """Check the request's fencing token, then run its command on the driver."""
         name = use.resource.partition("/")[2]
         if name not in self._parts:
-            raise Refused(f'{self._host.name} has no device "{name}".')
+            raise Refused(f'{self._local_node.name} has no device "{name}".')
         try:
-            self._host.locks.check(name, use.token)
+            self._local_node.locks.check(name, use.token)
         except StaleToken:
             return Used(stale=True)
         task = asyncio.create_task(

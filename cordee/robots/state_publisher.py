@@ -10,10 +10,10 @@ from cordee.planning.mission.problem import later_sightings, own_state, whereabo
 from cordee.robots.action_layer import RobotActionLayer
 from cordee.robots.config import RobotSetup
 
-_WHILE_MOVING = 0.1
-_AT_REST = 0.5
-_SAVE_EVERY = 0.5
-_CHECK_EVERY = 2.0
+_MOVING_INTERVAL = 0.1
+_RESTING_INTERVAL = 0.5
+_SAVE_INTERVAL = 0.5
+_OBJECT_CHECK_INTERVAL = 2.0
 
 
 class StatePublisher:
@@ -25,14 +25,14 @@ class StatePublisher:
         setup: RobotSetup,
         actions: RobotActionLayer,
         journal: RobotJournal,
-        tasks: Executor,
+        executor: Executor,
     ) -> None:
         self._node = node
         self._site = setup.site
         self._actions = actions
         self._journal = journal
-        self._tasks = tasks
-        self._told: dict[str, dict[str, Any]] = {}
+        self._executor = executor
+        self._published: dict[str, dict[str, Any]] = {}
         # The map counts only at the start: missions may bring news from a later one.
         self._objects = {
             name: whereabouts(item.at, self._journal.memory.objects.get(name))
@@ -51,27 +51,27 @@ class StatePublisher:
         So a simulated robot, like a real one, is still about where it was after a crash.
         """
         while True:
-            await asyncio.sleep(_SAVE_EVERY)
+            await asyncio.sleep(_SAVE_INTERVAL)
             now, saved = self._actions.position, self._journal.memory.position
             if saved is None or (now.x, now.y) != (saved.x, saved.y):
                 await self.save()
 
     async def keep_telling(self) -> None:
         """Publish changes of pose, health and objects to the world model, until cancelled."""
-        loop, checked = asyncio.get_running_loop(), -_CHECK_EVERY
+        loop, checked = asyncio.get_running_loop(), -_OBJECT_CHECK_INTERVAL
         while True:
-            await self._ride()
-            moved = await self._tell_state()
-            news = later_sightings(self._objects, self._journal.memory.objects)
-            news = {name: seen for name, seen in news.items() if seen.origin}
-            if news or loop.time() >= checked + _CHECK_EVERY:
-                self._objects |= news
+            await self._follow_host()
+            moved = await self._publish_state()
+            sightings = later_sightings(self._objects, self._journal.memory.objects)
+            sightings = {name: seen for name, seen in sightings.items() if seen.origin}
+            if sightings or loop.time() >= checked + _OBJECT_CHECK_INTERVAL:
+                self._objects |= sightings
                 checked = loop.time()
-                await self._tell_objects()
+                await self._publish_objects()
             busy = moved or self._actions.position.toward is not None
-            await asyncio.sleep(_WHILE_MOVING if busy else _AT_REST)
+            await asyncio.sleep(_MOVING_INTERVAL if busy else _RESTING_INTERVAL)
 
-    async def _ride(self) -> None:
+    async def _follow_host(self) -> None:
         """Move a docked module along with its host, and leave it at the place of the undocking."""
         seen = self._journal.memory.objects.get(module_key(self._node.name))
         if seen is None:
@@ -88,27 +88,27 @@ class StatePublisher:
             self._journal.set_riding(False)
             await self.save()
 
-    async def _tell_state(self) -> bool:
+    async def _publish_state(self) -> bool:
         """Publish the pose and the health if they have changed. Returns whether the pose has."""
         name, position, memory = self._node.name, self._actions.position, self._journal.memory
         cargo = sorted(item for item, seen in self._objects.items() if seen.carrier == name)
         state, docked = own_state(position, cargo), hosts(memory.objects)
-        state["pose"] |= {"heading": round(position.heading, 3), "route": self._tasks.route()}
+        state["pose"] |= {"heading": round(position.heading, 3), "route": self._executor.route()}
         state["health"] |= {
             "modules": [module for module, host in docked.items() if host == name],
             "host": docked.get(name),
             "broken": dict(memory.notices.broken(name)),
             "withdrawn": self._actions.withdrawn,
             "drained": memory.notices.says("drained", name),
-            "mission": self._tasks.employer() or None,
+            "mission": self._executor.employer() or None,
         }
-        changed = [kind for kind, value in state.items() if self._told.get(kind) != value]
-        self._told = state
+        changed = [kind for kind, value in state.items() if self._published.get(kind) != value]
+        self._published = state
         for kind in changed:
             await self._node.world.put(kind, name, state[kind])
         return "pose" in changed
 
-    async def _tell_objects(self) -> None:
+    async def _publish_objects(self) -> None:
         """Publish the object sightings that are newer than the world model's."""
         known = await self._node.world.all("object")
         for name, seen in self._objects.items():
@@ -118,7 +118,7 @@ class StatePublisher:
                 await self._node.world.put("object", name, value)
 
 
-def _moves(told: Any) -> int:
+def _moves(entry: Any) -> int:
     """The count of moves in a world model's ``object`` entry, or 0 if the entry is malformed."""
-    moves = told.get("moves") if isinstance(told, dict) else None
+    moves = entry.get("moves") if isinstance(entry, dict) else None
     return moves if isinstance(moves, int) else 0

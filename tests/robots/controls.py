@@ -12,28 +12,28 @@ from cordee.robots.loop.parent import Control, ControlLoop
 
 
 class Counter(Control):
-    """Does what it is told, and writes to a file how it ended."""
+    """A control loop that follows commands, and writes to a file how it ended."""
 
     class Settings(msgspec.Struct):
         log: str
 
     def __init__(self, settings):
-        self.log, self.order, self.brakes = Path(settings.log), None, 0
+        self.log, self.command, self.brakes = Path(settings.log), None, 0
 
-    def hear(self, message):
-        self.order = message
+    def on_message(self, message):
+        self.command = message
 
     def step(self, now):
         print("noise", end="")
-        if self.order == "fail":
+        if self.command == "fail":
             raise StepFailed("its sensor is silent.")
-        if self.order == "crash":
+        if self.command == "crash":
             return 1 / 0
-        if self.order == "dawdle":
+        if self.command == "dawdle":
             time.sleep(0.035)
-            self.order = "finish"
+            self.command = "finish"
             return None
-        return {"done": True} if self.order == "finish" else None
+        return {"done": True} if self.command == "finish" else None
 
     def report(self):
         return "running"

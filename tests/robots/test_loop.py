@@ -20,16 +20,18 @@ def log(tmp_path, monkeypatch):
 
 async def test_a_loop_brakes_then_returns_its_result_and_counts_missed_periods(log):
     loop = counter(log)
-    loop.tell("dawdle")
+    loop.send("dawdle")
     assert await loop.run() == {"done": True}
     assert log.read_text() == BRAKED
     assert loop.timing.missed >= 3
 
 
-@pytest.mark.parametrize(("order", "reason"), [("fail", "sensor is silent"), ("crash", "ZeroDiv")])
-async def test_a_loop_that_fails_brakes_and_gives_the_reason(log, order, reason):
+@pytest.mark.parametrize(
+    ("command", "reason"), [("fail", "sensor is silent"), ("crash", "ZeroDiv")]
+)
+async def test_a_loop_that_fails_brakes_and_gives_the_reason(log, command, reason):
     loop = counter(log)
-    loop.tell(order)
+    loop.send(command)
     with pytest.raises(StepFailed, match=reason):
         await loop.run()
     assert log.read_text() == BRAKED

@@ -30,14 +30,16 @@ def program(name, body="echo up; while :; do sleep 0.05; done", **more):
 
 
 class Robot:
+    """A stand-in for a daemon, which runs parts and notes what is withdrawn."""
+
     def __init__(self, folder):
-        self.folder, self.down, self.trouble = folder, {}, None
+        self.folder, self.down, self.driver_error = folder, {}, None
 
     def running(self, **parts):
         def withdraw(down):
             self.down = down
 
-        return run_parts(check(**parts), self.folder, lambda: self.trouble, withdraw)
+        return run_parts(check(**parts), self.folder, lambda: self.driver_error, withdraw)
 
     def log(self):
         return (self.folder / "log").read_text().split()
@@ -142,10 +144,10 @@ async def test_an_offer_stands_while_a_spare_makes_it_and_the_driver_counts_as_a
         base=PartSettings(driver=True, offers=["Camera", "MoveTo"]),
         spare=program("spare", offers=["Camera"]),
     ):
-        robot.trouble = "no odometry comes on /odom"
+        robot.driver_error = "no odometry comes on /odom"
         await until(lambda: robot.down)
         assert robot.down == {"MoveTo": "its part base failed: no odometry comes on /odom"}
-        robot.trouble = None
+        robot.driver_error = None
         await until(lambda: not robot.down)
 
 

@@ -28,18 +28,18 @@ MEMBERS = {
     "Navigator": "halt plans remaining steers",
     "Node": "database",
     "OccupancyMap": "around cells_along",
-    "Ros2Hardware": "link trouble",
-    "Scene": "carrying keep levers only touches",
-    "Survey": "begin_journey blank forget given_up",
+    "Ros2Hardware": "link sensor_error",
+    "Scene": "carrying levers only set_margin touches",
+    "Survey": "begin_drive blank forget given_up",
     "Term": "of",
 }
 
 ARGUMENTS = {
     "Directory.announce": "urgent",
-    "Navigator.go": "insist",
+    "Navigator.go": "recheck",
     "Scene.update": "carrying",
     "loads_all": "limit",
-    "next_frontier": "hurry",
+    "next_frontier": "coarse_only",
 }
 
 MISSION_KEYS = {

@@ -9,14 +9,14 @@ import msgspec
 from cordee.errors import InputError
 from cordee.planning.mission.capability import Capability, StepFailed
 from cordee.robot_settings import RobotConfig
-from cordee.robots.align.task import Alignment, Task, load_task
+from cordee.robots.align.task import AlignRequest, Task, load_task
 from cordee.robots.arm.capability import ArmCapability
 from cordee.robots.arm.description import Description, Number
-from cordee.robots.arm.jobs import News
+from cordee.robots.arm.messages import ArmUpdate
 from cordee.robots.arm.steps import ArmStep, arm_of
 from cordee.robots.step_context import RunningStep
 
-_OLDEST = 0.5
+_MAX_READING_AGE = 0.5
 
 
 def capabilities(robot: RobotConfig, folder: Path, file: Path) -> list[Capability]:
@@ -33,14 +33,16 @@ class Align(ArmCapability):
     async def run(self, step: RunningStep, task: str) -> Any:
         written = await self._read(task)
         arm = ArmStep(step, self._robot, self._description)
-        left = await arm.left()
-        job = Alignment(await arm.setting(False), written, left.bias if left else {})
+        last_state = await arm.last_state()
+        request = AlignRequest(
+            await arm.setting(False), written, last_state.bias if last_state else {}
+        )
 
         async def listen(arm: ArmStep) -> None:
             if self._robot.driver.kind != "simulated" and written.topics:
-                await _pass_on(arm, written)
+                await _forward_readings(arm, written)
 
-        return await arm.run("cordee.robots.align.control:AlignControl", job, listen)
+        return await arm.run("cordee.robots.align.control:AlignControl", request, listen)
 
     async def _read(self, name: str) -> Task:
         """Load a task file, which must be inside the fleet's folder.
@@ -56,7 +58,7 @@ class Align(ArmCapability):
             raise StepFailed(str(error)) from None
 
 
-async def _pass_on(arm: ArmStep, task: Task) -> None:
+async def _forward_readings(arm: ArmStep, task: Task) -> None:
     """Hand the loop each reading on the topics ``sensors.ROBOT.SENSOR``."""
     prefix = f"sensors.{arm.step.robot}."
     wanted = {prefix + sensor for sensor in task.topics}
@@ -73,5 +75,5 @@ async def _pass_on(arm: ArmStep, task: Task) -> None:
             except msgspec.ValidationError as error:
                 raise StepFailed(f"{sample.partition} holds no reading: {error}") from None
             # Until the loop runs, readings would only pile up and grow old.
-            if sample.age < _OLDEST and arm.state is not None:
-                arm.tell(News(readings={sample.partition.removeprefix(prefix): numbers}))
+            if sample.age < _MAX_READING_AGE and arm.state is not None:
+                arm.send(ArmUpdate(readings={sample.partition.removeprefix(prefix): numbers}))

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from cordee.robots.align.rules import noise_of
+from cordee.robots.align.constraints import noise_of
 from cordee.robots.align.task import WORLD, Constraint, Push, Task
 from cordee.robots.arm.description import Pose
 from cordee.robots.arm.model import Arm, pin, placement

@@ -29,11 +29,11 @@ class Estimator:
         self._covariance = self._covariance + self._drift
         if not readings or not len(self.values):
             return np.zeros_like(self.values)
-        surprise, slopes, noise = (np.concatenate(each) for each in zip(*readings, strict=True))
+        residual, slopes, noise = (np.concatenate(each) for each in zip(*readings, strict=True))
         spread = slopes @ self._covariance
         gain = np.linalg.solve(spread @ slopes.T + np.diag(noise**2), spread).T
         covariance = self._covariance - gain @ spread
         self._covariance = (covariance + covariance.T) / 2
-        change: Array = surprise @ gain.T
+        change: Array = residual @ gain.T
         self.values = self.values + change
         return change

@@ -9,9 +9,9 @@ import numpy as np
 
 from cordee.planning.mission.capability import StepFailed
 from cordee.robots.align.chain import Chain
+from cordee.robots.align.constraints import ActiveConstraint
 from cordee.robots.align.estimator import Estimator
 from cordee.robots.align.priorities import cart_jacobian, prioritised
-from cordee.robots.align.rules import Rule
 from cordee.robots.align.task import Task
 from cordee.robots.arm.model import Arm, pin
 from cordee.robots.control.arrays import Array, positive, skew, vector
@@ -46,7 +46,7 @@ class Aligner:
         self._arm, self._task, self._period = arm, task, positive(period, "the period")
         self._chain = Chain(arm.description, task)
         ranked = sorted(task.constraints.items(), key=lambda each: each[1].priority)
-        self._rules = [Rule(name, each, self._chain) for name, each in ranked]
+        self._constraints = [ActiveConstraint(name, each, self._chain) for name, each in ranked]
         deviations = [task.frames[name].uncertainty[axis] for name, axis in self._chain.uncertain]
         self._estimator = Estimator(np.array(deviations), period)
         cart = arm.description.cart if task.cart else None
@@ -67,17 +67,17 @@ class Aligner:
     @property
     def errors(self) -> dict[str, list[float]]:
         """How far each constraint is from its target."""
-        return {rule.name: rule.shown.tolist() for rule in self._rules}
+        return {active.name: active.shown.tolist() for active in self._constraints}
 
     @property
     def unmet(self) -> list[str]:
         """The constraints that are outside their tolerances."""
-        return [rule.name for rule in self._rules if not rule.met]
+        return [active.name for active in self._constraints if not active.met]
 
     @property
     def touching(self) -> bool:
         """Whether any contact constraint's foot is pressing on its surface."""
-        return any(rule.touching for rule in self._rules)
+        return any(active.touching for active in self._constraints)
 
     @property
     def estimates(self) -> dict[str, dict[str, list[float]]]:
@@ -106,10 +106,10 @@ class Aligner:
         }
         if not self.bias.keys() >= self._taring.keys():
             return self.brake()
-        seen = [self._observe(rule, readings, wrenches) for rule in self._rules]
+        seen = [self._observe(active, readings, wrenches) for active in self._constraints]
         change = self._estimator.step([each for each in seen if each is not None])
-        for rule in self._rules:
-            rule.correct(change)
+        for active in self._constraints:
+            active.correct(change)
         c, s = math.cos(cart[2]), math.sin(cart[2])
         self._rates[:3, :2] = np.array(((c, -s, 0), (s, c, 0), (0, 0, 1))) @ self._drive
         return self._approach(self._within_limits(q))
@@ -118,19 +118,21 @@ class Aligner:
         """The next command on the way to rest."""
         return self._approach(np.zeros_like(self._speeds))
 
-    def _observe(self, rule: Rule, readings: Mapping[str, Any], wrenches: Mapping[str, Any]) -> Any:
+    def _observe(
+        self, active: ActiveConstraint, readings: Mapping[str, Any], wrenches: Mapping[str, Any]
+    ) -> Any:
         try:
-            rule.predict()
+            active.predict()
         except StepFailed as error:
             raise StepFailed(
-                f'the constraint "{rule.name}" cannot be worked out: {error}'
+                f'the constraint "{active.name}" cannot be worked out: {error}'
             ) from None
-        if (sensor := rule.constraint.sensor) is None or sensor not in readings:
-            return rule.observe(None)
-        if rule.constraint.by_wrist:
-            return rule.observe(rule.sensed(wrenches[sensor]))
-        return rule.observe(
-            vector(readings[sensor], f'a reading of "{sensor}"', rule.constraint.size)
+        if (sensor := active.constraint.sensor) is None or sensor not in readings:
+            return active.observe(None)
+        if active.constraint.by_wrist:
+            return active.observe(active.sensed(wrenches[sensor]))
+        return active.observe(
+            vector(readings[sensor], f'a reading of "{sensor}"', active.constraint.size)
         )
 
     def _wrench(self, name: str, reading: Any) -> Any:
@@ -172,29 +174,33 @@ class Aligner:
 
         A constraint that is fading in asks for a blend of its own rate and the rate without it.
         """
-        rows = {rule: rule.slopes @ rates for rule in self._rules if rule.activation}
-        wishes = {rule: rule.constraint.gain * rule.error for rule in rows}
-        if fading := [rule for rule in rows if rule.activation < 1]:
+        rows = {active: active.slopes @ rates for active in self._constraints if active.activation}
+        wanted_rates = {active: active.constraint.gain * active.error for active in rows}
+        if fading := [active for active in rows if active.activation < 1]:
             without = self._ranked(
-                {rule: rows[rule] for rule in rows if rule not in fading}, wishes
+                {active: rows[active] for active in rows if active not in fading}, wanted_rates
             )
-            for rule in fading:
-                share = rule.activation
-                wishes[rule] = share * wishes[rule] + (1 - share) * (rows[rule] @ without)
-        return self._ranked(rows, wishes)
+            for active in fading:
+                share = active.activation
+                wanted_rates[active] = share * wanted_rates[active] + (1 - share) * (
+                    rows[active] @ without
+                )
+        return self._ranked(rows, wanted_rates)
 
-    def _ranked(self, rows: Mapping[Rule, Array], wishes: Mapping[Rule, Array]) -> Array:
+    def _ranked(
+        self, rows: Mapping[ActiveConstraint, Array], wanted_rates: Mapping[ActiveConstraint, Array]
+    ) -> Array:
         """Group the constraints by priority, weigh them, and solve."""
         levels = []
-        for _, group in itertools.groupby(rows, lambda rule: rule.constraint.priority):
-            rules = list(group)
+        for _, group in itertools.groupby(rows, lambda active: active.constraint.priority):
+            level = list(group)
             # Only the ratios of weights matter, and the damping must not depend on their size.
-            most = max(rule.constraint.weight for rule in rules)
-            weighed = [(rule, rule.constraint.weight / most) for rule in rules]
+            most = max(active.constraint.weight for active in level)
+            weighed = [(active, active.constraint.weight / most) for active in level]
             levels.append(
                 (
-                    np.concatenate([weight * rows[rule] for rule, weight in weighed]),
-                    np.concatenate([weight * wishes[rule] for rule, weight in weighed]),
+                    np.concatenate([weight * rows[active] for active, weight in weighed]),
+                    np.concatenate([weight * wanted_rates[active] for active, weight in weighed]),
                 )
             )
         return prioritised(levels, _DAMPING) if levels else np.zeros_like(self._speeds)

@@ -9,7 +9,7 @@ import msgspec
 from cordee.errors import InputError
 from cordee.robots.arm.description import ZERO, Description, Number, Pose, Positive, Vector
 from cordee.robots.arm.files import find_file
-from cordee.robots.arm.jobs import Setting
+from cordee.robots.arm.messages import ArmSetting
 from cordee.storage import load_toml, suggest
 
 WORLD = "world"
@@ -138,10 +138,10 @@ class Task(msgspec.Struct, frozen=True):
         return {c.sensor: c for c in self.constraints.values() if c.sensor and not c.by_wrist}
 
 
-class Alignment(msgspec.Struct, frozen=True):
+class AlignRequest(msgspec.Struct, frozen=True):
     """The request that a daemon hands to the control loop of `align`."""
 
-    setting: Setting
+    setting: ArmSetting
     task: Task
     bias: dict[str, list[float]] = {}
 

@@ -11,12 +11,12 @@ import msgspec
 from cordee.planning.mission.capability import Capability, StepFailed
 from cordee.robot_settings import RobotConfig
 from cordee.robots.arm.description import Description, Number, Target, Vector, chain_to
-from cordee.robots.arm.jobs import Move, News, SeenTarget
+from cordee.robots.arm.messages import ArmUpdate, MoveRequest, SeenTarget
 from cordee.robots.arm.steps import ArmStep, arm_of
 from cordee.robots.step_context import RunningStep
 
 MOVE_CONTROL = "cordee.robots.arm.control:MoveControl"
-_FOLLOW_EVERY = 0.05
+_TARGET_POLL_INTERVAL = 0.05
 
 
 def capabilities(robot: RobotConfig, folder: Path, file: Path) -> list[Capability]:
@@ -67,14 +67,16 @@ class MoveArm(ArmCapability):
         async def follow(arm: ArmStep) -> None:
             last = targets
             while target is not None:
-                await asyncio.sleep(_FOLLOW_EVERY)
+                await asyncio.sleep(_TARGET_POLL_INTERVAL)
                 if (now := await look(target)) != last:
-                    arm.tell(News(targets=(last := now)))
+                    arm.send(ArmUpdate(targets=(last := now)))
 
         if target is not None:
             targets = await look(target)
-        job = Move(await arm.setting(), joints, targets, False, profile, speed, metric, tolerance)
-        return await arm.run(MOVE_CONTROL, job, follow)
+        request = MoveRequest(
+            await arm.setting(), joints, targets, False, profile, speed, metric, tolerance
+        )
+        return await arm.run(MOVE_CONTROL, request, follow)
 
 
 class _Handling(ArmCapability):
@@ -101,11 +103,11 @@ class _Handling(ArmCapability):
                 await grip()
             except StepFailed as error:
                 failures.append(error)
-            arm.tell(News(carrying=holds if failures else not holds))
+            arm.send(ArmUpdate(carrying=holds if failures else not holds))
 
         targets = {self._description.tools[0]: grasp or self._usual_grasp(arm.step.robot)}
         result = await arm.run(
-            MOVE_CONTROL, Move(await arm.setting(holds), None, targets, True), work
+            MOVE_CONTROL, MoveRequest(await arm.setting(holds), None, targets, True), work
         )
         if failures:
             raise failures[0]

@@ -27,7 +27,7 @@ class Row(msgspec.Struct, frozen=True):
     effort: Positive = 1000.0
     mass: _Size = 1.0
     centre: Vector | None = None
-    """The centre of mass in the row's frame, which is at the link's far end. By default mid-link."""
+    """The centre of mass in the row's frame, at the link's far end. By default mid-link."""
     inertia: tuple[_Size, _Size, _Size] = (0.0, 0.0, 0.0)
 
     def __post_init__(self) -> None:

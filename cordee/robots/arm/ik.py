@@ -92,7 +92,7 @@ def solutions(
             found.append(q)
             yield q
     if not found:
-        where = " and ".join(f"{tool} at {_spoken(target)}" for tool, target in named.items())
+        where = " and ".join(f"{tool} at {_described(target)}" for tool, target in named.items())
         why = " Only joints past their limits would reach it." if exact else ""
         if misses:
             distance, turn = min(misses, key=sum)
@@ -100,7 +100,7 @@ def solutions(
         raise NoMotion(f"the pose is out of reach: {where}.{why}")
 
 
-def _spoken(target: Target) -> str:
+def _described(target: Target) -> str:
     parts = {"xyz": target.xyz, "rpy": target.rpy}
     return ", ".join(f"{k} {[round(float(x), 3) for x in v]}" for k, v in parts.items() if v)
 

@@ -112,12 +112,14 @@ class Mover:
 
     def change_scene(self, obstacles: Mapping[str, Obstacle]) -> None:
         """Replace the obstacles. If the way ahead is now blocked, the arm stops and goes round."""
-        news = {name for name, each in obstacles.items() if self.scene.obstacles.get(name) != each}
+        changed = {
+            name for name, each in obstacles.items() if self.scene.obstacles.get(name) != each
+        }
         self.scene.update(obstacles)
-        if not news or self._next is not None or self._braking or self.done:
+        if not changed or self._next is not None or self._braking or self.done:
             return
         # This has to fit in a period, and the way is known to be clear of all the rest.
-        with self.scene.only(news):
+        with self.scene.only(changed):
             clear = self._clear(self._motion, self._time)
         if not clear:
             ahead = self._waypoints[self._leg() :]
@@ -132,7 +134,7 @@ class Mover:
             return
         stop: Profile = self._straight(None)
         # Braking may overshoot a corner, or leave a curve. The present leg ends at rest too.
-        rest = _Rest(self._motion, self._time)
+        rest = _Remainder(self._motion, self._time)
         if not self._clear(stop) and rest.duration < _LONGEST_STOP and self._clear(rest):
             stop = rest
         self._run(stop, [])
@@ -225,7 +227,7 @@ class Mover:
         return Chain([kind(a, b, speed, acceleration) for a, b in legs])
 
 
-class _Rest:
+class _Remainder:
     """The remainder of a motion, up to where the motion next stands still."""
 
     def __init__(self, motion: Profile, time: float) -> None:

@@ -205,7 +205,7 @@ def _connect(
     bounds.high = np.minimum(arm.upper, ends.max(axis=0) + room).tolist()
     space.setBounds(bounds)
     setup, touches = geometric.SimpleSetup(space), scene.touches
-    scene.keep(margin)
+    scene.set_margin(margin)
     setup.setStateValidityChecker(lambda state: not touches(np.array(state[0:size])))
     information = setup.getSpaceInformation()
     information.setStateValidityCheckingResolution(min(0.5, step / space.getMaximumExtent()))

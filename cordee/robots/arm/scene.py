@@ -53,7 +53,7 @@ class Scene:
         self.arm = arm
         self.margin = arm.description.margin
         self._data = arm.model.createData()
-        self._kept = 0.0
+        self._margin_set = 0.0
         self._ignored = {frozenset(pair) for pair in arm.description.ignore}
         links = _link_solids(arm)
         fixtures = [_obstacle(*each) for each in arm.description.obstacles.items()]
@@ -110,17 +110,17 @@ class Scene:
         return f" is within {margin:g} m of ".join(close)
 
     def _pair_within(self, q: Array, margin: float) -> list[str] | None:
-        self.keep(margin)
+        self.set_margin(margin)
         if not self.touches(q):
             return None
         results = zip(self._pairs, self._results.collisionResults, strict=True)
         return [self._solids[n].name for n in next(p for p, hit in results if hit.isCollision())]
 
-    def keep(self, margin: float) -> None:
+    def set_margin(self, margin: float) -> None:
         """Set the margin that `touches` checks for."""
-        if margin != self._kept:
-            self._keep_pairs(self._shares * margin)
-            self._kept = margin
+        if margin != self._margin_set:
+            self._set_pair_margins(self._shares * margin)
+            self._margin_set = margin
 
     def touches(self, q: Array) -> bool:
         """Whether any pair of shapes is within the set margin. The fast check, for inner loops."""
@@ -150,22 +150,22 @@ class Scene:
         middles = half * np.arange(1, 2 * count, 2)
         while True:
             states = np.column_stack([np.interp(middles, marks, column) for column in points.T])
-            self._keep_pairs(clear + closing * half)
+            self._set_pair_margins(clear + closing * half)
             if not (doubted := [n for n, q in enumerate(states) if self.touches(q)]):
                 return None
             if (closing * half <= clear).all():
                 return np.array(states[doubted[0]])
-            self.keep(margin / 2)
+            self.set_margin(margin / 2)
             for n in doubted[len(doubted) // 6 :: len(doubted) // 3 + 1]:
                 if self.touches(states[n]):
                     return np.array(states[n])
             half /= 2
             middles = (middles[doubted, None] + (-half, half)).ravel()
 
-    def _keep_pairs(self, margins: Array) -> None:
+    def _set_pair_margins(self, margins: Array) -> None:
         self._margins[self._corners] = margins
         self._results.setSecurityMargins(self._geometry, self._margins)
-        self._kept = math.nan
+        self._margin_set = math.nan
 
     def _build(self, solids: list[_Solid], shares: dict[tuple[int, int], float]) -> None:
         """Make Pinocchio's geometry model for these shapes and pairs."""
@@ -177,7 +177,7 @@ class Scene:
             )
         for pair in pairs:
             self._geometry.addCollisionPair(pin.CollisionPair(*pair))
-        self._results, self._kept = pin.GeometryData(self._geometry), 0.0
+        self._results, self._margin_set = pin.GeometryData(self._geometry), 0.0
         self._margins = np.zeros((len(solids), len(solids)))
         first, second = self._corners = tuple(np.array(pairs, int).reshape(-1, 2).T)
         levers = np.zeros((len(solids), len(self.levers)))
@@ -215,7 +215,7 @@ class Scene:
     def _rates(self, pairs: list[tuple[int, int]], margin: float) -> Array:
         """For each pair, the share of random states in which it is within `margin`."""
         self._build(self._own, dict.fromkeys(pairs, 1.0))
-        self.keep(margin)
+        self.set_margin(margin)
         random, hits = np.random.default_rng(0), np.zeros(len(pairs))
         for _ in range(_TRIALS if pairs else 0):
             q = self.arm.sample(random)

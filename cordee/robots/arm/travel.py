@@ -13,11 +13,11 @@ from cordee.planning.mission.capability import MOVE_TO, Capability, StepFailed
 from cordee.planning.org.model import Model
 from cordee.robot_settings import RobotConfig
 from cordee.robots.arm.capability import MOVE_CONTROL, ArmCapability
-from cordee.robots.arm.jobs import STALE, STOWED, Move
+from cordee.robots.arm.messages import MAX_READING_AGE, STOWED, MoveRequest
 from cordee.robots.arm.steps import ArmStep, arm_of
 from cordee.robots.step_context import RunningStep
 
-_LOOK_EVERY = 0.05
+_POLL_INTERVAL = 0.05
 
 
 class TravelGuard:
@@ -63,16 +63,20 @@ class TravelGuard:
 
     async def _stow(self, step: RunningStep, down: Collection[str]) -> None:
         arm = ArmStep(step, self._robot, self._description, shows_progress=False)
-        left = await arm.left()
+        last_state = await arm.last_state()
         if self._robot.driver.kind == "simulated":
-            joints = dict(zip(left.names, left.joints, strict=False)) if left else self._home
+            joints = (
+                dict(zip(last_state.names, last_state.joints, strict=False))
+                if last_state
+                else self._home
+            )
         else:
-            joints = _measured(step, time.monotonic() - STALE)
-        if joints.keys() >= self._home.keys() and not self._astray(joints):
+            joints = _measured(step, time.monotonic() - MAX_READING_AGE)
+        if joints.keys() >= self._home.keys() and not self._joint_off_home(joints):
             return
         self._check_usable(step, down)
-        pressing = bool(left and left.bias)
-        await arm.run(MOVE_CONTROL, Move(await arm.setting(), stow=True, pressing=pressing))
+        pressing = bool(last_state and last_state.bias)
+        await arm.run(MOVE_CONTROL, MoveRequest(await arm.setting(), stow=True, pressing=pressing))
 
     def _check_usable(self, step: RunningStep, down: Collection[str]) -> None:
         """Raise `StepFailed` if the arm is out of order, or this step does not hold its lock."""
@@ -90,12 +94,12 @@ class TravelGuard:
     async def _watch(self, step: RunningStep, limit: asyncio.Timeout) -> str:
         """Wait for a joint to leave the travel pose, then expire `limit` and return its name."""
         since = time.monotonic()
-        while not (joint := self._astray(_measured(step, since))):
-            await asyncio.sleep(_LOOK_EVERY)
+        while not (joint := self._joint_off_home(_measured(step, since))):
+            await asyncio.sleep(_POLL_INTERVAL)
         limit.reschedule(0)
         return joint
 
-    def _astray(self, joints: dict[str, float]) -> str | None:
+    def _joint_off_home(self, joints: dict[str, float]) -> str | None:
         """The name of a joint that is not in the travel pose, or None."""
         off = (name for name, q in self._home.items() if abs(joints.get(name, q) - q) > STOWED)
         return next(off, None)
@@ -103,7 +107,7 @@ class TravelGuard:
 
 def _measured(step: RunningStep, since: float) -> dict[str, float]:
     """A real robot's joint positions, if its pilot read them after `since`; or else none."""
-    journeys = getattr(step.driver, "journeys", None)
-    if journeys is None or journeys.cockpit.report.joints_stamp <= since:
+    navigation = getattr(step.driver, "navigation", None)
+    if navigation is None or navigation.pilot.report.joints_stamp <= since:
         return {}
-    return dict(journeys.cockpit.report.joints)
+    return dict(navigation.pilot.report.joints)

@@ -41,7 +41,7 @@ class Urdf:
         robot = self._parse()
         links, joints = self._named(robot, "link"), self._named(robot, "joint")
         if not 0 < len(links) <= MAX_LINKS:
-            raise self._wrong(robot, f"a robot has 1 to {MAX_LINKS} links, not {len(links)}.")
+            raise self._error(robot, f"a robot has 1 to {MAX_LINKS} links, not {len(links)}.")
         read = [self._joint(name, element, links) for name, element in joints.items()]
         root = self._root(read, links, joints)
         self.joints = list(depth_first(read, root))
@@ -49,7 +49,7 @@ class Urdf:
         if self._unseen:
             _log.warning("%s It is only drawn, so the arm works without it.", self._unseen[0])
 
-    def _wrong(self, element: _Element, cause: str) -> InputError:
+    def _error(self, element: _Element, cause: str) -> InputError:
         """An error that names the line of `element`, and its link or joint."""
         owner = next((e for e in (element, *element.iterancestors()) if e.get("name")), None)
         place = f"line {element.sourceline}"
@@ -60,17 +60,17 @@ class Urdf:
     def _parse(self) -> _Element:
         robot = parse_xml(self._path, read_text(self._path, MAX_BYTES))
         if robot.tag != "robot":
-            raise self._wrong(robot, f"a URDF starts with <robot>, not <{robot.tag[:80]}>.")
+            raise self._error(robot, f"a URDF starts with <robot>, not <{robot.tag[:80]}>.")
         for element in robot.iter(etree.Element):
             if "xacro" in element.tag:
-                raise self._wrong(element, "this is a xacro file. Expand it: xacro FILE > arm.urdf")
+                raise self._error(element, "this is a xacro file. Expand it: xacro FILE > arm.urdf")
         return robot
 
     def _named(self, robot: _Element, tag: str) -> dict[str, _Element]:
         found: dict[str, _Element] = {}
         for element in robot.findall(tag):
             if (name := self._text(element, "name")) in found:
-                raise self._wrong(element, f"line {found[name].sourceline} has this name too.")
+                raise self._error(element, f"line {found[name].sourceline} has this name too.")
             found[name] = element
         return found
 
@@ -82,24 +82,24 @@ class Urdf:
         for joint in joints:
             if hung.setdefault(joint.child, joint.name) != joint.name:
                 cause = f'"{joint.child}" is already the child of "{hung[joint.child]}".'
-                raise self._wrong(elements[joint.name], cause)
+                raise self._error(elements[joint.name], cause)
         roots = [name for name in links if name not in hung]
         if len(roots) > 1:
-            raise self._wrong(links[roots[1]], f'no joint ties this link to "{roots[0]}".')
+            raise self._error(links[roots[1]], f'no joint ties this link to "{roots[0]}".')
         reached = {joint.name for root in roots for joint in depth_first(joints, root)}
         for joint in joints:
             if joint.name not in reached:
-                raise self._wrong(elements[joint.name], "the joints form a loop here.")
+                raise self._error(elements[joint.name], "the joints form a loop here.")
         return roots[0]
 
     def _text(self, element: _Element, key: str) -> str:
         if not (value := element.get(key, "").strip()):
-            raise self._wrong(element, f'<{element.tag}> needs "{key}".')
+            raise self._error(element, f'<{element.tag}> needs "{key}".')
         return value
 
     def _child(self, element: _Element, tag: str) -> _Element:
         if (child := element.find(tag)) is None:
-            raise self._wrong(element, f"<{element.tag}> needs a <{tag}>.")
+            raise self._error(element, f"<{element.tag}> needs a <{tag}>.")
         return child
 
     def _numbers(self, element: _Element | None, key: str, count: int, default: Any = None) -> Any:
@@ -115,13 +115,13 @@ class Urdf:
         if len(numbers) != count or not all(abs(each) <= largest for each in numbers):
             wanted = "a number" if count == 1 else f"{count} numbers"
             hint = " Expand the file with xacro." if "$" in text else ""
-            raise self._wrong(element, f'{key} must be {wanted}, not "{text[:80]}".{hint}')
+            raise self._error(element, f'{key} must be {wanted}, not "{text[:80]}".{hint}')
         return numbers[0] if count == 1 else numbers
 
     def _sizes(self, element: _Element, key: str, count: int = 1) -> Any:
         sizes = self._numbers(element, key, count)
         if (sizes if count == 1 else min(sizes)) <= 0:
-            raise self._wrong(element, f"{key} must be above zero.")
+            raise self._error(element, f"{key} must be above zero.")
         return sizes
 
     def _origin(self, element: _Element) -> Pose:
@@ -132,20 +132,20 @@ class Urdf:
         parent, child = (self._end(element, tag, links) for tag in ("parent", "child"))
         origin, kind = self._origin(element), self._text(element, "type").lower()
         if kind not in _KINDS:
-            raise self._wrong(element, f'"{kind[:80]}" is no type of joint.{suggest(kind, _KINDS)}')
+            raise self._error(element, f'"{kind[:80]}" is no type of joint.{suggest(kind, _KINDS)}')
         if kind in ("floating", "planar") or element.find("mimic") is not None:
             self.rigid[name] = kind if kind in ("floating", "planar") else "mimic"
         if kind == "fixed" or name in self.rigid:
             return Joint(name, parent, child, origin)
         axis = self._numbers(element.find("axis"), "xyz", 3, (1.0, 0.0, 0.0))
         if not 0 < (length := math.hypot(*axis)) < math.inf:
-            raise self._wrong(element, "its axis has no direction.")
+            raise self._error(element, "its axis has no direction.")
         limit = element.find("limit") if kind == "continuous" else self._child(element, "limit")
         lower, upper = (self._numbers(limit, key, 1, 0.0) for key in ("lower", "upper"))
         if kind == "continuous":
             lower, upper = -ENDLESS, ENDLESS
         if lower > upper:
-            raise self._wrong(element, f"its lower limit {lower:g} is above its upper {upper:g}.")
+            raise self._error(element, f"its lower limit {lower:g} is above its upper {upper:g}.")
         # Exporters write zero for a limit that nobody filled in.
         speed, effort = (abs(self._numbers(limit, key, 1, 0.0)) for key in ("velocity", "effort"))
         return Joint(
@@ -162,7 +162,7 @@ class Urdf:
         """The name of a joint's parent or child link."""
         element = self._child(joint, tag)
         if (name := self._text(element, "link")) not in links:
-            raise self._wrong(element, f'there is no link "{name[:80]}".{suggest(name, links)}')
+            raise self._error(element, f'there is no link "{name[:80]}".{suggest(name, links)}')
         return name
 
     def _link(self, element: _Element) -> Link:
@@ -180,7 +180,7 @@ class Urdf:
         keys = ("ixx", "ixy", "ixz", "iyy", "iyz", "izz")
         inertia = tuple(self._numbers(inertial.find("inertia"), key, 1, 0.0) for key in keys)
         if min(mass, inertia[0], inertia[3], inertia[5]) < 0:
-            raise self._wrong(inertial, "a mass or a moment of inertia is below zero.")
+            raise self._error(inertial, "a mass or a moment of inertia is below zero.")
         return Link(mass, self._origin(inertial), inertia, solids, meshes=meshes)
 
     def _shape(self, collision: _Element) -> Obstacle | Mesh:
@@ -197,7 +197,7 @@ class Urdf:
         if shape.tag == "mesh":
             scale = self._numbers(shape, "scale", 3, (1.0, 1.0, 1.0))
             return Mesh(at.xyz, at.rpy, file=str(self._mesh_file(shape)), scale=scale)
-        raise self._wrong(shape, "expected a <box>, <sphere>, <cylinder> or <mesh>.")
+        raise self._error(shape, "expected a <box>, <sphere>, <cylinder> or <mesh>.")
 
     def _mesh_file(self, mesh: _Element) -> Path:
         written = self._text(mesh, "filename")
@@ -213,9 +213,9 @@ class Urdf:
         else:
             places = [self._path.parent / name]
         if (found := next((each for each in places if os.path.isfile(each)), None)) is None:
-            raise self._wrong(mesh, f'the mesh "{written[:200]}" is missing.{hint}')
+            raise self._error(mesh, f'the mesh "{written[:200]}" is missing.{hint}')
         if found.stat().st_size > MAX_MESH_BYTES:
-            raise self._wrong(mesh, f'the mesh "{written}" has over {MAX_MESH_BYTES:,} bytes.')
+            raise self._error(mesh, f'the mesh "{written}" has over {MAX_MESH_BYTES:,} bytes.')
         return found.resolve()
 
     def _package_folders(self, package: str) -> list[Path]:

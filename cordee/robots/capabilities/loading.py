@@ -39,7 +39,7 @@ def load_capabilities(modules: list[str], folder: Path, config: Path) -> dict[st
                 found[each.name] = each
             continue
         try:
-            made = [_made(kind) for kind in _kinds(_import(name, folder))]
+            made = [_instantiate(kind) for kind in _capability_classes(_import(name, folder))]
         except (Exception, SystemExit) as error:
             hint = suggest(name, _OPTIONAL) if isinstance(error, ModuleNotFoundError) else ""
             raise InputError(f"{name}: {_what_failed(error)}{hint}", config, place) from None
@@ -62,10 +62,8 @@ def _run_like(built_in: Capability, capability: Capability) -> None:
                 setattr(capability, rule, True)
 
 
-class _Unusable(Exception):
+class _UnusableModule(Exception):
     """A user's module cannot serve as a source of capabilities. The message says why."""
-
-    pass
 
 
 def _optional(name: str, folder: Path) -> str | None:
@@ -86,7 +84,7 @@ def _import(name: str, folder: Path) -> ModuleType:
     path = (folder / relative).resolve()
     if not path.is_file():
         if name.endswith(".py"):
-            raise _Unusable("there is no such file in the fleet's folder.")
+            raise _UnusableModule("there is no such file in the fleet's folder.")
         return importlib.import_module(name)
     spec = importlib.util.spec_from_file_location(f"cordee_user_{path.stem}", path)
     assert spec and spec.loader
@@ -95,7 +93,7 @@ def _import(name: str, folder: Path) -> ModuleType:
     return module
 
 
-def _kinds(module: ModuleType) -> list[type[Capability]]:
+def _capability_classes(module: ModuleType) -> list[type[Capability]]:
     """The public `Capability` subclasses that `module` itself defines."""
     kinds = [
         each
@@ -104,23 +102,23 @@ def _kinds(module: ModuleType) -> list[type[Capability]]:
         if f"{each.__module__}.".startswith(f"{module.__name__}.")
     ]
     if not kinds:
-        raise _Unusable("it defines no subclass of cordee.Capability.")
+        raise _UnusableModule("it defines no subclass of cordee.Capability.")
     return list(dict.fromkeys(kinds))
 
 
-def _made(kind: type[Capability]) -> Capability:
+def _instantiate(kind: type[Capability]) -> Capability:
     """Create a capability, and check that its declarations are valid."""
     capability = kind()
     try:
         spec_of(capability)
     except TypeError as error:
-        raise _Unusable(f"class {kind.__name__}: {error}.") from None
+        raise _UnusableModule(f"class {kind.__name__}: {error}.") from None
     return capability
 
 
 def _what_failed(error: BaseException) -> str:
     """Describe why a user's module failed to load, with the line number if known."""
-    if isinstance(error, _Unusable):
+    if isinstance(error, _UnusableModule):
         return str(error)
     if isinstance(error, SyntaxError):
         return f"line {error.lineno}: {error.msg}."

@@ -48,7 +48,7 @@ class JointAgent(Agent):
         self.reference = (0.0, 0.0, 0.0)
         self._body, self._before, self._beyond = body, before, list(beyond)
         self._law = law or ComputedTorque()
-        self._patience = timeout
+        self._neighbour_timeout = timeout
 
     async def cycle(self) -> None:
         """Run one pass. If a joint is silent this raises, and those before it keep their torque."""
@@ -77,7 +77,7 @@ class JointAgent(Agent):
 
     async def _ask(self, name: str, motion: Motion) -> Load:
         answer = await self.request(
-            name, _encode(motion), ontology=ONTOLOGY, timeout=self._patience
+            name, _encode(motion), ontology=ONTOLOGY, timeout=self._neighbour_timeout
         )
         return Load(*np.array(msgspec.json.decode(answer.content or "", type=_Load)))
 

@@ -15,25 +15,25 @@ from cordee.planning.site.position import Position
 from cordee.robots.config import RobotSetup
 from cordee.robots.driver import Driver
 from cordee.robots.drivers.simulated import SimulatedDriver
-from cordee.robots.nav.cockpit import Cockpit
-from cordee.robots.nav.journeys import Journeys, Progress
-from cordee.robots.nav.orders import PilotReport, PilotSettings
+from cordee.robots.nav.messages import PilotReport, PilotSettings
+from cordee.robots.nav.pilot_client import PilotClient
 from cordee.robots.nav.sharing import MapSharing
+from cordee.robots.nav.tasks import NavigationTasks, Progress
 from cordee.robots.nav.world import load_world
 
 _log = logging.getLogger(__name__)
 
 _BORDER = 5.0
-_FIRST_REPORT = 20.0
+_FIRST_REPORT_TIMEOUT = 20.0
 
 
 @contextlib.asynccontextmanager
 async def open_piloted(node: Node, setup: RobotSetup, position: Position) -> AsyncIterator[Driver]:
     """Run the pilot and the map sharing while the block lasts, and yield a driver on them."""
-    cockpit = Cockpit(_pilot_settings(setup, position))
-    sharing = MapSharing(node, setup.site, cockpit)
-    journeys = Journeys(
-        cockpit,
+    pilot = PilotClient(_pilot_settings(setup, position))
+    sharing = MapSharing(node, setup.site, pilot)
+    navigation = NavigationTasks(
+        pilot,
         sharing,
         setup.site,
         base_radius=setup.config.base.radius,
@@ -44,23 +44,25 @@ async def open_piloted(node: Node, setup: RobotSetup, position: Position) -> Asy
         if setup.config.driver.kind == "ros2":
             from cordee.robots.drivers.ros2 import Ros2Driver
 
-            driver = stack.enter_context(contextlib.closing(Ros2Driver(setup, position, journeys)))
+            driver = stack.enter_context(
+                contextlib.closing(Ros2Driver(setup, position, navigation))
+            )
         else:
-            driver = SimulatedRover(setup, position, journeys)
-        stack.push_async_callback(_end, asyncio.create_task(_run(cockpit, sharing)))
-        await cockpit.wait_for(lambda: cockpit.report != PilotReport(), _FIRST_REPORT)
+            driver = SimulatedRover(setup, position, navigation)
+        stack.push_async_callback(_end, asyncio.create_task(_run(pilot, sharing)))
+        await pilot.wait_for(lambda: pilot.report != PilotReport(), _FIRST_REPORT_TIMEOUT)
         yield driver
 
 
-async def _run(cockpit: Cockpit, sharing: MapSharing) -> None:
+async def _run(pilot: PilotClient, sharing: MapSharing) -> None:
     """Run the pilot and the map sharing, and stop both if either fails.
 
     A pilot that gets no more updates of the other robots must not drive on.
     """
     try:
-        async with asyncio.TaskGroup() as jobs:
-            jobs.create_task(cockpit.keep_running())
-            jobs.create_task(sharing.keep_sharing())
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(pilot.keep_running())
+            tasks.create_task(sharing.keep_sharing())
     except Exception:
         _log.exception("The base is out of use until this robot is restarted.")
 
@@ -78,7 +80,7 @@ def _pilot_settings(setup: RobotSetup, position: Position) -> PilotSettings:
         driver=config.driver,
         base=config.base,
         speed=config.speed,
-        ground=setup.fleet.navigation or _round_the_places(setup),
+        ground=setup.fleet.navigation or _area_round_places(setup),
         folder=str(folder.resolve()),
         pose=(position.x, position.y, position.heading),
         sought=sought,
@@ -87,7 +89,7 @@ def _pilot_settings(setup: RobotSetup, position: Position) -> PilotSettings:
     )
 
 
-def _round_the_places(setup: RobotSetup) -> NavigationSettings:
+def _area_round_places(setup: RobotSetup) -> NavigationSettings:
     """An unknown area round the places, for a fleet that has no occupancy map.
 
     Nav2 has a map of its own, so with Nav2 the area need only hold one place.
@@ -107,15 +109,15 @@ def _round_the_places(setup: RobotSetup) -> NavigationSettings:
 class SimulatedRover(SimulatedDriver):
     """The simulated driver, on a base with wheels and a lidar."""
 
-    def __init__(self, setup: RobotSetup, position: Position, journeys: Journeys) -> None:
+    def __init__(self, setup: RobotSetup, position: Position, navigation: NavigationTasks) -> None:
         super().__init__(setup.config, position)
-        self.journeys = journeys
-        journeys.cockpit.listeners.append(self._note)
+        self.navigation = navigation
+        navigation.pilot.listeners.append(self._on_report)
 
     def trouble(self) -> str | None:
-        return self.journeys.cockpit.trouble()
+        return self.navigation.pilot.error()
 
-    def _note(self, report: PilotReport) -> None:
+    def _on_report(self, report: PilotReport) -> None:
         """Take the pose from a pilot's report, and drain the battery by the distance driven."""
         if report.footprint is None:
             return
@@ -134,12 +136,12 @@ class SimulatedRover(SimulatedDriver):
             if fraction < 1 and self._position.battery <= 0:
                 raise StepFailed(f"its battery is flat on the way to {place}.")
 
-        await self.journeys.drive(self._set_off(place), place, (x, y), watch)
+        await self.navigation.drive(self._set_off(place), place, (x, y), watch)
         self._update(place=place, toward=None)
 
     def put(
         self, place: str, x: float, y: float, heading: float, toward: str | None = None
     ) -> None:
         if (x, y, heading) != (self._position.x, self._position.y, self._position.heading):
-            self.journeys.cockpit.put(x, y, heading)
+            self.navigation.pilot.put(x, y, heading)
         super().put(place, x, y, heading, toward)

@@ -8,8 +8,8 @@ from typing import Annotated, Any
 import numpy as np
 from msgspec import Meta
 
-from cordee.robots.load.build import Build, Floats
 from cordee.robots.load.controller import Controller
+from cordee.robots.load.parameters import CarryParameters, Floats
 from cordee.robots.load.plant.model import JOINTS, PlantScene
 from cordee.robots.load.plant.partners import Partner, Walker
 from cordee.robots.load.plant.robot import Plant
@@ -90,7 +90,9 @@ def carry(
     """Run for `seconds`, until `finished`, or until a fault has stopped the robot."""
     plant = Plant(scene, partner)
     controller = Controller(
-        preset, Build(load_length=scene.load_length, load_mass=scene.load_mass), readings_of(plant)
+        preset,
+        CarryParameters(load_length=scene.load_length, load_mass=scene.load_mass),
+        readings_of(plant),
     )
     rows: list[list[float]] = []
     clearance = math.inf

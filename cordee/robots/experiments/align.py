@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 
 class Settings(msgspec.Struct, frozen=True):
+    """The settings of ``cordee sim align``."""
+
     offset: Annotated[float, msgspec.Meta(ge=0, le=0.1)] = 0.02
     turn: Annotated[float, msgspec.Meta(ge=0, le=0.3)] = math.radians(3)
     """The plate's true pose is this far from the assumed one, in directions that `seed` picks."""
@@ -44,24 +46,24 @@ def run(s: Settings) -> Outcome:
         rows.append(
             (time, math.hypot(*foot.translation[:2]), force, math.dist(offset[:3], wrong.xyz))
         )
-    times, misses, forces, doubts = columns = np.array(rows).T
+    times, misses, forces, estimate_errors = columns = np.array(rows).T
     measurements = {
         "duration": times[-1],
         "position_error": misses[-1],
         "force_error": abs(forces[-1] - (task.constraints["press"].targets or [0.0])[0]),
         "tilt_error": math.asin(math.hypot(*foot.rotation[:2, 2])),
         "peak_force": forces.max(),
-        "plate_estimate_error": doubts[-1],
+        "plate_estimate_error": estimate_errors[-1],
         "cart_travel": math.hypot(*trial.cell.cart[:2]),
     }
     return Outcome(measurements, functools.partial(_plot, columns))
 
 
 def _plot(columns: Any, figure: "Figure") -> None:
-    times, misses, forces, doubts = columns
+    times, misses, forces, estimate_errors = columns
     top, bottom = figure.subplots(2, sharex=True)
     top.semilogy(times, misses, label="foot from the spot")
-    top.semilogy(times, doubts, label="estimate from the plate")
+    top.semilogy(times, estimate_errors, label="estimate from the plate")
     top.set(ylabel="distance (m)")
     top.legend()
     bottom.plot(times, forces)

@@ -26,6 +26,8 @@ _Controller = Callable[[Setpoint, Array, Array], Awaitable[Array]]
 
 
 class Settings(msgspec.Struct, frozen=True):
+    """The settings of ``cordee sim computed-torque``."""
+
     arm: str = "ur10"
     dynamics: Literal["agents", "recursion", "pinocchio"] = "agents"
     kp: Annotated[float, msgspec.Meta(gt=0, le=1e4)] = 100.0

@@ -23,6 +23,8 @@ _CRATE = 0.3
 
 
 class Settings(msgspec.Struct, frozen=True):
+    """The settings of ``cordee sim drive``."""
+
     map: str = ""
     pairs: Annotated[int, msgspec.Meta(ge=1, le=1000)] = 5
     base: Literal["differential", "car"] = "differential"

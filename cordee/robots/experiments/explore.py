@@ -21,6 +21,8 @@ _LONGEST = 1800.0
 
 
 class Settings(msgspec.Struct, frozen=True):
+    """The settings of ``cordee sim explore``."""
+
     robots: Annotated[int, msgspec.Meta(ge=1, le=8)] = 2
     base: Literal["differential", "car"] = "differential"
     speed: Annotated[float, msgspec.Meta(ge=0.2, le=3)] = 1.0

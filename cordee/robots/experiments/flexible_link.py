@@ -21,6 +21,8 @@ _WAYS = ("plain", "shaped", "feedback", "both")
 
 
 class Settings(msgspec.Struct, frozen=True):
+    """The settings of ``cordee sim flexible-link``."""
+
     frequency: Annotated[float, msgspec.Meta(ge=1, le=30)] = 4.5
     damping: Annotated[float, msgspec.Meta(ge=0, le=0.5)] = 0.01
     frequency_error: Annotated[float, msgspec.Meta(ge=-0.5, le=0.5)] = 0.0

@@ -20,6 +20,8 @@ _RESISTANCE, _INDUCTANCE, _SUPPLY = 1.0, 2e-3, 24.0
 
 
 class Settings(msgspec.Struct, frozen=True):
+    """The settings of ``cordee sim joint-cascade``."""
+
     mode: Literal["position", "velocity", "current"] = "position"
     target: Annotated[float, msgspec.Meta(ge=-1e3, le=1e3)] = 1.0
     ideal_current: bool = True

@@ -24,6 +24,8 @@ _Lane = tuple[float, float, float, float]
 
 
 class Settings(msgspec.Struct, frozen=True):
+    """The settings of ``cordee sim lane-change``."""
+
     speed: Annotated[float, msgspec.Meta(ge=0.5, le=25)] = 10.0
     width: Annotated[float, msgspec.Meta(ge=1, le=2.6)] = 1.8
     offset: Annotated[float, msgspec.Meta(ge=-3, le=3)] = 0.5

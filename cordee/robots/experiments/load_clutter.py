@@ -17,6 +17,8 @@ _HALF_BOX = 0.178
 
 
 class Settings(msgspec.Struct, frozen=True):
+    """The settings of ``cordee sim load-clutter``."""
+
     preset: PresetName = "default"
     gap: Annotated[float, msgspec.Meta(ge=0.25, le=2)] = 0.5
     """From the person's straight line to each of the first two boxes. The base needs 0.4."""

@@ -17,6 +17,8 @@ _BEND, _AFTER = 4.5, 3.0
 
 
 class Settings(msgspec.Struct, frozen=True):
+    """The settings of ``cordee sim load-corner``."""
+
     preset: PresetName = "default"
     width: Annotated[float, msgspec.Meta(ge=1, le=4)] = 2.0
     swing: Annotated[float, msgspec.Meta(ge=0, le=1)] = 0.5

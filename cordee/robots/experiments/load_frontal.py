@@ -22,6 +22,8 @@ _OBSTACLES = {
 
 
 class Settings(msgspec.Struct, frozen=True):
+    """The settings of ``cordee sim load-frontal``."""
+
     preset: PresetName = "default"
     force: Force = 10.0
     obstacle: Literal["lying-box", "standing-box", "wall"] = "lying-box"

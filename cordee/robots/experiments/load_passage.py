@@ -18,6 +18,8 @@ _ENTRY, _LENGTH, _SIDE = 2.8, 3.0, 1.5
 
 
 class Settings(msgspec.Struct, frozen=True):
+    """The settings of ``cordee sim load-passage``."""
+
     preset: PresetName = "default"
     width: Annotated[float, msgspec.Meta(ge=0.1, le=10)] = 1.0
     speed: Speed | None = None

@@ -21,6 +21,8 @@ _TORQUE = 24.0
 
 
 class Settings(msgspec.Struct, frozen=True):
+    """The settings of ``cordee sim load-pull``."""
+
     preset: PresetName = "default"
     force: Force = 100.0
     rear_lidar: bool = True

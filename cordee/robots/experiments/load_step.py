@@ -8,9 +8,9 @@ import numpy as np
 
 from cordee.robots.experiments import Outcome
 from cordee.robots.hardware import Odometry, Scan, Wrench
-from cordee.robots.load.build import PERIOD, REACH, Build, Floats
 from cordee.robots.load.controller import Controller
 from cordee.robots.load.kinematics import Pose, rest_joints
+from cordee.robots.load.parameters import PERIOD, REACH, CarryParameters, Floats
 from cordee.robots.load.presets import PresetName
 from cordee.robots.load.readings import Readings
 
@@ -23,6 +23,8 @@ _NOTHING = np.full(1081, np.inf)
 
 
 class Settings(msgspec.Struct, frozen=True):
+    """The settings of ``cordee sim load-step``."""
+
     preset: PresetName = "default"
     plant: Literal["mujoco", "ideal"] = "mujoco"
     force_x: _Force | None = None
@@ -89,7 +91,7 @@ def _ideal(settings: Settings, force: complex) -> tuple[Floats, str | None]:
         at = Odometry(now, position.real, position.imag, heading, *twist)
         readings = Readings(at, felt, joints, now, [scan])
         controller = controller or Controller(
-            settings.preset, Build(load_mass=0, tool_mass=0, exact_sensor=True), readings
+            settings.preset, CarryParameters(load_mass=0, tool_mass=0, exact_sensor=True), readings
         )
         command = controller.step(now, readings)
         vx, vy, turn = (np.add(twist, command.base) / 2).tolist()

@@ -20,6 +20,8 @@ _CALM = 2.0
 
 
 class Settings(msgspec.Struct, frozen=True):
+    """The settings of ``cordee sim load-walk``."""
+
     preset: PresetName = "default"
     speed: Speed = 0.8
     distance: Annotated[float, msgspec.Meta(ge=0.1, le=100)] = 4.0
@@ -36,7 +38,7 @@ def run(settings: Settings) -> Outcome:
         1j * random.Random(settings.seed).uniform(-0.17, 0.17)
     )
     walker = Walker(
-        [complex(goal)], settings.speed, settings.stiffness, settings.damping, patience=1e9
+        [complex(goal)], settings.speed, settings.stiffness, settings.damping, stop_force=1e9
     )
     walking = START + settings.distance / settings.speed + settings.speed / walker.acceleration
     scene = PlantScene(delay=settings.delay, seed=settings.seed)

@@ -8,7 +8,7 @@ import numpy as np
 
 from cordee.robots.arm.description import Obstacle, Target
 from cordee.robots.arm.ik import NoMotion, errors
-from cordee.robots.arm.jobs import PERIOD
+from cordee.robots.arm.messages import PERIOD
 from cordee.robots.arm.model import Arm, target_of
 from cordee.robots.arm.mover import Mover, ProfileName
 from cordee.robots.arm.scene import Scene
@@ -23,6 +23,8 @@ _TRIES = 1000
 
 
 class Settings(msgspec.Struct, frozen=True):
+    """The settings of ``cordee sim reach``."""
+
     arm: str = "ur10"
     profile: ProfileName = "jerk-limited"
     control: Literal["cascade", "computed-torque"] = "cascade"

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import msgspec
 import numpy as np
 
-from cordee.robots.arm.jobs import PERIOD
+from cordee.robots.arm.messages import PERIOD
 from cordee.robots.arm.model import Arm, pin
 from cordee.robots.control.balance import support_margin, topple, zero_moment_point
 from cordee.robots.control.online import OnlineTrajectory
@@ -21,6 +21,8 @@ _OUT = np.array([1.6, -0.3, 0.3, -1.57, -1.57, 0.0])
 
 
 class Settings(msgspec.Struct, frozen=True):
+    """The settings of ``cordee sim tipping``."""
+
     cart_mass: _Positive = 135.0
     length: _Positive = 0.64
     width: _Positive = 0.55

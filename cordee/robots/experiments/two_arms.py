@@ -21,6 +21,8 @@ _SIDES = ("left", "right")
 
 
 class Settings(msgspec.Struct, frozen=True):
+    """The settings of ``cordee sim two-arms``."""
+
     yielding: bool = True
     """If false, the force constraints are left out, and the arms resist."""
     seed: Annotated[int, msgspec.Meta(ge=0)] = 0

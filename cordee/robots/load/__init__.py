@@ -4,7 +4,7 @@ Vectors are in the base's frame unless their names say otherwise. Six axes are x
 and yaw; a planar twist or wrench is x, y and yaw. A point in the plane is a complex number.
 
 - The daemon's side: `capability`, `messages`. The loop: `control_loop`, with `leader` and `route`.
-- `controller`: one period, from `readings` and `wrist` through `admittance`, `motion`, `kinematics`.
+- `controller`: one period, by `readings`, `wrist`, `admittance`, `motion` and `kinematics`.
 - Safety: `surroundings`, on `costmap`, `repulsion` and `braking`; `balance` against tipping.
 - Numbers: `parameters`, `presets`. Without hardware: `plant`, `simulation`.
 """

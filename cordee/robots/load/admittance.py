@@ -14,7 +14,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cordee.robots.load.build import PERIOD, REACH, Build, Floats
+from cordee.robots.load.parameters import PERIOD, REACH, CarryParameters, Floats
 from cordee.robots.load.presets import Gains, Preset
 
 _STATES, _INPUTS = 15, 9
@@ -57,15 +57,15 @@ def _exponential(matrix: Floats) -> Floats:
 class Admittance:
     """Steps the admittance law, with the gains that suit the present speed and ringing."""
 
-    def __init__(self, preset: Preset, build: Build) -> None:
+    def __init__(self, preset: Preset, parameters: CarryParameters) -> None:
         levels = [
             [
-                preset.gains(build, i * _SPEED_STEP, j / (_RINGING_LEVELS - 1))
+                preset.gains(parameters, i * _SPEED_STEP, j / (_RINGING_LEVELS - 1))
                 for j in range(_RINGING_LEVELS)
             ]
             for i in range(_SPEED_LEVELS)
         ]
-        made = {gains: discretise(gains, build.side * REACH) for gains in set().union(*levels)}
+        made = {gains: discretise(gains, parameters.side * REACH) for gains in set().union(*levels)}
         self._matrices = [[made[gains] for gains in row] for row in levels]
         self._trend = 0j
         self._power = 0.0
@@ -75,7 +75,7 @@ class Admittance:
         """How strongly the force oscillates, from 0 to 1."""
         return min(1.0, math.sqrt(self._power) / _FULL_RINGING)
 
-    def feel(self, force: complex) -> None:
+    def update_ringing(self, force: complex) -> None:
         """Update `ringing` from the quickly changing part of the force.
 
         People lead at under 1 Hz, and a loop that nears instability rings at 2 Hz or more.

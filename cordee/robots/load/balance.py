@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from cordee.robots.load.build import GRAVITY
+from cordee.robots.load.parameters import GRAVITY
 
 HALF_WHEELBASE, HALF_TRACK = 0.32, 0.275
 

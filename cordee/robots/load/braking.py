@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from cordee.robots.load.build import Floats, Planar, Points
 from cordee.robots.load.costmap import Box
+from cordee.robots.load.parameters import Floats, Planar, Points
 
 MARGIN = 0.06
 DECELERATION = 1.0
@@ -27,7 +27,7 @@ def room_to_brake(speed: float) -> float:
     return MARGIN + speed * REACTION + speed**2 / (2 * DECELERATION)
 
 
-class Limit:
+class SpeedLimit:
     """The speed limit for one body among obstacle `points`.
 
     It holds for twists that move no part of the body faster than `speed`.

@@ -17,7 +17,7 @@ from cordee.errors import CordeeError, InputError
 from cordee.planning.execution.executor.errors import NeedsOperator
 from cordee.planning.mission.capability import Capability, StepFailed
 from cordee.robot_settings import RobotConfig
-from cordee.robots.load.job import Heard, Job, State
+from cordee.robots.load.messages import CarryRequest, CarryState, PartnerReport
 from cordee.robots.load.route import Route
 from cordee.robots.loop.parent import ControlLoop
 from cordee.robots.step_context import RunningStep
@@ -25,8 +25,8 @@ from cordee.robots.step_context import RunningStep
 _USUAL_LENGTH, _USUAL_MASS = 0.9144, 2.0
 _LONGEST, _HEAVIEST = 3.0, 20.0
 _REPORT_PERIOD = 0.03
-_SHOW_EVERY = 0.1
-_LAST_WORD = 1.0
+_SHOW_INTERVAL = 0.1
+_FINAL_REPORT_TIMEOUT = 1.0
 _VERSION = 1
 _OTHER_VERSION = "%s reports its load in version %d, not %d, and counts as silent. Upgrade both."
 
@@ -64,21 +64,21 @@ class ShareLoad(Capability):
         self._state_dir = state_dir
 
     async def run(self, step: RunningStep, item: str) -> Any:
-        job = self._job(step, item)
+        request = self._request(step, item)
         await step.driver.pick(item)
         try:
-            result = await _Carry(step, job).run()
+            result = await _Carry(step, request).run()
         except StepFailed as error:
             raise NeedsOperator(f"{error} It still holds {item}.") from None
         finally:
-            Path(job.link).unlink(missing_ok=True)
+            Path(request.link).unlink(missing_ok=True)
         await step.driver.place(item)
         step.moved(item, place=step.place)
         position = step.driver.position
         step.driver.put(step.place, position.x, position.y, position.heading)
         return result
 
-    def _job(self, step: RunningStep, name: str) -> Job:
+    def _request(self, step: RunningStep, name: str) -> CarryRequest:
         """Check that the item can be carried now, and make the request for the control loop."""
         item, places = step.site.objects[name], step.site.places
         if item.length > _LONGEST or item.mass > _HEAVIEST:
@@ -89,7 +89,7 @@ class ShareLoad(Capability):
             raise StepFailed(f"{name} is no longer at {step.route[0]}.")
         self._state_dir.mkdir(exist_ok=True)
         link = self._state_dir / f"grip-{hashlib.sha256(step.key.encode()).hexdigest()[:16]}"
-        return Job(
+        return CarryRequest(
             route=[(places[each].x, places[each].y) for each in step.route],
             length=item.length or _USUAL_LENGTH,
             mass=item.mass or _USUAL_MASS,
@@ -101,11 +101,11 @@ class ShareLoad(Capability):
         )
 
 
-class _Said(msgspec.Struct):
+class _ReceivedReport(msgspec.Struct):
     """The fields that a robot reads from its partner's reports."""
 
     version: int
-    state: State
+    state: CarryState
     step: str
     pose: dict[str, float] = {}
     wrench: tuple[float, float, float, float, float, float] = (0, 0, 0, 0, 0, 0)
@@ -114,16 +114,16 @@ class _Said(msgspec.Struct):
 class _Carry:
     """One carry: runs the loop, publishes its reports, and passes the partner's to the loop."""
 
-    def __init__(self, step: RunningStep, job: Job) -> None:
-        self._step, self._job = step, job
-        self._route = Route(job.route)
+    def __init__(self, step: RunningStep, request: CarryRequest) -> None:
+        self._step, self._request = step, request
+        self._route = Route(request.route)
         self._report: dict[str, Any] = {}
-        self._news = asyncio.Event()
+        self._has_report = asyncio.Event()
         self._loop = ControlLoop(
-            "cordee.robots.load.carrying:Carrying",
-            job,
+            "cordee.robots.load.control_loop:CarryControl",
+            request,
             permit=step.remaining,
-            on_report=self._take,
+            on_report=self._on_report,
             report_period=_REPORT_PERIOD,
             real_time=True,
         )
@@ -141,28 +141,28 @@ class _Carry:
         finally:
             for task in tasks:
                 task.cancel()
-            await self._last_word(self._value() | ending)
+            await self._publish_final(self._value() | ending)
 
-    def _take(self, report: dict[str, Any]) -> None:
+    def _on_report(self, report: dict[str, Any]) -> None:
         self._report = report
-        self._news.set()
+        self._has_report.set()
 
     def _value(self) -> dict[str, Any]:
         """The loop's latest report, in the form in which it is published."""
         step = self._step
-        who = {"role": step.role, "partner": self._job.partner or "person", "step": step.key}
+        who = {"role": step.role, "partner": self._request.partner or "person", "step": step.key}
         return {"version": _VERSION, "reason": ""} | self._report | who
 
     async def _publish(self) -> None:
-        while await self._news.wait():
-            self._news.clear()
+        while await self._has_report.wait():
+            self._has_report.clear()
             # A report that is sent again would be old, and yet count as a sign of life.
             await self._step.node.publish(f"load.{self._step.robot}", self._value(), reliable=False)
 
     async def _show(self) -> None:
         """Periodically update the driver's position and the world model's ``load``."""
         while True:
-            await asyncio.sleep(_SHOW_EVERY)
+            await asyncio.sleep(_SHOW_INTERVAL)
             if self._report:
                 self._place(self._report["pose"], self._report["metres"])
                 await self._step.node.world.put("load", self._step.robot, self._value())
@@ -179,27 +179,27 @@ class _Carry:
             step.driver.put(step.route[leg], x, y, heading, toward=step.route[leg + 1])
 
     async def _listen(self) -> None:
-        if self._job.partner is None:
+        if self._request.partner is None:
             return
-        topic = f"load.{self._job.partner}"
-        async with self._step.node.subscribe(topic, type=_Said, depth=1) as reports:
+        topic = f"load.{self._request.partner}"
+        async with self._step.node.subscribe(topic, type=_ReceivedReport, depth=1) as reports:
             async for report in reports:
-                said = report.value
-                if report.source != self._job.partner:
+                received = report.value
+                if report.source != self._request.partner:
                     continue
-                if said.version != _VERSION:
-                    _log.error(_OTHER_VERSION, report.source, said.version, _VERSION)
+                if received.version != _VERSION:
+                    _log.error(_OTHER_VERSION, report.source, received.version, _VERSION)
                     return
-                if said.step == self._step.key:
-                    heading, torque = said.pose.get("heading", 0.0), said.wrench[5]
+                if received.step == self._step.key:
+                    heading, torque = received.pose.get("heading", 0.0), received.wrench[5]
                     if math.isfinite(heading + torque):
                         at = time.monotonic() - report.age
-                        self._loop.tell(Heard(said.state, at, heading, torque))
+                        self._loop.send(PartnerReport(received.state, at, heading, torque))
 
-    async def _last_word(self, value: dict[str, Any]) -> None:
+    async def _publish_final(self, value: dict[str, Any]) -> None:
         """Publish how the carry ended, reliably and within a timeout."""
         node, robot = self._step.node, self._step.robot
         with contextlib.suppress(TimeoutError):
-            async with asyncio.timeout(_LAST_WORD):
+            async with asyncio.timeout(_FINAL_REPORT_TIMEOUT):
                 await node.publish(f"load.{robot}", value)
                 await node.world.put("load", robot, value)

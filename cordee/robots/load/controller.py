@@ -6,18 +6,18 @@ from dataclasses import dataclass
 from cordee.robots.load import balance
 from cordee.robots.load.admittance import Admittance
 from cordee.robots.load.braking import DECELERATION
-from cordee.robots.load.build import STRETCH, Build, Planar
 from cordee.robots.load.kinematics import Arm
-from cordee.robots.load.motion import Motion, Room
+from cordee.robots.load.motion import AccelerationBounds, Motion
+from cordee.robots.load.parameters import STRETCH, CarryParameters, Planar
 from cordee.robots.load.presets import PRESETS, PresetName
-from cordee.robots.load.readings import OLDEST, Readings, flaw
+from cordee.robots.load.readings import MAX_AGE, Readings, readings_error
 from cordee.robots.load.surroundings import Surroundings
 from cordee.robots.load.wrist import Wrist
 
 _LONGEST_MISS, _LONGEST_LAG = 0.05, 0.25
 """How far IK may miss its target, in metres or radians, and a joint its command."""
 _STANDING = 0.02
-_GENTLE: Room = ((-DECELERATION, DECELERATION), (-DECELERATION, DECELERATION))
+_GENTLE: AccelerationBounds = ((-DECELERATION, DECELERATION), (-DECELERATION, DECELERATION))
 
 
 @dataclass(slots=True)
@@ -34,20 +34,20 @@ class Controller:
     Call `step` once a period. A `fault` stays set, and brings the robot to a controlled stop.
     """
 
-    def __init__(self, preset: PresetName, build: Build, first: Readings) -> None:
+    def __init__(self, preset: PresetName, parameters: CarryParameters, first: Readings) -> None:
         """Start from the readings `first`, which must have no `readings_error`."""
         self.fault: str | None = None
         self.held = False
         """While set, the robot stands still as after a fault, but can go on."""
         self.at_rest = True
-        self._build = build
+        self._parameters = parameters
         self._preset = PRESETS[preset]
-        self._admittance = Admittance(self._preset, build)
-        self._arm = Arm(first.joints, build.side)
+        self._admittance = Admittance(self._preset, parameters)
+        self._arm = Arm(first.joints, parameters.side)
         self._room = _GENTLE
-        self.wrist = Wrist(self._preset, build)
-        self.motion = Motion(self._arm.stretch, build)
-        self.surroundings = Surroundings(build, self._preset.guarded, first.odometry)
+        self.wrist = Wrist(self._preset, parameters)
+        self.motion = Motion(self._arm.stretch, parameters)
+        self.surroundings = Surroundings(parameters, self._preset.guarded, first.odometry)
         self._in_pose = all(
             abs(e) <= most for e, most in zip(self._arm.stretch, STRETCH, strict=True)
         )
@@ -62,7 +62,7 @@ class Controller:
 
         `lead` is a virtual wrench on the base, by which a leading robot follows its route.
         """
-        if reason := flaw(readings, now) or self._sense(readings, lead):
+        if reason := readings_error(readings, now) or self._sense(readings, lead):
             self.stop(reason)
         at = readings.odometry
         if self.fault or self.held or not self.wrist.tared:
@@ -71,7 +71,7 @@ class Controller:
             self._yield(lead, (at.vx, at.vy, at.turn))
         if self._in_pose and self._arm.follow(self.motion.stretch) > _LONGEST_MISS:
             self.stop("its arm is at a joint limit or a singularity.")
-        rolling = now - at.stamp <= OLDEST and math.hypot(at.vx, at.vy, at.turn) > _STANDING
+        rolling = now - at.stamp <= MAX_AGE and math.hypot(at.vx, at.vy, at.turn) > _STANDING
         self.at_rest = self.motion.still and not rolling
         return Command(self.motion.base, self._arm.joints)
 
@@ -79,13 +79,13 @@ class Controller:
         """Take the readings in. Returns the reason why the robot must stop, or None."""
         wrist, pose = self.wrist, self._arm.pose
         wrist.read(readings.wrench, pose.rotation)
-        self._admittance.feel(complex(wrist.wrench[0], wrist.wrench[1]))
+        self._admittance.update_ringing(complex(wrist.wrench[0], wrist.wrench[1]))
         pull = wrist.wrench[0] + lead[0]
         self.surroundings.update(readings.odometry, self.motion.stretch, readings.scans, pull)
-        room = balance.accelerations(pose.position, self._build.payload, wrist.wrench)
+        room = balance.accelerations(pose.position, self._parameters.payload, wrist.wrench)
         steady = all(least < -DECELERATION and most > DECELERATION for least, most in room)
         self._room = room if steady else _GENTLE
-        if (force := math.hypot(*wrist.unfiltered[:3])) > self._build.max_force:
+        if (force := math.hypot(*wrist.unfiltered[:3])) > self._parameters.max_force:
             return f"the force at its wrist, {force:.0f} N, is past the limit."
         if not steady:
             return "it could no longer brake without tipping."

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cordee.robots.hardware import Scan
-from cordee.robots.load.build import HALF_LENGTH, HALF_WIDTH, Floats, Points
+from cordee.robots.load.parameters import HALF_LENGTH, HALF_WIDTH, Floats, Points
 
 CELL = 0.03
 FLOOR_CELL = 0.1

@@ -12,7 +12,7 @@ from operator import sub
 
 import numpy as np
 
-from cordee.robots.load.build import DECK, PERIOD, REACH, REST_HEIGHT, Floats
+from cordee.robots.load.parameters import DECK, PERIOD, REACH, REST_HEIGHT, Floats
 
 _D1, _A2, _A3, _D4, _D5, _D6 = 0.1273, -0.612, -0.5723, 0.163941, 0.1157, 0.0922
 SPEED_LIMITS = (2.16, 2.16, 3.15, 3.2, 3.2, 3.2)
@@ -52,7 +52,7 @@ class Pose:
             (xu, yu, zu),
         )
         self.determinant = abs((out2 * up3 - up2 * out3) * s5 * self._radius)
-        """The Jacobian's determinant. It vanishes at the elbow, wrist and shoulder singularities."""
+        """The Jacobian's determinant. It is zero at the elbow, wrist and shoulder singularities."""
 
     def stretch(self, side: int) -> list[float]:
         """The way from the rest pose to this one: an offset and a rotation vector."""

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from cordee.robots.load.balance import Interval
-from cordee.robots.load.build import PERIOD, REACH, STRETCH, Build, Planar
+from cordee.robots.load.parameters import PERIOD, REACH, STRETCH, CarryParameters, Planar
 from cordee.robots.load.surroundings import Surroundings
 
 TOP_SPEED, TOP_TURN = 1.0, 0.6
@@ -17,7 +17,7 @@ _EASE = 0.06
 _OVERRUN = 1.05
 _REST = (0.0, 0.0, 0.0)
 
-Room = tuple[Interval, Interval]
+AccelerationBounds = tuple[Interval, Interval]
 
 
 class Motion:
@@ -26,16 +26,16 @@ class Motion:
     `stretch` is the wrist's offset from its rest pose.
     """
 
-    def __init__(self, stretch: Sequence[float], build: Build) -> None:
+    def __init__(self, stretch: Sequence[float], parameters: CarryParameters) -> None:
         self.stretch = list(stretch)
         self.wrist = [0.0] * 6
         """The wrist's twist against the ground."""
         self.base: Planar = _REST
         self._rate = [0.0] * 6
-        self._lever = build.side * REACH
-        moment = build.load_mass * build.load_length / 2
+        self._lever = parameters.side * REACH
+        moment = parameters.load_mass * parameters.load_length / 2
         self._dodging = min(max(_JOLT / max(moment, 1e-9), _DODGING[0]), _DODGING[1])
-        self._swing = max(1.0, build.load_length * 2 / 3)
+        self._swing = max(1.0, parameters.load_length * 2 / 3)
 
     @property
     def state(self) -> list[float]:
@@ -47,7 +47,11 @@ class Motion:
         return not any(self.base) and not any(self._rate)
 
     def advance(
-        self, free: list[float], measured: Planar, room: Room, guard: Surroundings | None
+        self,
+        free: list[float],
+        measured: Planar,
+        room: AccelerationBounds,
+        guard: Surroundings | None,
     ) -> None:
         """Go to `free`, the law's next state, or as near as the limits allow."""
         wanted = base = (free[12], free[13], free[14])
@@ -79,7 +83,7 @@ class Motion:
         self.wrist, self.base = wrist, base
         self._move_arm(rate)
 
-    def brake(self, room: Room) -> None:
+    def brake(self, room: AccelerationBounds) -> None:
         """Slow down along the present path. The arm comes to hold its pose."""
         vx, vy, turn = self.base
         seconds = max(math.hypot(vx, vy) / _STOPPING, abs(turn) / _STOPPING_TURN, PERIOD)
@@ -112,7 +116,7 @@ class Motion:
         share = most / max(math.hypot(dx, dy, turn * lever), most)
         return old[0] + dx * share, old[1] + dy * share, old[2] + turn * share
 
-    def _balanced(self, twist: Planar, room: Room) -> Planar:
+    def _balanced(self, twist: Planar, room: AccelerationBounds) -> Planar:
         """`twist`, or the part of the way to it that the robot can go without tipping."""
         share = 1.0
         for new, old, (least, most) in zip(twist, self.base, room, strict=False):

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
-from cordee.robots.load.build import Build
+from cordee.robots.load.parameters import CarryParameters
 
 Six = tuple[float, float, float, float, float, float]
 Three = tuple[float, float, float]
@@ -30,7 +30,7 @@ class Gains:
 class Preset:
     """A named tuning of the controller: its gains, obstacle handling and force filter."""
 
-    gains: Callable[[Build, float, float], Gains]
+    gains: Callable[[CarryParameters, float, float], Gains]
     """Gives the gains for a forward speed, and for how much the force rings, from 0 to 1."""
     guarded: bool
     """Whether obstacles are measured from the footprint and the load, and limit the speed."""
@@ -40,7 +40,7 @@ class Preset:
     """The dead bands of force and of torque."""
 
 
-def _thesis(build: Build, speed: float, ringing: float) -> Gains:
+def _thesis(parameters: CarryParameters, speed: float, ringing: float) -> Gains:
     """The fixed gains of Ulrich's thesis."""
     return Gains(
         ee_mass=(1, 1, 1, 1, 1, 1),
@@ -53,7 +53,7 @@ def _thesis(build: Build, speed: float, ringing: float) -> Gains:
     )
 
 
-def _default(build: Build, speed: float, ringing: float) -> Gains:
+def _default(parameters: CarryParameters, speed: float, ringing: float) -> Gains:
     """The default gains: a light wrist, tied by a strong damper to a heavy base that rolls easily.
 
     A quick change of force meets the damper, which keeps a stiff partner stable despite delay. A
@@ -63,9 +63,11 @@ def _default(build: Build, speed: float, ringing: float) -> Gains:
     """
     slow = math.exp(-speed / 0.25)
     # The sensor feels the load's own inertia, which the virtual one must keep up with.
-    usual = Build()
-    mass = max(1, (build.tool_mass + build.load_mass) / (usual.tool_mass + usual.load_mass))
-    swing = mass * max(1, build.load_length / usual.load_length) ** 2
+    usual = CarryParameters()
+    mass = max(
+        1, (parameters.tool_mass + parameters.load_mass) / (usual.tool_mass + usual.load_mass)
+    )
+    swing = mass * max(1, parameters.load_length / usual.load_length) ** 2
     heavy = math.sqrt(mass) * (1 + 2 * ringing)
 
     def scaled(x: float, y: float, z: float, roll: float, pitch: float, yaw: float) -> Six:

@@ -8,7 +8,7 @@ import numpy as np
 
 from cordee.robots.hardware import Hardware, Odometry, Scan, Wrench
 
-OLDEST, OLDEST_SCAN = 0.1, 0.2
+MAX_AGE, MAX_SCAN_AGE = 0.1, 0.2
 _SENSOR_RANGE = (295.0, 29.5)
 """Just short of where an FT 300's force and torque saturate."""
 
@@ -36,7 +36,7 @@ def read(hardware: Hardware, names: Sequence[str]) -> Readings | str:
     return Readings(odometry, wrench, [angles[name] for name in names], joints.stamp, scans)
 
 
-def flaw(readings: Readings, now: float) -> str | None:
+def readings_error(readings: Readings, now: float) -> str | None:
     """The reason why the robot must not move on these readings, or None if they are sound."""
     at, wrench = readings.odometry, readings.wrench
     for name, stamp, values in (
@@ -44,12 +44,12 @@ def flaw(readings: Readings, now: float) -> str | None:
         ("odometry", at.stamp, (at.x, at.y, at.heading, at.vx, at.vy, at.turn)),
         ("arm", readings.joints_stamp, readings.joints),
     ):
-        if not now - stamp <= OLDEST:
+        if not now - stamp <= MAX_AGE:
             return f"its {name} has been silent for {now - stamp:.2f} s."
         if not math.isfinite(sum(values)):
             return f"its {name} gave a value that is not a number."
     for scan in readings.scans:
-        if not now - scan.stamp <= OLDEST_SCAN:
+        if not now - scan.stamp <= MAX_SCAN_AGE:
             return f"its lidar has been silent for {now - scan.stamp:.2f} s."
         # Single beams fail all the time, on glass or in the sun.
         usable = 2 * np.count_nonzero((some := scan.ranges[::7]) > 0) > len(some)

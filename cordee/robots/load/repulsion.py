@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from cordee.robots.load.build import HALF_WIDTH, Planar, Points
 from cordee.robots.load.costmap import CELL, Box
+from cordee.robots.load.parameters import HALF_WIDTH, Planar, Points
 
 _INSCRIBED, _SCALING = 0.4, 10.0
 _STENCIL = np.array([[CELL], [-CELL], [1j * CELL], [-1j * CELL]])

@@ -13,8 +13,8 @@ import time
 from collections.abc import Callable, Iterator
 
 from cordee.robots.hardware import Odometry
-from cordee.robots.load.build import REACH
-from cordee.robots.load.job import Job
+from cordee.robots.load.messages import CarryRequest
+from cordee.robots.load.parameters import REACH
 from cordee.robots.load.plant.model import BASE_SIZE, Block, PlantScene, wall
 from cordee.robots.load.plant.partners import Partner, Vector, Walker
 from cordee.robots.load.plant.robot import Plant
@@ -35,24 +35,26 @@ class LivePlant(Plant):
     The plant keeps the loop's pace: a period passes at the first reading after each command.
     """
 
-    def __init__(self, job: Job, clock: Callable[[], float] = time.monotonic) -> None:
-        route, apart = Route(job.route), REACH + job.length / 2
+    def __init__(self, request: CarryRequest, clock: Callable[[], float] = time.monotonic) -> None:
+        route, apart = Route(request.route), REACH + request.length / 2
         facing = route.directions[0]
-        start = route.points[0] + facing * (apart if job.leads else -apart)
+        start = route.points[0] + facing * (apart if request.leads else -apart)
         scene = PlantScene(
             blocks=tuple(corridor(route, apart + 1)),
             start=(start.real, start.imag, cmath.phase(facing)),
-            load_length=0.0 if job.leads else job.length,
-            load_mass=job.mass,
-            tool_mass=job.settings.tool_mass,
-            reaches_back=job.leads,
-            seed=abs(job.driver.seed) + job.leads,
+            load_length=0.0 if request.leads else request.length,
+            load_mass=request.mass,
+            tool_mass=request.settings.tool_mass,
+            reaches_back=request.leads,
+            seed=abs(request.driver.seed) + request.leads,
         )
-        way = [*route.points[1:-1], route.at(route.length + job.length / 2)]
+        way = [*route.points[1:-1], route.at(route.length + request.length / 2)]
         partner = (
-            _Grip(job, clock) if job.partner else Walker(way, job.settings.speed, patience=25.0)
+            _Grip(request, clock)
+            if request.partner
+            else Walker(way, request.settings.speed, stop_force=25.0)
         )
-        self._names = job.settings.joints
+        self._names = request.settings.joints
         self._commanded = True
         super().__init__(scene, partner, clock)
 
@@ -89,11 +91,11 @@ class _Grip(Partner):
     )
     place = (1e6 + 0j, 0.0)
 
-    def __init__(self, job: Job, clock: Callable[[], float]) -> None:
+    def __init__(self, request: CarryRequest, clock: Callable[[], float]) -> None:
         self.base = (1e6, 0.0, 0.0)
         self._clock = clock
-        self._file = os.open(job.link, os.O_RDWR | os.O_CREAT, 0o600)
-        self._ours, self._theirs = (_SLOT.size, 0) if job.leads else (0, _SLOT.size)
+        self._file = os.open(request.link, os.O_RDWR | os.O_CREAT, 0o600)
+        self._ours, self._theirs = (_SLOT.size, 0) if request.leads else (0, _SLOT.size)
 
     def wrench(self, time: float, handle: Vector, velocity: Vector, wrist: Vector) -> Vector:
         now = self._clock()

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from cordee.robots.hardware import Odometry, Scan
-from cordee.robots.load.braking import Limit, corner_speed
-from cordee.robots.load.build import HALF_LENGTH, HALF_WIDTH, REACH, Build, Planar
+from cordee.robots.load.braking import SpeedLimit, corner_speed
 from cordee.robots.load.costmap import FLOOR_CELL, Box, Costmap, View
+from cordee.robots.load.parameters import HALF_LENGTH, HALF_WIDTH, REACH, CarryParameters, Planar
 from cordee.robots.load.repulsion import Outline, gradient_force
 
 _FOREARM, _FOREARM_WIDTH = 0.55, 0.5
@@ -33,26 +33,28 @@ _NONE = (0.0, 0.0, 0.0)
 class Surroundings:
     """Turns lidar scans into repulsive forces and speed limits for the base and the load."""
 
-    def __init__(self, build: Build, guarded: bool, odometry: Odometry) -> None:
+    def __init__(self, parameters: CarryParameters, guarded: bool, odometry: Odometry) -> None:
         self.base_force: Planar = _NONE
         self.load_force: Planar = _NONE
         """The obstacles' wrench on the load, taken at the wrist."""
         self.other_robot: tuple[float, float] | None = None
         """A partner that is a robot: how far past the load's end it stands, and its heading."""
-        self._build = build
-        chores = (
-            (self._survey, self._feel_base, self._feel_load) if guarded else (self._feel_costs,)
+        self._parameters = parameters
+        updates = (
+            (self._survey, self._update_base_force, self._update_load_force)
+            if guarded
+            else (self._update_gradient_force,)
         )
-        self._chores = itertools.cycle(chores)
+        self._updates = itertools.cycle(updates)
         self._views: dict[tuple[float, float, float], View] = {}
         self._clearances = [math.inf, math.inf]
         self._taken: dict[tuple[float, float, float], float] = {}
         self._scanned = self._even = False
-        self._base_limit: Limit | None = None
-        self._load_limit: Limit | None = None
+        self._base_limit: SpeedLimit | None = None
+        self._load_limit: SpeedLimit | None = None
         self._leaning = self._pull = 0.0
         self._locate(odometry, [0.0] * 6)
-        self._costmap = Costmap(self._base, _SIGHT + build.load_length)
+        self._costmap = Costmap(self._base, _SIGHT + parameters.load_length)
 
     def update(
         self, odometry: Odometry, stretch: Sequence[float], scans: Sequence[Scan], pull: float
@@ -73,7 +75,7 @@ class Surroundings:
         if self._scanned:
             self._take(min(new, key=lambda scan: self._taken.get(scan.mount, -math.inf)), odometry)
         else:
-            next(self._chores)()
+            next(self._updates)()
 
     def limit_base(self, twist: Planar) -> Planar:
         """The nearest twist of the base that leaves room to brake.
@@ -84,7 +86,7 @@ class Surroundings:
         if self._base_limit is None or speed > self._base_limit.speed:
             points = np.concatenate((self._costmap.occupied, unseen))
             vague = len(unseen), FLOOR_CELL / 2
-            self._base_limit = Limit(self._base, points, speed + _HEADROOM, *vague)
+            self._base_limit = SpeedLimit(self._base, points, speed + _HEADROOM, *vague)
         return self._base_limit(twist, _BASE_GYRATION)
 
     def limit_load(self, twist: Planar) -> Planar:
@@ -93,7 +95,7 @@ class Surroundings:
         own = velocity.real, velocity.imag, twist[2]
         speed = corner_speed(self._load, own)
         if self._load_limit is None or speed > self._load_limit.speed:
-            self._load_limit = Limit(self._load, self._costmap.occupied, speed + _HEADROOM)
+            self._load_limit = SpeedLimit(self._load, self._costmap.occupied, speed + _HEADROOM)
         if (
             safe := self._load_limit(own, math.hypot(self._load.half_length, _FOREARM_WIDTH / 2))
         ) is own:
@@ -107,18 +109,21 @@ class Surroundings:
 
     def ends(self) -> tuple[complex, complex]:
         """Where on the map the wrist and the load's far end are."""
-        reach = self._build.side * self._build.load_length
+        reach = self._parameters.side * self._parameters.load_length
         return self._wrist, self._wrist + self._load.facing * reach
 
     def _locate(self, odometry: Odometry, stretch: Sequence[float]) -> None:
-        build = self._build
+        parameters = self._parameters
         position, facing = complex(odometry.x, odometry.y), cmath.rect(1, odometry.heading)
         self._base = Box(position, facing, HALF_LENGTH, HALF_WIDTH)
-        self._wrist = position + facing * complex(build.side * REACH + stretch[0], stretch[1])
+        self._wrist = position + facing * complex(parameters.side * REACH + stretch[0], stretch[1])
         self._yaw = cmath.rect(1, stretch[5])
-        self._offset = build.side * (build.load_length - _FOREARM) / 2
+        self._offset = parameters.side * (parameters.load_length - _FOREARM) / 2
         along = facing * self._yaw
-        size = (build.load_length + _FOREARM) / 2, max(build.load_width, _FOREARM_WIDTH) / 2
+        size = (
+            (parameters.load_length + _FOREARM) / 2,
+            max(parameters.load_width, _FOREARM_WIDTH) / 2,
+        )
         self._load = Box(self._wrist + along * self._offset, along, *size)
 
     def _take(self, scan: Scan, odometry: Odometry) -> None:
@@ -131,7 +136,7 @@ class Surroundings:
 
     def _partner(self) -> Box:
         """The box in which the partner stands. Lidar hits inside it are not obstacles."""
-        handle, side = self.ends()[1], self._build.side
+        handle, side = self.ends()[1], self._parameters.side
         if self.other_robot is None:
             middle, *size = _PERSON
             return Box(handle + self._load.facing * side * middle, self._load.facing, *size)
@@ -139,19 +144,19 @@ class Surroundings:
         facing = cmath.rect(1, heading)
         return Box(handle + facing * side * distance, facing, *_ROBOT)
 
-    def _feel_costs(self) -> None:
+    def _update_gradient_force(self) -> None:
         self.base_force = gradient_force(self._base.local(self._costmap.occupied))
 
-    def _feel_base(self) -> None:
+    def _update_base_force(self) -> None:
         outline = Outline(self._base, self._costmap.occupied)
         fx, fy, torque = outline.push(*_BASE_PUSH)
         self.base_force = fx, fy + self._round(outline, self._pull), torque
         self._clearances[0] = outline.clearance
 
-    def _feel_load(self) -> None:
+    def _update_load_force(self) -> None:
         outline = Outline(self._load, self._costmap.occupied)
         fx, fy, torque = outline.push(*_LOAD_PUSH)
-        round_ = self._round(outline, self._pull) if self._build.side > 0 else 0.0
+        round_ = self._round(outline, self._pull) if self._parameters.side > 0 else 0.0
         force = complex(fx, fy + round_) * self._yaw
         self.load_force = force.real, force.imag, torque + fy * self._offset
         self._clearances[1] = outline.clearance

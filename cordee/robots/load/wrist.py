@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from cordee.robots.hardware import Wrench
-from cordee.robots.load.build import GRAVITY, PERIOD, Build
+from cordee.robots.load.parameters import GRAVITY, PERIOD, CarryParameters
 from cordee.robots.load.presets import Preset
 
 _TARE_SAMPLES = 30
@@ -18,14 +18,14 @@ class Wrist:
     The bias is taken from the first readings, so nobody may pull during those.
     """
 
-    def __init__(self, preset: Preset, build: Build) -> None:
+    def __init__(self, preset: Preset, parameters: CarryParameters) -> None:
         self.unfiltered = [0.0] * 6
         self.wrench = [0.0] * 6
         """The wrench after filter and dead band, which the admittance is given."""
-        self._weight = build.payload * GRAVITY
+        self._weight = parameters.payload * GRAVITY
         self._blend = 1 - math.exp(-2 * math.pi * preset.cutoff * PERIOD)
         self._dead_band = preset.dead_band
-        if build.exact_sensor:
+        if parameters.exact_sensor:
             self._blend, self._dead_band = 1.0, (0.0, 0.0)
         self._bias = [0.0] * 6
         self._filtered = [0.0] * 6

@@ -18,24 +18,24 @@ from cordee.errors import CordeeError
 from cordee.planning.mission.capability import StepFailed
 from cordee.robots.loop.messages import (
     Brake,
-    Down,
     End,
     LoopReport,
     Permit,
     Start,
     Tell,
     Timing,
-    Up,
+    ToChild,
+    ToParent,
 )
 from cordee.robots.loop.parent import BRAKING_TIME, Control
 
 _PRIORITY = 20
 _LOCK_PAGES_IN_USE = 1 | 4  # MCL_CURRENT | MCL_ONFAULT
-_PATIENCE = 10.0
+_DAEMON_TIMEOUT = 10.0
 _CHUNK = 1 << 16
 
 
-class _Daemon:
+class _DaemonPipes:
     """The child's end of the pipes to the daemon. No call made within the loop waits.
 
     `until` is when the permit to move expires, and `stop` the reason to brake, if there is one.
@@ -52,7 +52,7 @@ class _Daemon:
         os.set_blocking(0, False)
         os.set_blocking(self._pipe, False)
         self._partial = self._unsent = b""
-        self._decoder = msgspec.json.Decoder(Down)
+        self._decoder = msgspec.json.Decoder(ToChild)
         self._encoder = msgspec.json.Encoder(enc_hook=lambda value: value.tolist())
 
     def read(self) -> None:
@@ -78,7 +78,7 @@ class _Daemon:
         self.stop = self.stop or reason
 
     def wait_for_permit(self) -> Start:
-        deadline = time.monotonic() + _PATIENCE
+        deadline = time.monotonic() + _DAEMON_TIMEOUT
         while self.stop is None and time.monotonic() < deadline:
             self.read()
             if self.start is not None and self.until > time.monotonic():
@@ -86,7 +86,7 @@ class _Daemon:
             select.select([0], [], [], 0.1)
         raise StepFailed(self.stop or "its daemon stopped answering.")
 
-    def offer(self, line: Up) -> None:
+    def try_send(self, line: ToParent) -> None:
         """Send a line, or drop it if the daemon is behind with its reading."""
         self._unsent = self._unsent or self._encoder.encode(line) + b"\n"
         self._write()
@@ -94,7 +94,7 @@ class _Daemon:
     def finish(self, end: End) -> None:
         """Send the last line, and wait for the daemon to take it."""
         self._unsent += self._encoder.encode(end) + b"\n"
-        while self._unsent and select.select([], [self._pipe], [], _PATIENCE)[1]:
+        while self._unsent and select.select([], [self._pipe], [], _DAEMON_TIMEOUT)[1]:
             self._write()
 
     def _write(self) -> None:
@@ -122,38 +122,38 @@ def _periods(period: float, timing: Timing) -> Iterator[float]:
         due += (1 + missed) * period
 
 
-def _drive(control: Control, daemon: _Daemon, start: Start, timing: Timing) -> Any:
+def _drive(control: Control, daemon: _DaemonPipes, start: Start, timing: Timing) -> Any:
     """Step the control until it gives a result. Raises `StepFailed` if it has to stop."""
     reported = 0.0
     for now in _periods(start.period, timing):
         daemon.read()
         while daemon.messages and daemon.stop is None:
-            control.hear(daemon.messages.pop(0))
+            control.on_message(daemon.messages.pop(0))
         if daemon.stop is not None or (now > daemon.until and not control.stand_by()):
             raise StepFailed(daemon.stop or "its daemon stopped renewing the permit to move.")
         if (result := control.step(now)) is not None:
             return result
         if now - reported > start.report_period - start.period / 2:
             reported = now
-            daemon.offer(LoopReport(control.report()))
+            daemon.try_send(LoopReport(control.report()))
     return None
 
 
-def _brake(control: Control, daemon: _Daemon, start: Start) -> None:
+def _brake(control: Control, daemon: _DaemonPipes, start: Start) -> None:
     """Call the control's `brake` in each period until the robot is at rest."""
     reported = began = time.monotonic()
     for now in _periods(start.period, Timing()):
         at_rest = control.brake(now)
         if at_rest or now - reported > start.report_period - start.period / 2:
             reported = now
-            daemon.offer(LoopReport(control.report()))
+            daemon.try_send(LoopReport(control.report()))
         if at_rest:
             return
         if now > began + BRAKING_TIME:
             raise StepFailed(f"it did not come to rest within {BRAKING_TIME:g} s.")
 
 
-def _hurry() -> bool:
+def _request_real_time() -> bool:
     """Ask for real-time priority, which needs CAP_SYS_NICE or an rtprio limit."""
     with contextlib.suppress(OSError, AttributeError):
         os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(_PRIORITY))
@@ -163,12 +163,12 @@ def _hurry() -> bool:
     return False
 
 
-def _run(daemon: _Daemon, timing: Timing) -> Any:
+def _run(daemon: _DaemonPipes, timing: Timing) -> Any:
     start = daemon.wait_for_permit()
     kind = pkgutil.resolve_name(start.control)
     with contextlib.closing(kind(msgspec.convert(start.settings, kind.Settings))) as control:
         gc.freeze()
-        timing.real_time = start.real_time and _hurry()
+        timing.real_time = start.real_time and _request_real_time()
         daemon.wait_for_permit()
         try:
             return _drive(control, daemon, start, timing)
@@ -179,7 +179,7 @@ def _run(daemon: _Daemon, timing: Timing) -> Any:
 
 
 def main() -> None:
-    daemon, timing = _Daemon(), Timing()
+    daemon, timing = _DaemonPipes(), Timing()
     for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
         signal.signal(number, lambda *_: daemon.brake("its control loop was told to end."))
     try:

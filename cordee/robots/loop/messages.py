@@ -60,5 +60,5 @@ class End(Struct, tag=True):
     timing: Timing | None = None
 
 
-Down = Start | Permit | Tell | Brake
-Up = LoopReport | End
+ToChild = Start | Permit | Tell | Brake
+ToParent = LoopReport | End

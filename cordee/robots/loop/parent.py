@@ -19,22 +19,22 @@ import msgspec
 from cordee.planning.mission.capability import StepFailed
 from cordee.robots.loop.messages import (
     Brake,
-    Down,
     End,
     LoopReport,
     Permit,
     Start,
     Tell,
     Timing,
-    Up,
+    ToChild,
+    ToParent,
 )
 
 BRAKING_TIME = 3.0
 """The longest that `Control.brake` is given."""
 
-_PERMIT = 1.0
-_RENEW_EVERY = 0.05
-_START_TIME = 60.0
+_PERMIT_DURATION = 1.0
+_RENEW_INTERVAL = 0.05
+_START_TIMEOUT = 60.0
 _LONGEST_LINE = 1 << 24
 _BACKLOG = 1 << 20
 
@@ -71,7 +71,7 @@ class Control:
         """
         return False
 
-    def hear(self, message: Any) -> None:
+    def on_message(self, message: Any) -> None:
         """Handle a message that was given to `ControlLoop.send`, as plain data."""
 
     def report(self) -> Any:
@@ -108,18 +108,18 @@ class ControlLoop:
         self._permit = permit
         self._on_report = on_report
         self._child: Process | None = None
-        self._early: list[Down] = []
+        self._early: list[ToChild] = []
 
-    def tell(self, message: Any) -> None:
+    def send(self, message: Any) -> None:
         """Pass `message` to `Control.on_message`.
 
         It is dropped if the loop has ended or is stuck.
         """
-        self._send(Tell(message))
+        self._write(Tell(message))
 
     def stop(self, reason: str) -> None:
         """Brake, and have `run` fail with `reason`."""
-        self._send(Brake(reason))
+        self._write(Brake(reason))
 
     async def run(self) -> Any:
         """Return the loop's result or raise `StepFailed`. If cancelled, wait for it to brake."""
@@ -133,7 +133,7 @@ class ControlLoop:
             env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"},
         )
         for line in (self._start, *self._early):
-            self._send(line)
+            self._write(line)
         renewing = asyncio.create_task(self._keep_permitting())
         try:
             end = await self._listen(child)
@@ -152,22 +152,22 @@ class ControlLoop:
     async def _listen(self, child: Process) -> End:
         """Pass the child's reports on until it ends, dies or falls silent."""
         assert child.stdout
-        patience = _START_TIME + self._silence
+        timeout = _START_TIMEOUT + self._silence
         while True:
             try:
-                async with asyncio.timeout(patience):
+                async with asyncio.timeout(timeout):
                     line = await child.stdout.readline()
             except TimeoutError:
-                return End(failure=f"its control loop was silent for {patience:g} s.")
+                return End(failure=f"its control loop was silent for {timeout:g} s.")
             if not line.endswith(b"\n"):
                 return End(failure="its control loop's process ended unexpectedly.")
-            said: LoopReport | End = msgspec.json.decode(line, type=Up)
-            if isinstance(said, End):
-                self.timing = said.timing or self.timing
-                return said
-            patience = self._silence
-            if said.value is not None:
-                self._on_report(said.value)
+            received: LoopReport | End = msgspec.json.decode(line, type=ToParent)
+            if isinstance(received, End):
+                self.timing = received.timing or self.timing
+                return received
+            timeout = self._silence
+            if received.value is not None:
+                self._on_report(received.value)
 
     async def _keep_permitting(self) -> None:
         while True:
@@ -175,10 +175,10 @@ class ControlLoop:
             if (remaining := self._permit()) <= 0:
                 self.stop("its grant was lost.")
                 return
-            self._send(Permit(now + min(remaining, _PERMIT)))
-            await asyncio.sleep(_RENEW_EVERY)
+            self._write(Permit(now + min(remaining, _PERMIT_DURATION)))
+            await asyncio.sleep(_RENEW_INTERVAL)
 
-    def _send(self, line: Down) -> None:
+    def _write(self, line: ToChild) -> None:
         if self._child is None:
             self._early.append(line)
             return

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from cordee.planning.mission.capability import MOVE_TO, Capability, StepFailed
 from cordee.robot_settings import RobotConfig
-from cordee.robots.nav.journeys import Journeys
+from cordee.robots.nav.tasks import NavigationTasks
 from cordee.robots.step_context import RunningStep
 
 
@@ -18,8 +18,8 @@ class Explore(Capability):
 
     async def run(self, step: RunningStep, come_back: bool = True) -> dict[str, list[float]]:
         driver, position = step.driver, step.driver.position
-        journeys: Journeys | None = getattr(driver, "journeys", None)
-        if journeys is None or not journeys.has_ground:
+        navigation: NavigationTasks | None = getattr(driver, "navigation", None)
+        if navigation is None or not navigation.has_ground:
             raise StepFailed("there is no ground to explore: fleet.toml has no [navigation] table.")
         unknown = [name for name, place in step.site.places.items() if place.unknown]
         # Whatever plans next must not take the robot to be still at its place.
@@ -28,13 +28,13 @@ class Explore(Capability):
             position.x,
             position.y,
             position.heading,
-            journeys.way_out(position.place),
+            navigation.way_out(position.place),
         )
-        await journeys.explore(position, unknown, step.progress)
+        await navigation.explore(position, unknown, step.progress)
         if come_back:
             home = step.site.places[step.place]
             await driver.drive(step.place, home.x, home.y, lambda _: None)
-        return {name: [round(each, 2) for each in at] for name, at in journeys.found().items()}
+        return {name: [round(each, 2) for each in at] for name, at in navigation.found().items()}
 
 
 def capabilities(robot: RobotConfig, folder: Path, file: Path) -> list[Capability]:

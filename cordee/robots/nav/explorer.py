@@ -8,7 +8,7 @@ from cordee.robots.nav.grid import Point
 from cordee.robots.nav.navigator import AT_REST, Navigator
 from cordee.robots.nav.search import NoPath, is_small
 
-_RECONSIDER = 0.5
+_CHOICE_INTERVAL = 0.5
 _WORTH_KEEPING = 0.25
 _NEAR_ENOUGH = 0.3
 _MOST_FAILURES = 5
@@ -27,13 +27,13 @@ class Explorer:
         self._navigator = navigator
         self._survey = navigator.survey
         self._unseen_at_first = 0
-        self._next_look = 0.0
+        self._next_choice = 0.0
         self._failures = 0
 
     def step(self, now: float, at: Odometry) -> tuple[float, float]:
         """The forward speed and turn rate to ask for. Raises NoPath if the robot cannot move."""
-        if not self.done and now >= self._next_look:
-            self._next_look = now + _RECONSIDER
+        if not self.done and now >= self._next_choice:
+            self._next_choice = now + _CHOICE_INTERVAL
             # Choosing on a large map takes too long to do with the wheels turning.
             may_choose = self._navigator.goal is None or is_small(self._survey.costmap)
             if may_choose and not self._keeps_target():
@@ -63,8 +63,8 @@ class Explorer:
 
     def _choose(self, at: Odometry) -> None:
         pose, moving = (at.x, at.y, at.heading), abs(at.vx) > AT_REST
-        self.target = next_frontier(self._survey, pose, self.claims, hurry=moving)
+        self.target = next_frontier(self._survey, pose, self.claims, coarse_only=moving)
         self.done = self.target is None and not moving
-        self._navigator.go(self.target, _NEAR_ENOUGH, insist=False)
+        self._navigator.go(self.target, _NEAR_ENOUGH, recheck=False)
         if self.target is not None:
             self._unseen_at_first = unseen_around(self._survey, self.target)

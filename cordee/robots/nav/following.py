@@ -13,7 +13,7 @@ BRAKING = 0.7
 
 _ARRIVED = 0.015
 _CREEP = 0.04
-_ALIGNED, _ASTRAY = 0.06, 0.7
+_ALIGNED, _MISALIGNED = 0.06, 0.7
 _TURN_USED = 0.75
 _LAG = 0.1
 
@@ -81,7 +81,7 @@ class Follower:
     def _must_turn(self, error: float, speed: float) -> bool:
         """Whether a differential base should turn on the spot before it drives on."""
         starting = self.index == 0 and speed < 0.05
-        self._turning = abs(error) > (_ALIGNED if self._turning or starting else _ASTRAY)
+        self._turning = abs(error) > (_ALIGNED if self._turning or starting else _MISALIGNED)
         return self._turning
 
     def _bend(self, error: float, speed: float, ahead: float) -> float:

@@ -17,19 +17,19 @@ _TURNING = 0.8
 
 
 def next_frontier(
-    survey: Survey, pose: Pose, claims: Sequence[Point] = (), *, hurry: bool = False
+    survey: Survey, pose: Pose, claims: Sequence[Point] = (), *, coarse_only: bool = False
 ) -> Point | None:
     """The best spot by the edge of the searched ground, or None if none can be reached.
 
-    Best is near, ahead, with much unseen around it, and far from the `claims` of other robots. In a
-    `hurry` it may miss one that only a narrow way leads to.
+    The best spot is near, ahead, with much unseen around it, and far from the `claims` of other
+    robots. With `coarse_only` the search is quick, but may miss a spot behind a narrow way.
     """
     costmap = survey.costmap.released(pose[:2])
     unseen, edge = _frontier(survey)
     reach = math.ceil(look_distance(survey) / survey.grid.resolution)
     by_edge = (distances(edge, reach) < reach) & survey.searched
     rough = max(1, round(costmap.radius / survey.grid.resolution))
-    for stride in dict.fromkeys((rough,) if hurry else (rough, coarse_stride(costmap), 1)):
+    for stride in dict.fromkeys((rough,) if coarse_only else (rough, coarse_stride(costmap), 1)):
         lattice = Lattice(costmap, stride)
         wanted = np.pad(by_edge[::stride, ::stride], 1).ravel() & np.isfinite(lattice.costs)
         if not wanted.any() or (start := lattice.beside(pose[:2])) is None:

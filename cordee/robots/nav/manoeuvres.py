@@ -14,7 +14,7 @@ from cordee.robots.nav.search import Lattice, NoPath, coarse_stride, described, 
 
 _HEADINGS = 36
 _MAX_EXPANSIONS = 40_000
-_GREED = 1.3
+_HEURISTIC_WEIGHT = 1.3
 _NO_WAY = 1e6
 # What a radian of turning round costs, in turning radii.
 _TURNING = 3.0
@@ -23,25 +23,25 @@ _DETOUR = 12.0
 _REVERSING, _CUSP, _STEERING = 2.0, 1.5, 0.35
 
 
-class _State(NamedTuple):
+class _SearchNode(NamedTuple):
     """A node of the search: a pose, the cost so far, and how it was reached."""
 
     pose: Pose
     spent: float = 0.0
     arc: Arc = (0.0, 0.0)
     """The arc that led here. Its length is negative in reverse."""
-    parent: "_State | None" = None
+    parent: "_SearchNode | None" = None
 
 
 def manoeuvre(
     costmap: Costmap, start: Pose, goal: Point, within: float, curvature: float
 ) -> list[Path]:
     """Paths of at most `curvature` to `goal`, or `within` it. The car stops between."""
-    guide = _Guide(costmap, start[:2], goal, 1 / curvature)
+    cost_model = _CostModel(costmap, start[:2], goal, 1 / curvature)
     step = max(min(0.35 / curvature, costmap.room), 3 * costmap.grid.resolution)
     arcs = [(gear * step, share * curvature) for gear in (1, -1) for share in (-1, -0.4, 0, 0.4, 1)]
     order = itertools.count()
-    queue = [(0.0, next(order), _State(start))]
+    queue = [(0.0, next(order), _SearchNode(start))]
     closed: set[tuple[int, int, int]] = set()
     while queue and len(closed) < _MAX_EXPANSIONS:
         state = heapq.heappop(queue)[2]
@@ -52,18 +52,18 @@ def manoeuvre(
             return _paths(state)
         last = _arc_to(state.pose, goal)
         near = abs(last[0]) < 5 * step and abs(last[1]) <= curvature
-        if near and (final := guide.after(state, last)):
+        if near and (final := cost_model.after(state, last)):
             return _paths(final)
         for arc in arcs:
             if _key(advanced(state.pose, *arc), step / 2) in closed:
                 continue
-            if after := guide.after(state, arc):
-                estimate = after.spent + _GREED * guide.remaining(after.pose)
+            if after := cost_model.after(state, arc):
+                estimate = after.spent + _HEURISTIC_WEIGHT * cost_model.remaining(after.pose)
                 heapq.heappush(queue, (estimate, next(order), after))
     raise NoPath(f"the way to {described(goal)} is too tight for its turning circle.")
 
 
-class _Guide:
+class _CostModel:
     """The costs of the search: of driving an arc, and the estimate from a pose to the goal.
 
     Cells are looked up in plain Python, which is several times faster than numpy for one point.
@@ -92,7 +92,7 @@ class _Guide:
         reversing = (_REVERSING - 1) * left
         return left + min(turning, reversing)
 
-    def after(self, state: _State, arc: Arc) -> _State | None:
+    def after(self, state: _SearchNode, arc: Arc) -> _SearchNode | None:
         """The state that `arc` leads to, or None if the arc has no room."""
         length, curvature = arc
         count = math.ceil(abs(length) / (1.5 * self._grid.resolution)) or 1
@@ -104,7 +104,7 @@ class _Guide:
                 return None
         cost *= abs(length) / count * (_REVERSING if length < 0 else 1)
         cost += _CUSP * (length * state.arc[0] < 0) + _STEERING * abs(curvature - state.arc[1])
-        return _State(pose, state.spent + cost, arc, state)
+        return _SearchNode(pose, state.spent + cost, arc, state)
 
 
 def _costs_to_go(costmap: Costmap, start: Point, goal: Point, detour: float) -> tuple[int, Floats]:
@@ -144,7 +144,7 @@ def _arc_to(pose: Pose, goal: Point) -> Arc:
     return math.copysign(2 * math.atan2(left, abs(ahead)) / curvature, ahead), curvature
 
 
-def _paths(state: _State) -> list[Path]:
+def _paths(state: _SearchNode) -> list[Path]:
     """The arcs that led to `state`, as one path for each stretch in the same gear."""
     moves = []
     while state.parent is not None:

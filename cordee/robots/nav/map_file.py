@@ -26,7 +26,7 @@ _Coordinate = Annotated[float, msgspec.Meta(ge=-1e7, le=1e7)]
 _Shades = NDArray[np.floating[Any]]
 
 
-class _Written(msgspec.Struct):
+class _MapYaml(msgspec.Struct):
     """The keys of a Nav2 map's YAML file."""
 
     image: Annotated[str, msgspec.Meta(min_length=1)]
@@ -59,16 +59,16 @@ def load_occupancy(path: str | os.PathLike[str]) -> OccupancyMap:
     return OccupancyMap(cells[::-1].copy(), written.resolution, written.origin[:2])
 
 
-def _read_settings(path: str | os.PathLike[str]) -> _Written:
+def _read_settings(path: str | os.PathLike[str]) -> _MapYaml:
     """Read the YAML file. Other tools add keys, so only one that looks misspelt is refused."""
     tree = load_yaml(path)
     if isinstance(tree, dict):
         given = [str(key).strip().casefold().replace("-", "_") for key in tree]
-        absent = [key for key in _Written.__struct_fields__ if key not in given]
+        absent = [key for key in _MapYaml.__struct_fields__ if key not in given]
         for key in given:
-            if key not in _Written.__struct_fields__ and (hint := suggest(key, absent, 0.8)):
+            if key not in _MapYaml.__struct_fields__ and (hint := suggest(key, absent, 0.8)):
                 raise InputError(f'unknown key "{key[:80]}".{hint}', path)
-    return checked(tree, _Written, path, foreign=True)
+    return checked(tree, _MapYaml, path, foreign=True)
 
 
 def _read_image(path: Path) -> tuple[_Shades, Mask]:

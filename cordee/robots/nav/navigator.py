@@ -18,9 +18,9 @@ from cordee.robots.nav.survey import Survey
 ARRIVED = 0.1
 AT_REST = 0.03
 _OFF_PATH = 0.3
-_RETRY = 0.5
-_PATIENCE, _PATIENCE_WITH_ROBOTS, _STUCK = 3.0, 20.0, 30.0
-_WATCHED = 3.0
+_RETRY_INTERVAL = 0.5
+_NO_PATH_TIMEOUT, _NO_PATH_TIMEOUT_NEAR_ROBOTS, _STUCK_TIMEOUT = 3.0, 20.0, 30.0
+_MIN_HORIZON = 3.0
 _REACTION = 0.25
 
 
@@ -44,22 +44,22 @@ class Navigator:
         self._within = 0.0
         self._legs: list[tuple[Follower, Floats]] = []
         """Each path still to drive, with the clearance that it had when it was planned."""
-        self._spoilt = self._braking = self._insists = False
+        self._needs_plan = self._braking = self._may_recheck = False
         self._next_try = 0.0
         self._failing_since: float | None = None
         self._moved: tuple[float, Point] | None = None
         self._last_scans: dict[tuple[float, float, float], float] = {}
 
-    def go(self, goal: Point | None, within: float = 0.0, *, insist: bool = True) -> None:
+    def go(self, goal: Point | None, within: float = 0.0, *, recheck: bool = True) -> None:
         """Set out for `goal`, or for anywhere `within` it, also in mid-motion. None gives up.
 
-        With `insist` it goes to look again at obstacles from earlier drives before it gives up.
+        With `recheck` it goes to look again at obstacles from earlier drives before it gives up.
         """
-        self._insists = insist
+        self._may_recheck = recheck
         if goal is not None:
-            self.survey.begin_journey()
+            self.survey.begin_drive()
         self.goal, self._within = goal, within
-        self._spoilt, self._braking, self._next_try = True, False, 0.0
+        self._needs_plan, self._braking, self._next_try = True, False, 0.0
         self._failing_since = self._moved = None
         if goal is None:
             self._legs = []
@@ -102,10 +102,10 @@ class Navigator:
         try:
             self._require_progress(now, pose[:2], self.goal)
             costmap = self._costmap(pose[:2])
-            if not self._spoilt and (free := self._free_way(costmap)) < math.inf:
-                self._spoilt, self._next_try = True, now + self._courtesy(pose[:2])
+            if not self._needs_plan and (free := self._free_way(costmap)) < math.inf:
+                self._needs_plan, self._next_try = True, now + self._yield_delay(pose[:2])
                 self._braking = free < self._lead(at.vx) + abs(at.vx) * _REACTION
-            if self._spoilt or not self._legs:
+            if self._needs_plan or not self._legs:
                 self._replan(now, at, costmap, self.goal)
         except NoPath:
             self.go(None)
@@ -127,7 +127,7 @@ class Navigator:
 
     def _horizon(self) -> float:
         """The distance within which other robots are taken into account."""
-        return _WATCHED + self._speed**2 / self._base.acceleration
+        return _MIN_HORIZON + self._speed**2 / self._base.acceleration
 
     def _free_way(self, costmap: Costmap) -> float:
         """The metres of path before the first spot that has lost its room; infinite if none has."""
@@ -144,7 +144,7 @@ class Navigator:
         """The metres that a base at `speed` needs ahead of it to brake."""
         return 0.3 + speed**2 / (2 * BRAKING * self._base.acceleration)
 
-    def _courtesy(self, here: Point) -> float:
+    def _yield_delay(self, here: Point) -> float:
         """Seconds to wait before replanning, so that a robot with right of way moves first.
 
         Two robots that dodge at once may dodge the same way.
@@ -155,8 +155,10 @@ class Navigator:
     def _replan(self, now: float, at: Odometry, costmap: Costmap, goal: Point) -> None:
         """Plan anew: on the move if the base can take the path at its speed, or else at rest."""
         pose, moving = (at.x, at.y, at.heading), abs(at.vx) > AT_REST
-        nimble = self._base.kind == "differential" and is_small(costmap) and not self._braking
-        if now < self._next_try or (moving and not nimble):
+        can_replan_moving = (
+            self._base.kind == "differential" and is_small(costmap) and not self._braking
+        )
+        if now < self._next_try or (moving and not can_replan_moving):
             self._braking = True
             return
         within = self._reach(costmap, goal)
@@ -171,10 +173,10 @@ class Navigator:
             legs = []
             if not moving and not self._may_wait(now, pose[:2]):
                 raise
-            self._next_try = 0.0 if moving else now + _RETRY
+            self._next_try = 0.0 if moving else now + _RETRY_INTERVAL
         self._braking = not legs or (moving and not legs[0][0].can_start_at(at.vx))
         if not self._braking:
-            self._legs, self._spoilt, self._failing_since = legs, False, None
+            self._legs, self._needs_plan, self._failing_since = legs, False, None
             self.plans += 1
 
     def _paths(self, costmap: Costmap, at: Odometry, goal: Point, within: float) -> list[Path]:
@@ -188,7 +190,7 @@ class Navigator:
     def _reach(self, costmap: Costmap, goal: Point) -> float:
         """How near to the goal is near enough. If a robot stands on it, the nearest free spot."""
         size = costmap.grid.resolution
-        window, distance = costmap.grid.around(*goal, self._within + _WATCHED)
+        window, distance = costmap.grid.around(*goal, self._within + _MIN_HORIZON)
         inside = distance <= max(self._within - size, distance.min())
         free = costmap.clearance[window] >= costmap.room
         free_of_robots = self.survey.costmap.clearance[window] >= costmap.room
@@ -206,16 +208,20 @@ class Navigator:
         """Whether to try again later after a failure to plan, instead of giving up."""
         if self._failing_since is None:
             self._failing_since = now
-        if self._insists and self.survey.forget(here):
-            self._insists, self._failing_since = False, now
+        if self._may_recheck and self.survey.forget(here):
+            self._may_recheck, self._failing_since = False, now
         crowded = any(math.dist(here, disc[:2]) < self._horizon() for disc in self._robots)
-        return now - self._failing_since < (_PATIENCE_WITH_ROBOTS if crowded else _PATIENCE)
+        return now - self._failing_since < (
+            _NO_PATH_TIMEOUT_NEAR_ROBOTS if crowded else _NO_PATH_TIMEOUT
+        )
 
     def _require_progress(self, now: float, here: Point, goal: Point) -> None:
         if self._moved is None or math.dist(here, self._moved[1]) > 0.1:
             self._moved = (now, here)
-        elif now - self._moved[0] > _STUCK:
-            raise NoPath(f"it has not moved for {_STUCK:.0f} s on the way to {described(goal)}.")
+        elif now - self._moved[0] > _STUCK_TIMEOUT:
+            raise NoPath(
+                f"it has not moved for {_STUCK_TIMEOUT:.0f} s on the way to {described(goal)}."
+            )
 
     def _follow(self, pose: Pose, speed: float, costmap: Costmap) -> tuple[float, float]:
         if not self._legs:
@@ -229,7 +235,7 @@ class Navigator:
         if self._braking and not forward:
             return 0.0, 0.0
         if forward and self._would_touch(pose, speed, forward, turn / forward, costmap):
-            self._spoilt = self._braking = True
+            self._needs_plan = self._braking = True
             return 0.0, 0.0
         return forward, turn
 

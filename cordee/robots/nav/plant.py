@@ -11,7 +11,7 @@ from cordee.robots.hardware import Hardware, Odometry, Scan
 from cordee.robots.nav.grid import OCCUPIED, Floats, OccupancyMap, Point, Pose, wrapped
 
 _TICK = 0.02
-_COMMAND_LASTS = 0.25
+_COMMAND_TIMEOUT = 0.25
 _LAG = 0.05
 _STEERING_RATE = 2.5
 _SCAN_EVERY, _BEAMS, _RANGE, _NOISE = 0.1, 360, 8.0, 0.005
@@ -81,7 +81,7 @@ class SimulatedBase(Hardware):
         """Advance the simulation to the clock's present time."""
         now = self._clock()
         while (seconds := min(_TICK, now - self._time)) > 1e-9:
-            fresh = self._time - self._asked_at < _COMMAND_LASTS
+            fresh = self._time - self._asked_at < _COMMAND_TIMEOUT
             self._drive(*(self._asked if fresh else (0.0, 0.0)), seconds)
             self._time += seconds
             if not fresh and abs(self._speed) + abs(self._turn) < 1e-6:

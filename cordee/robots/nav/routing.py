@@ -36,7 +36,7 @@ def plan_onward(costmap: Costmap, start: Pose, lead: float, goal: Point, within:
     if costmap.along(start[:2], ahead).min() < costmap.room:
         raise NoPath("there is no room straight ahead.")
     costmap = _checked(costmap, ahead, goal, within)
-    points = straightened(search(costmap, ahead, goal, within, hurry=True), costmap)
+    points = straightened(search(costmap, ahead, goal, within, coarse_only=True), costmap)
     return rounded([start[:2], *points], costmap)
 
 

@@ -110,14 +110,14 @@ def is_small(costmap: Costmap) -> bool:
 
 
 def search(
-    costmap: Costmap, start: Point, goal: Point, within: float = 0.0, hurry: bool = False
+    costmap: Costmap, start: Point, goal: Point, within: float = 0.0, coarse_only: bool = False
 ) -> list[Point]:
     """Points from `start` to `goal`, or to `within` it, by A*.
 
     If the coarse lattice has no way, every cell is tried, unless `coarse_only` is set.
     """
     coarse = coarse_stride(costmap)
-    for stride in dict.fromkeys((coarse, coarse if hurry else 1)):
+    for stride in dict.fromkeys((coarse, coarse if coarse_only else 1)):
         lattice = Lattice(costmap, stride)
         first = lattice.beside(start)
         estimates = _estimates(lattice, goal, within)

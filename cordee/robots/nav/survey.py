@@ -21,7 +21,7 @@ from cordee.robots.nav.grid import (
 )
 
 # One hit makes an obstacle at once, and it takes several scans through it to clear it.
-_HIT, _SUREST = 3, 6
+_HIT, _MAX_EVIDENCE = 3, 6
 _NEAR, _FURTHEST = 1.0, 8.0
 _MOST_BEAMS = 360
 
@@ -47,9 +47,9 @@ class Survey:
         self._by_walls = distances(self._walls, 2) < 1.5
         self._evidence = np.zeros(grid.cells.shape, np.int8)
         """Above zero for an obstacle, below for free space, zero where the lidar has not looked."""
-        self._lately = np.zeros(grid.cells.shape, bool)
-        self._hearsay = np.zeros(grid.cells.shape, bool)
-        self._doubted: Mask = (grid.cells != FREE) & (not self.blank)
+        self._hit_this_drive = np.zeros(grid.cells.shape, bool)
+        self._occupied_by_others = np.zeros(grid.cells.shape, bool)
+        self._blocked_until_seen: Mask = (grid.cells != FREE) & (not self.blank)
         self._costmap = Costmap(replace(grid, cells=self._blocked().view(np.int8)), radius)
         self._stale = False
         self._body = 0.8 * radius
@@ -65,9 +65,9 @@ class Survey:
     @property
     def occupied(self) -> Mask:
         """The mask of cells that the map, this robot's lidar or another robot has as occupied."""
-        told: Mask = self._hearsay & (self._evidence == 0)
+        reported: Mask = self._occupied_by_others & (self._evidence == 0)
         seen: Mask = self._evidence > 0
-        return self._walls | seen | told
+        return self._walls | seen | reported
 
     def add_scan(self, pose: Pose, scan: Scan, robots: Sequence[Disc] = ()) -> None:
         """Mark where the beams end and clear what they cross. Hits on `robots` are not marked."""
@@ -88,12 +88,12 @@ class Survey:
             keep &= np.hypot(xs - other_x, ys - other_y) > radius + 0.1
         cells = self.grid.cell_of(xs[keep], ys[keep])
         fresh = tuple(index[~self._by_walls[cells]] for index in cells)
-        self._evidence[fresh] = np.clip(self._evidence[fresh] + _HIT, _HIT, _SUREST)
-        self._lately[fresh] = self._stale = True
+        self._evidence[fresh] = np.clip(self._evidence[fresh] + _HIT, _HIT, _MAX_EVIDENCE)
+        self._hit_this_drive[fresh] = self._stale = True
 
-    def begin_journey(self) -> None:
+    def begin_drive(self) -> None:
         """Start a new drive: from now on, `forget` may drop the obstacles seen so far."""
-        self._lately[:] = False
+        self._hit_this_drive[:] = False
 
     def forget(self, here: Point) -> bool:
         """Drop the obstacles that this robot's lidar has not hit on this drive: they may have gone.
@@ -102,7 +102,7 @@ class Survey:
 
         What is near stays, since it may be where no lidar looks.
         """
-        old = self.occupied & ~(self._walls | self._doubted | self._lately)
+        old = self.occupied & ~(self._walls | self._blocked_until_seen | self._hit_this_drive)
         old[self.grid.around(*here, self._costmap.radius + _NEAR)[0]] = False
         self._evidence[old], self._stale = -1, True
         return bool(old.any())
@@ -119,7 +119,7 @@ class Survey:
         self.searched.ravel()[cells[(steps <= ranges[:, None]) & (steps <= self.sight)]] = True
 
     def _blocked(self) -> Mask:
-        unseen: Mask = self._doubted & (self._evidence == 0)
+        unseen: Mask = self._blocked_until_seen & (self._evidence == 0)
         return self.occupied | unseen
 
     def packed(self) -> bytes:
@@ -132,7 +132,7 @@ class Survey:
         This robot's own lidar takes precedence.
         """
         size = self.searched.size
-        self._hearsay = np.zeros_like(self._hearsay)
+        self._occupied_by_others = np.zeros_like(self._occupied_by_others)
         for packed in others:
             try:
                 data = zlib.decompressobj().decompress(packed, size // 4 + 2)
@@ -142,5 +142,5 @@ class Survey:
                 bits = np.unpackbits(np.frombuffer(data, np.uint8), count=2 * size).view(bool)
                 searched, occupied = bits.reshape(2, *self.searched.shape)
                 self.searched |= searched
-                self._hearsay |= occupied
+                self._occupied_by_others |= occupied
         self._stale = True

@@ -40,7 +40,7 @@ def check_parts(
     parts = {name: _with_capability(name, part, capabilities, file) for name, part in parts.items()}
     offered = [each for part in parts.values() for each in part.offers]
     public = {_fold(name): name for name in (*capabilities, *classes)}
-    spelt = {_fold(name): _itself(name) for name in parts}
+    spelt = {_fold(name): _own_offer(name) for name in parts}
     spelt |= {_fold(name): public.get(_fold(name), name) for name in offered}
     tidy = {}
     for name, part in parts.items():
@@ -50,9 +50,9 @@ def check_parts(
                 hint = suggest(need, names) or f" There are: {', '.join(names)}."
                 cause = f'no part offers "{need[:80]}".{hint}'
                 raise InputError(cause, file, f"parts, {name}, needs")
-        offers = [_itself(name), *(spelt[_fold(each)] for each in part.offers)]
+        offers = [_own_offer(name), *(spelt[_fold(each)] for each in part.offers)]
         tidy[name] = replace(part, needs=[spelt[_fold(each)] for each in part.needs], offers=offers)
-    _warn_of_slips(parts, public.values(), file)
+    _warn_of_misspellings(parts, public.values(), file)
     return PartNetwork(_in_order(tidy, file), frozenset(public.values()), file)
 
 
@@ -81,7 +81,7 @@ def _with_capability(
     return replace(part, offers=[*part.offers, known])
 
 
-def _itself(name: str) -> str:
+def _own_offer(name: str) -> str:
     """The offer by which other parts need this one by name.
 
     The prefix keeps a part "camera" apart from the class Camera.
@@ -89,7 +89,7 @@ def _itself(name: str) -> str:
     return f"part {name}"
 
 
-def _warn_of_slips(parts: Parts, public: Collection[str], file: Path) -> None:
+def _warn_of_misspellings(parts: Parts, public: Collection[str], file: Path) -> None:
     """Warn of offers that look like a misspelt functionality, which would never be withdrawn."""
     needs = (each for part in parts.values() for each in part.needs)
     used = {_fold(each) for each in (*public, *needs)}
@@ -107,14 +107,14 @@ def _in_order(parts: Parts, file: Path) -> dict[str, PartSettings]:
     while waiting := {name: part for name, part in parts.items() if name not in ordered}:
         ready = {name: part for name, part in waiting.items() if offered >= set(part.needs)}
         if not ready:
-            cause = f"they wait for each other: {_circle(waiting, offered)}."
+            cause = f"they wait for each other: {_describe_cycle(waiting, offered)}."
             raise InputError(cause, file, "parts")
         ordered |= ready
         offered.update(*(part.offers for part in ready.values()))
     return ordered
 
 
-def _circle(waiting: Parts, offered: set[str]) -> str:
+def _describe_cycle(waiting: Parts, offered: set[str]) -> str:
     """Describe one cycle of needs among the `waiting` parts."""
     links: dict[str, str] = {}
     name = next(iter(waiting))

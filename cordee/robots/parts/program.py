@@ -14,9 +14,9 @@ from cordee.robot_settings import PartSettings
 
 _log = logging.getLogger(__name__)
 
-_GRACE = 5.0
+_STOP_TIMEOUT = 5.0
 _SETTLE = 0.3
-_LOOK = 0.05
+_POLL_INTERVAL = 0.05
 _CHUNK, _KEPT = 1 << 16, 4096
 # Reads until the daemon's end of the pipe closes, which even SIGKILL brings about.
 _GUARD = 'read _; kill -TERM "-$0"; sleep 5; kill -KILL "-$0"'
@@ -38,7 +38,7 @@ class Program:
     def __init__(self, name: str, part: PartSettings, folder: Path) -> None:
         self._name, self._part = name, part
         self._loop = asyncio.get_running_loop()
-        self._began = self._heard = self._loop.time()
+        self._began = self._last_output_at = self._loop.time()
         self._output, self._said_ready = b"", False
         run = part.run or []
         self._process = subprocess.Popen(
@@ -79,19 +79,23 @@ class Program:
             last = self._output.decode(errors="replace").strip().rpartition("\n")[2][-200:]
             return f"it ended {how}" + (f", saying {last!r}" if last else "")
         silence = self._part.silence
-        if silence and self.unready() is None and self._loop.time() - self._heard > silence:
+        if (
+            silence
+            and self.unready() is None
+            and self._loop.time() - self._last_output_at > silence
+        ):
             return f"it printed nothing for {silence:g} s"
         return None
 
     async def stop(self) -> None:
         """End the program and all the processes that it started."""
-        deadline = self._loop.time() + _GRACE
+        deadline = self._loop.time() + _STOP_TIMEOUT
         try:
             self._signal(signal.SIGTERM)
             while (
                 self._process.poll() is None or self._signal(0)
             ) and self._loop.time() < deadline:
-                await asyncio.sleep(_LOOK)
+                await asyncio.sleep(_POLL_INTERVAL)
         finally:
             self._signal(signal.SIGKILL)
             self._loop.remove_reader(self._pipe)
@@ -118,6 +122,6 @@ class Program:
             self._loop.remove_reader(self._pipe)
             return
         _log.debug("%s: %s", self._name, chunk.decode(errors="replace").rstrip())
-        output, self._heard = self._output + chunk, self._loop.time()
+        output, self._last_output_at = self._output + chunk, self._loop.time()
         self._said_ready = self._said_ready or (self._part.ready or "").encode() in output
         self._output = output[-_KEPT:]

@@ -12,18 +12,18 @@ from cordee.robots.parts.program import Program, find_program
 
 _log = logging.getLogger(__name__)
 
-_LOOK = 0.05
+_POLL_INTERVAL = 0.05
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.5, 30.0
-_PROVEN = 60.0
+_STABLE_AFTER = 60.0
 
-Trouble = Callable[[], str | None]
+ErrorCheck = Callable[[], str | None]
 
 
 @contextlib.asynccontextmanager
 async def run_parts(
     network: PartNetwork,
     folder: Path,
-    driver_trouble: Trouble,
+    driver_error: ErrorCheck,
     withdraw: Callable[[dict[str, str]], None],
 ) -> AsyncIterator[None]:
     """Run the parts while the block lasts. On entry each part works, or has been tried once.
@@ -35,12 +35,12 @@ async def run_parts(
         if part.run is not None and find_program(part.run, folder) is None:
             cause = f'there is no program "{part.run[0][:200]}" that can be run.'
             raise InputError(cause, network.file, f"parts, {name}, run")
-    supervisor = _Supervisor(network, folder, driver_trouble, withdraw)
+    supervisor = _Supervisor(network, folder, driver_error, withdraw)
     async with contextlib.AsyncExitStack() as stack:
         for name in parts:
             stack.push_async_callback(_end, asyncio.create_task(supervisor.keep(name)))
         while not supervisor.settled:
-            await asyncio.sleep(_LOOK)
+            await asyncio.sleep(_POLL_INTERVAL)
         yield
 
 
@@ -49,20 +49,20 @@ async def _end(task: asyncio.Task[None]) -> None:
     await asyncio.wait([task])
 
 
-class _Watched:
+class _PassivePart:
     """A part with no process to start or stop: the driver, or a capability.
 
     It has the methods of `Program`, so the supervisor treats both alike.
     """
 
-    def __init__(self, trouble: Trouble) -> None:
-        self.unready = trouble
+    def __init__(self, check: ErrorCheck) -> None:
+        self.unready = check
         self._worked = False
 
     def failure(self) -> str | None:
-        trouble = self.unready()
-        self._worked = self._worked or trouble is None
-        return trouble if self._worked else None
+        reason = self.unready()
+        self._worked = self._worked or reason is None
+        return reason if self._worked else None
 
     async def stop(self) -> None:
         pass
@@ -75,16 +75,16 @@ class _Supervisor:
         self,
         network: PartNetwork,
         folder: Path,
-        driver_trouble: Trouble,
+        driver_error: ErrorCheck,
         withdraw: Callable[[dict[str, str]], None],
     ) -> None:
         self._parts, self._public, self._folder = network.parts, network.public, folder
-        self._driver_trouble, self._withdraw = driver_trouble, withdraw
+        self._driver_error, self._withdraw = driver_error, withdraw
         self._loop = asyncio.get_running_loop()
         self._down = {name: f"its part {name} has not started" for name in self._parts}
         self._tried: set[str] = set()
         self._lacking: dict[str, str] = {}
-        self._tell()
+        self._update_offers()
 
     @property
     def settled(self) -> bool:
@@ -97,22 +97,22 @@ class _Supervisor:
         while True:
             while reason := self._missing(name):
                 self._set(name, reason)
-                await asyncio.sleep(_LOOK)
+                await asyncio.sleep(_POLL_INTERVAL)
             began = self._loop.time()
             if await self._run_once(name):
-                pause = _FIRST_PAUSE if self._loop.time() - began > _PROVEN else pause
+                pause = _FIRST_PAUSE if self._loop.time() - began > _STABLE_AFTER else pause
                 await asyncio.sleep(pause if self._parts[name].run else _FIRST_PAUSE)
                 pause = min(2 * pause, _LONGEST_PAUSE)
 
     async def _run_once(self, name: str) -> bool:
         """Run a part until it fails, which returns True, or loses what it needs."""
         part = self._parts[name]
-        running: Program | _Watched
+        running: Program | _PassivePart
         try:
             if part.run is not None:
                 running = Program(name, part, self._folder)
             else:
-                running = _Watched(self._driver_trouble if part.driver else lambda: None)
+                running = _PassivePart(self._driver_error if part.driver else lambda: None)
         except OSError as error:
             self._fail(name, f"it cannot be started ({error.strerror})")
             return True
@@ -121,7 +121,7 @@ class _Supervisor:
         finally:
             await running.stop()
 
-    async def _watch(self, name: str, running: Program | _Watched) -> bool:
+    async def _watch(self, name: str, running: Program | _PassivePart) -> bool:
         timeout = self._parts[name].timeout
         deadline = self._loop.time() + timeout
         while not (reason := self._missing(name)):
@@ -133,7 +133,7 @@ class _Supervisor:
                 return True
             if not unready:
                 self._set(name, None)
-            await asyncio.sleep(_LOOK)
+            await asyncio.sleep(_POLL_INTERVAL)
         self._set(name, reason)
         return False
 
@@ -152,9 +152,9 @@ class _Supervisor:
             self._down[name] = reason
         elif self._down.pop(name, None):
             _log.info("The part %s works.", name)
-        self._tell()
+        self._update_offers()
 
-    def _tell(self) -> None:
+    def _update_offers(self) -> None:
         """Work out which offers no working part makes, and withdraw the public ones."""
         working = (part for name, part in self._parts.items() if name not in self._down)
         offered = {each for part in working for each in part.offers}

@@ -16,7 +16,7 @@ from cordee.robots.ros2.service import Service
 Ending = Literal["succeeded", "canceled", "aborted", "rejected", "unanswered", "lost"]
 
 _ENDINGS: dict[int, Ending] = {4: "succeeded", 5: "canceled", 6: "aborted"}
-_PATIENCE, _AGAIN, _RESULT_WAIT = 10.0, 0.5, 2.0
+_SERVER_TIMEOUT, _RESEND_INTERVAL, _RESULT_TIMEOUT = 10.0, 0.5, 2.0
 
 
 class ActionClient:
@@ -60,7 +60,7 @@ class ActionClient:
         """Exchange pending messages. Returns how the goal ended, or None while it runs."""
         now = time.monotonic()
         if self._unsent is not None:
-            return self._offer(now)
+            return self._try_send_goal(now)
         self._read(now)
         if self._status in _ENDINGS:
             return _ENDINGS[self._status] if self._has_result(now) else None
@@ -75,36 +75,41 @@ class ActionClient:
         self._id, self._unsent = os.urandom(16), goal
         self.feedback = self.result = None
         self._status, self._refused = 0, False
-        self._give_up_at = time.monotonic() + _PATIENCE
+        self._give_up_at = time.monotonic() + _SERVER_TIMEOUT
         self._cancel_at = self._result_by = math.inf
 
-    def _offer(self, now: float) -> Ending | None:
+    def _try_send_goal(self, now: float) -> Ending | None:
         """Send the goal if the server is ready, or give up if it was cancelled or timed out."""
         if now >= self._cancel_at:
             return "canceled"
         if not self.ready:
             return "unanswered" if now > self._give_up_at else None
         self._goals.send(self._types.send_goal(self._id, **self._unsent or {}))
-        self._unsent, self._give_up_at = None, now + _PATIENCE
+        self._unsent, self._give_up_at = None, now + _SERVER_TIMEOUT
         return None
 
     def _read(self, now: float) -> None:
         for data in self._goals.replies():
             if (answer := decode(self._types.goal_answer, data)) and not answer.accepted:
-                self._refused, self._give_up_at = True, min(self._give_up_at, now + 2 * _AGAIN)
+                self._refused, self._give_up_at = (
+                    True,
+                    min(self._give_up_at, now + 2 * _RESEND_INTERVAL),
+                )
         for data in self._statuses.take():
             for each in getattr(decode(messages.GoalStatusArray, data), "status_list", ()):
                 if bytes(each.goal_info.goal_id) == self._id:
                     self._status = each.status
         for data in self._feedbacks.take():
-            if (said := decode(self._types.feedback, data)) and bytes(said.goal_id) == self._id:
-                self.feedback = said
+            if (feedback_message := decode(self._types.feedback, data)) and bytes(
+                feedback_message.goal_id
+            ) == self._id:
+                self.feedback = feedback_message
 
     def _has_result(self, now: float) -> bool:
         """Request the result, and return whether it has come or the wait for it is over."""
         if self._result_by == math.inf:
             self._results.send(self._types.get_result(self._id))
-            self._result_by = now + _RESULT_WAIT
+            self._result_by = now + _RESULT_TIMEOUT
         for data in self._results.replies():
             if data[4:5] == bytes([self._status]):
                 self.result, self._result_by = decode(self._types.result, data), now
@@ -112,4 +117,4 @@ class ActionClient:
 
     def _ask_to_cancel(self, now: float) -> None:
         self._cancels.send(messages.CancelRequest(messages.GoalInfo(self._id, messages.Time(0, 0))))
-        self._cancel_at = now + _AGAIN
+        self._cancel_at = now + _RESEND_INTERVAL

@@ -11,8 +11,8 @@ from cordee.robots.ros2.link import Link
 from cordee.robots.ros2.messages import TriggerRequest, TriggerResponse, decode
 from cordee.robots.ros2.service import Service
 
-_LOOK = 0.02
-_FINDING, _LONGEST = 10.0, 3600.0
+_POLL_INTERVAL = 0.02
+_DISCOVERY_TIMEOUT, _REPLY_TIMEOUT = 10.0, 3600.0
 _MOST_SERVICES = 256
 
 
@@ -23,7 +23,7 @@ class Commands:
         self._link = Link(settings)
         self._names = {command.casefold(): name for command, name in settings.services.items()}
         self._services: dict[str, Service] = {}
-        self._turns: dict[str, asyncio.Lock] = collections.defaultdict(asyncio.Lock)
+        self._locks: dict[str, asyncio.Lock] = collections.defaultdict(asyncio.Lock)
         self._unanswered: set[str] = set()
 
     async def run(self, command: str) -> str:
@@ -32,12 +32,12 @@ class Commands:
         A service cannot be cancelled: the robot carries on.
         """
         service = self._service(command)
-        async with self._turns[service.name]:
+        async with self._locks[service.name]:
             # The late reply to a call that was given up would pass for this one's.
             if service.name in self._unanswered:
-                await _until(lambda: service.replies() or not service.ready, _LONGEST)
+                await _until(lambda: service.replies() or not service.ready, _REPLY_TIMEOUT)
                 self._unanswered.discard(service.name)
-            if not await _until(lambda: service.ready, _FINDING):
+            if not await _until(lambda: service.ready, _DISCOVERY_TIMEOUT):
                 raise StepFailed(f"no ROS 2 node serves {service.name}, a std_srvs/Trigger.")
             service.send(TriggerRequest(0))
             self._unanswered.add(service.name)
@@ -47,7 +47,7 @@ class Commands:
                 replies.extend(service.replies())
                 return bool(replies) or not service.ready
 
-            await _until(over, _LONGEST)
+            await _until(over, _REPLY_TIMEOUT)
             self._unanswered.discard(service.name)
         if not replies or (reply := decode(TriggerResponse, replies[0])) is None:
             raise StepFailed(f"{service.name} gave no answer.")
@@ -81,5 +81,5 @@ async def _until(condition: Callable[[], object], seconds: float) -> bool:
     while not condition():
         if loop.time() > deadline:
             return False
-        await asyncio.sleep(_LOOK)
+        await asyncio.sleep(_POLL_INTERVAL)
     return True

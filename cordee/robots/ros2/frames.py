@@ -12,7 +12,7 @@ from cordee.robots.ros2.messages import TFMessage, decode
 
 Transform = NDArray[np.float64]
 
-_LASTS = 3.0
+_MAX_AGE = 3.0
 _MOST_FRAMES, _DEEPEST = 10_000, 64
 
 
@@ -22,8 +22,8 @@ class Frames:
     def __init__(self, link: Link) -> None:
         # Robots that share a domain usually have their tf in their namespace.
         self._readers = [
-            (link.reader(name, TFMessage, qos), lasts)
-            for topic, qos, lasts in (("tf", RECENT, _LASTS), ("tf_static", LATCHED, math.inf))
+            (link.reader(name, TFMessage, qos), max_age)
+            for topic, qos, max_age in (("tf", RECENT, _MAX_AGE), ("tf_static", LATCHED, math.inf))
             for name in {link.resolve(topic), f"/{topic}"}
         ]
         self._parents: dict[str, tuple[str, Any, float]] = {}
@@ -31,12 +31,12 @@ class Frames:
 
     def update(self) -> None:
         now = time.monotonic()
-        for reader, lasts in self._readers:
+        for reader, max_age in self._readers:
             for data in reader.take():
                 for each in getattr(decode(TFMessage, data), "transforms", ()):
                     child, parent = each.child_frame_id.lstrip("/"), each.header.frame_id
                     self._parents.pop(child, None)
-                    self._parents[child] = (parent.lstrip("/"), each.transform, now + lasts)
+                    self._parents[child] = (parent.lstrip("/"), each.transform, now + max_age)
                     if len(self._parents) > _MOST_FRAMES:
                         del self._parents[next(iter(self._parents))]
 

@@ -16,9 +16,9 @@ from cordee.robots.ros2.link import LATEST, RECENT, Link
 
 T = TypeVar("T")
 
-_UNWATCHED = 0.5
+_MAX_POLL_GAP = 0.5
 _JOINT_LEAD = ros.Duration(0, 20_000_000)
-_JOINT_LASTS = 0.5
+_MAX_JOINT_AGE = 0.5
 _MOST_JOINTS = 1024
 
 
@@ -31,13 +31,13 @@ class _Sensor(Generic[T]):
         self._reader = link.reader(name, kind, RECENT if kind is ros.JointState else LATEST)
         self._kind, self._read = kind, read
         self._latest: T | None = None
-        self._looked = time.monotonic()
+        self._polled_at = time.monotonic()
 
     def __call__(self) -> T | None:
         now = time.monotonic()
         # After a pause, what is waiting may be as old as the pause.
-        stamp = now if now - self._looked < _UNWATCHED else self._looked
-        self._looked = now
+        stamp = now if now - self._polled_at < _MAX_POLL_GAP else self._polled_at
+        self._polled_at = now
         for data in self._reader.take():
             message = ros.decode(self._kind, data)
             if message is not None and (reading := self._read(message, stamp)) is not None:
@@ -53,7 +53,7 @@ class Ros2Hardware(Hardware):
 
     def __init__(self, settings: Ros2Settings) -> None:
         self.link = link = Link(settings)
-        self.trouble = f"no odometry comes on {link.resolve(settings.odometry)}"
+        self.sensor_error = f"no odometry comes on {link.resolve(settings.odometry)}"
         """Why readings are missing, if they are."""
         self._settings = settings
         self._frames = Frames(link)
@@ -139,15 +139,15 @@ class Ros2Hardware(Hardware):
         pose, origin = matrix_of(message.pose), self._frames.pose_of(frame, world)
         self._base_frame = message.child_frame_id
         if pose is None or not math.isfinite(linear.x + linear.y + turn):
-            self.trouble = "its odometry holds a NaN, or no orientation"
+            self.sensor_error = "its odometry holds a NaN, or no orientation"
             return None
         if origin is None:
-            self.trouble = (
+            self.sensor_error = (
                 f'tf does not place "{frame[:80]}" in "{world}"; without a localiser, set '
                 f'map_frame = "{frame[:80]}"'
             )
             return None
-        self.trouble = f"no odometry comes on {self.link.resolve(self._settings.odometry)}"
+        self.sensor_error = f"no odometry comes on {self.link.resolve(self._settings.odometry)}"
         return Odometry(stamp, *planar(origin @ pose), linear.x, linear.y, turn)
 
     def _read_scan(self, message: Any, stamp: float) -> Scan | None:
@@ -177,7 +177,7 @@ class Ros2Hardware(Hardware):
         ]
         for name, *state in zip(message.name[:_MOST_JOINTS], *columns, strict=False):
             states[name] = (*state, stamp)
-        for name in [name for name, state in states.items() if stamp - state[3] > _JOINT_LASTS]:
+        for name in [name for name, state in states.items() if stamp - state[3] > _MAX_JOINT_AGE]:
             del states[name]
         if not states:
             return None

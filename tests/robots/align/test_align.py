@@ -9,12 +9,12 @@ from cordee import InputError, StepFailed
 from cordee.robot_settings import DriverConfig
 from cordee.robots.align import cart_jacobian, load_task, prioritised
 from cordee.robots.align.chain import Chain
+from cordee.robots.align.constraints import ActiveConstraint
 from cordee.robots.align.control import AlignControl
-from cordee.robots.align.rules import Rule
-from cordee.robots.align.task import Alignment, Truth
+from cordee.robots.align.task import AlignRequest, Truth
 from cordee.robots.arm.description import Obstacle, Pose
 from cordee.robots.arm.files import read_arm
-from cordee.robots.arm.jobs import Setting
+from cordee.robots.arm.messages import ArmSetting
 from cordee.robots.experiments._aligning import Trial
 from tests.robots.control.test_joint_control import measure
 
@@ -45,14 +45,14 @@ def test_the_cart_has_the_reference_rates():
 @pytest.mark.parametrize("name", ["press", "hole1", "height", "centred", "stand"])
 def test_a_constraints_slopes_are_the_derivatives_of_its_outputs(name):
     chain, random = Chain(CART, PLATE), np.random.default_rng(0)
-    rule = Rule(name, PLATE.constraints[name], chain)
+    active = ActiveConstraint(name, PLATE.constraints[name], chain)
     at = np.concatenate([np.zeros(3), CART.home, np.zeros(6)]) + random.normal(size=15) / 10
     way, values = random.normal(size=15), []
     for step in (-1e-6, 1e-6):
         chain.update(at + step * way)
-        rule.predict()
-        values.append(rule._value.copy())
-    assert rule._slopes @ way == approx((values[1] - values[0]) / 2e-6, abs=1e-4)
+        active.predict()
+        values.append(active._value.copy())
+    assert active._slopes @ way == approx((values[1] - values[0]) / 2e-6, abs=1e-4)
 
 
 @pytest.mark.parametrize("seed", range(30 if os.environ.get("CORDEE_FULL") else 2))
@@ -81,11 +81,11 @@ def test_an_arm_that_was_left_pressing_does_not_take_that_force_for_its_sensors_
     list(first)
     left = first.control.report()
     again = AlignControl(
-        Alignment(Setting(CART, DriverConfig(), joints=left.joints), task, left.bias)
+        AlignRequest(ArmSetting(CART, DriverConfig(), joints=left.joints), task, left.bias)
     )
     while again.step(0) is None:
         pass
-    assert -again.station.hardware.load("wrist")[2] == approx(20, abs=1)
+    assert -again.robot.hardware.load("wrist")[2] == approx(20, abs=1)
 
 
 def test_two_arms_yield_keep_their_hands_parallel_and_return():
@@ -142,7 +142,7 @@ def test_it_stops_short_of_an_obstacle(tmp_path):
     with pytest.raises(StepFailed, match='short of a collision.*"shelf"'):
         list(trial)
     brake(trial)
-    assert trial.control.station.scene.collision(trial.cell.q, 0) is None
+    assert trial.control.robot.scene.collision(trial.cell.q, 0) is None
 
 
 def test_a_camera_that_goes_dark_stops_it():

@@ -22,7 +22,7 @@ from cordee.robots.arm import Arm, NoMotion, SimulatedArm, capability
 from cordee.robots.arm.control import MoveControl
 from cordee.robots.arm.description import Obstacle
 from cordee.robots.arm.files import read_arm
-from cordee.robots.arm.jobs import Move, SeenObstacle, SeenTarget, Setting
+from cordee.robots.arm.messages import ArmSetting, MoveRequest, SeenObstacle, SeenTarget
 from tests.fleets import eventually
 from tests.needs import ROOT
 from tests.robots.arm.files import write_urdf
@@ -88,16 +88,19 @@ def test_a_missing_extra_is_named_with_its_install_command(lab, monkeypatch):
 
 def test_a_robot_without_an_arm_loads_none_of_this(lab):
     program = (
-        "import sys, pathlib; from cordee.robots.loading import load_capabilities as load;"
+        "import sys, pathlib;"
+        "from cordee.robots.capabilities.loading import load_capabilities as load;"
         "assert 'pick' in load([], pathlib.Path(), pathlib.Path());"
         "assert not [m for m in sys.modules if 'robots.arm' in m or m == 'pinocchio']"
     )
     subprocess.run([sys.executable, "-c", program], check=True, timeout=60)
 
 
-def control(arm="ur10", obstacles=(), stance=(0, 0, 0), **job):
+def control(arm="ur10", obstacles=(), stance=(0, 0, 0), **options):
     description = read_arm(arm) if isinstance(arm, str | os.PathLike) else arm
-    return MoveControl(Move(Setting(description, DriverConfig(), stance, dict(obstacles)), **job))
+    return MoveControl(
+        MoveRequest(ArmSetting(description, DriverConfig(), stance, dict(obstacles)), **options)
+    )
 
 
 def finish(loop, each=lambda: None):
@@ -111,7 +114,7 @@ LID = Obstacle((-0.8, 0, 0.36), box=(0.3, 0.3, 0.01))
 
 
 @pytest.mark.parametrize(
-    ("job", "said"),
+    ("options", "said"),
     [
         ({"arm": "puma560", "targets": {"tool": SeenTarget((3, 0, 0), DOWN)}}, "out of reach"),
         ({"joints": [1, -1, 1, 0, 0, 0], "obstacles": BALL}, 'starts in collision.*"ball"'),
@@ -127,10 +130,10 @@ LID = Obstacle((-0.8, 0, 0.36), box=(0.3, 0.3, 0.01))
         ),
     ],
 )
-def test_a_job_that_cannot_be_done_is_named_and_nothing_moves(monkeypatch, job, said):
+def test_a_job_that_cannot_be_done_is_named_and_nothing_moves(monkeypatch, options, said):
     monkeypatch.setattr(SimulatedArm, "move_joints", lambda *_: pytest.fail("it moved"))
     with pytest.raises((NoMotion, InputError), match=said):
-        control(**job)
+        control(**options)
 
 
 def test_targets_on_the_map_are_seen_from_where_the_robot_stands():
@@ -155,7 +158,7 @@ def test_any_simulated_arm_waits_at_the_item_until_it_is_gripped_and_goes_home(t
         if (state := loop.report()).at_item:
             waited.append(arm.pose(state.joints)[:3, 3])
             if len(waited) == 10:
-                loop.hear({"carrying": True})
+                loop.on_message({"carrying": True})
 
     assert finish(loop, gripper)["joints"] == approx(arm.home, abs=0.003)
     assert waited == [approx(grasp.xyz, abs=0.003)] * 10
@@ -175,16 +178,16 @@ def test_joint_states_that_stop_coming_brake_the_arm(monkeypatch):
     for _ in range(40):
         loop.step(0)
     monkeypatch.setattr(SimulatedArm, "joints", lambda _: None)
-    monkeypatch.setattr("cordee.robots.arm.station.time", SimpleNamespace(monotonic=lambda: 1e12))
+    monkeypatch.setattr("cordee.robots.arm.monitored.time", SimpleNamespace(monotonic=lambda: 1e12))
     with pytest.raises(StepFailed, match="joint states stopped coming"):
         loop.step(0)
     assert any(loop.brake(0) for _ in range(100))
-    assert loop._station.hardware.q[0] < 1
+    assert loop._robot.hardware.q[0] < 1
 
 
 def test_joint_states_that_aged_during_planning_are_waited_out_but_silence_is_not(monkeypatch):
     loop, joints = control(joints=[2, -1.9, 1.9, -1.57, -1.57, 0]), SimulatedArm.joints
-    old = dataclasses.replace(loop._station.hardware.joints(), stamp=time.monotonic() - 5)
+    old = dataclasses.replace(loop._robot.hardware.joints(), stamp=time.monotonic() - 5)
     waiting = [old]
     monkeypatch.setattr(SimulatedArm, "joints", lambda arm: (waiting or [joints(arm)]).pop())
     loop.step(0)

@@ -22,7 +22,7 @@ def closer_than(scene, path, distance):
     legs = (
         np.linspace(a, b, 2 + int(np.abs(b - a).max() / 0.005)) for a, b in itertools.pairwise(path)
     )
-    scene.keep(distance)
+    scene.set_margin(distance)
     return any(scene.touches(q) for leg in legs for q in leg)
 
 

@@ -18,7 +18,7 @@ from cordee.robot_settings import DriverConfig
 from cordee.robots.arm import Arm, Obstacle, Target, solve_ik
 from cordee.robots.arm.control import MoveControl
 from cordee.robots.arm.files import read_arm
-from cordee.robots.arm.jobs import Move, Setting
+from cordee.robots.arm.messages import ArmSetting, MoveRequest
 from tests.fleets import Folder, choose
 from tests.helpers import until
 from tests.planning.execution.test_joint import DOCK
@@ -157,8 +157,8 @@ def left_pressing(**obstacles):
     start = min(
         solve_ik(arm, Target((-0.9, 0, 0.3), DOWN)), key=lambda q: np.abs(q - arm.home).sum()
     )
-    setting = Setting(description, DriverConfig(), joints=start.tolist())
-    return arm, MoveControl(Move(setting, stow=True, pressing=True))
+    setting = ArmSetting(description, DriverConfig(), joints=start.tolist())
+    return arm, MoveControl(MoveRequest(setting, stow=True, pressing=True))
 
 
 def test_a_tool_that_was_left_pressing_lifts_straight_off_before_it_goes_home():

@@ -27,7 +27,7 @@ async def running(folder, name="rover"):
 
 
 def pilot_pid(driver):
-    return driver.journeys.cockpit._loop._child.pid
+    return driver.navigation.pilot._loop._child.pid
 
 
 @pytest.fixture
@@ -103,7 +103,7 @@ async def test_a_daemon_that_stalls_stops_its_base_and_then_drives_on(store):
         driver, pilot, heard = actions.driver, pilot_pid(actions.driver), []
         drive = asyncio.create_task(driver.drive("far", 4.5, 1, lambda _: None))
         await until(lambda: driver.position.x > 1.1)
-        driver.journeys.cockpit.listeners.append(heard.append)
+        driver.navigation.pilot.listeners.append(heard.append)
         time.sleep(2)
         await drive
         stopped = [each.footprint for each in heard if each.lapsed and each.finished]

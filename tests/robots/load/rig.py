@@ -5,30 +5,36 @@ import time
 import msgspec
 
 from cordee import StepFailed
-from cordee.robots.load.carrying import Carrying
-from cordee.robots.load.job import Job
+from cordee.robots.load.control_loop import CarryControl
+from cordee.robots.load.messages import CarryRequest
 from cordee.robots.load.simulation import LivePlant
 
 CORNER = [(0.0, 0.0), (4.0, 0.0), (4.0, 4.0)]
 
 
 class Rig:
+    """The plants and control loops of a carry, on one virtual clock."""
+
     def __init__(self, link=None, route=CORNER, length=0.9144, mass=2.0):
         """With a `link`, two robots. Without, a robot and a person."""
         self.now = time.monotonic() + 60
-        job = Job(route, length, mass)
-        jobs = {"carrier": job}
+        request = CarryRequest(route, length, mass)
+        requests = {"carrier": request}
         if link:
-            jobs = {
+            requests = {
                 name: msgspec.structs.replace(
-                    job, leads=name == "leader", partner=other, link=str(link)
+                    request, leads=name == "leader", partner=other, link=str(link)
                 )
                 for name, other in (("carrier", "leader"), ("leader", "carrier"))
             }
-        self.plants = {name: LivePlant(job, lambda: self.now) for name, job in jobs.items()}
-        self.loops = {name: Carrying(job, self.plants[name]) for name, job in jobs.items()}
+        self.plants = {
+            name: LivePlant(request, lambda: self.now) for name, request in requests.items()
+        }
+        self.loops = {
+            name: CarryControl(request, self.plants[name]) for name, request in requests.items()
+        }
         self.ends = {}
-        self.reports = {name: [] for name in jobs}
+        self.reports = {name: [] for name in requests}
         self.linked = True
 
     def run(self, seconds):
@@ -50,7 +56,7 @@ class Rig:
             loop.brake(self.now)
         self.reports[name].append(report := loop.report())
         for other in self.loops.keys() - {name} if self.linked else ():
-            self.loops[other].hear(
+            self.loops[other].on_message(
                 {
                     "state": report["state"],
                     "at": self.now,

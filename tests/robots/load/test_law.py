@@ -9,8 +9,8 @@ from cordee.robots.experiments import load_step
 from cordee.robots.hardware import Wrench
 from cordee.robots.load import balance
 from cordee.robots.load.admittance import discretise
-from cordee.robots.load.build import STRETCH, Build
 from cordee.robots.load.kinematics import JOINT_LIMITS, SPEED_LIMITS, Arm, Pose, rest_joints
+from cordee.robots.load.parameters import STRETCH, CarryParameters
 from cordee.robots.load.presets import PRESETS
 from cordee.robots.load.repulsion import cost
 from cordee.robots.load.route import Route
@@ -36,7 +36,7 @@ def test_the_thesis_preset_on_the_ideal_plant_gives_the_reference_steps(push, ex
 
 
 def test_the_discretisation_is_the_matrix_exponential():
-    matrix = discretise(PRESETS["thesis"].gains(Build(), 0, 0), lever=1)
+    matrix = discretise(PRESETS["thesis"].gains(CarryParameters(), 0, 0), lever=1)
     expected = [
         [0.950711, 0.009429, -0.004207, 0.000048, -0.000280],
         [-1.414358, 0.916077, 0.004080, 0.009587, 0.000158],
@@ -49,7 +49,7 @@ def test_the_discretisation_is_the_matrix_exponential():
 
 def test_more_force_always_gives_more_speed():
     speeds = np.linspace(0, 1, 50)
-    drags = [v * PRESETS["default"].gains(Build(), v, 0).base_damping[0] for v in speeds]
+    drags = [v * PRESETS["default"].gains(CarryParameters(), v, 0).base_damping[0] for v in speeds]
     assert np.diff(drags).min() > 0
 
 
@@ -137,7 +137,7 @@ def reading(rotation, force):
 
 @pytest.mark.parametrize(("pull", "felt"), [(0, 0), (0.9, 0), (10, 9)])
 def test_a_tilted_wrist_feels_only_the_pull_past_its_dead_band(pull, felt):
-    wrist, level = Wrist(PRESETS["default"], Build()), np.eye(3)
+    wrist, level = Wrist(PRESETS["default"], CarryParameters()), np.eye(3)
     tilted = np.array(Pose((0.1, -1.2, 1.4, -0.5, 0.7, 0.3)).rotation)
     while not wrist.tared:
         wrist.read(reading(level, np.zeros(3)), level)

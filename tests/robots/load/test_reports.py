@@ -6,14 +6,14 @@ from types import SimpleNamespace
 import pytest
 
 from cordee.robots.load.capability import _Carry
-from cordee.robots.load.job import Job
+from cordee.robots.load.messages import CarryRequest
 from tests.helpers import simulated
 from tests.robots.load.rig import CORNER
 
 
 def side(node, partner):
     step = SimpleNamespace(node=node, robot=node.name, role="leader", key="carry", remaining=None)
-    return _Carry(step, Job(CORNER, 1.0, 2.0, partner=partner))
+    return _Carry(step, CarryRequest(CORNER, 1.0, 2.0, partner=partner))
 
 
 @pytest.mark.parametrize(("change", "is_heard"), [({}, True), ({"version": 2}, False)])
@@ -21,7 +21,7 @@ def side(node, partner):
 async def test_a_partner_is_heard_only_in_our_version(sim, change, is_heard, caplog):
     castor, pollux = await sim.start("castor"), await sim.start("pollux")
     listener, heard = side(castor, "pollux"), []
-    listener._loop.tell = heard.append
+    listener._loop.send = heard.append
     sim.run_on("castor", listener._listen())
     report = side(pollux, "castor")._value() | {"state": "carrying"} | change
     await sim.run_on("pollux", pollux.publish("load.pollux", report))

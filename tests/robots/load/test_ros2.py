@@ -5,8 +5,8 @@ import math
 import time
 
 from cordee.robot_settings import DriverConfig
-from cordee.robots.load.carrying import Carrying
-from cordee.robots.load.job import Job
+from cordee.robots.load.control_loop import CarryControl
+from cordee.robots.load.messages import CarryRequest
 from cordee.robots.load.plant.model import LIDAR_AHEAD, PlantScene, wall
 from cordee.robots.load.plant.partners import Pull
 from cordee.robots.load.plant.robot import Plant
@@ -22,6 +22,8 @@ def xyz(values):
 
 
 class Bridge(Peer):
+    """A ROS 2 peer that puts the MuJoCo plant behind the topics."""
+
     def __init__(self, settings, plant):
         super().__init__(settings)
         self.plant = plant
@@ -66,7 +68,7 @@ class Bridge(Peer):
 
 def test_a_robot_behind_ros_2_yields_to_a_pull_and_stops_short_of_a_wall(fleet):
     settings = Ros2Settings(domain=91, namespace=fleet, map_frame="odom")
-    job = Job([(0, 0), (9, 0)], 0.9144, 2, driver=DriverConfig("ros2", settings))
+    request = CarryRequest([(0, 0), (9, 0)], 0.9144, 2, driver=DriverConfig("ros2", settings))
     plant = Plant(PlantScene((wall(2.9 + 9j, 2.9 - 9j),)), Pull(50, start=0.5))
     bridge, hardware = Bridge(settings, plant), Ros2Hardware(settings)
     with contextlib.closing(bridge), contextlib.closing(hardware):
@@ -76,7 +78,7 @@ def test_a_robot_behind_ros_2_yields_to_a_pull_and_stops_short_of_a_wall(fleet):
         # Its own clock stands still, so that a busy machine makes no reading stale.
         now = time.monotonic() - 60
         bridge.sense()
-        loop = Carrying(job, hardware)
+        loop = CarryControl(request, hardware)
         for _ in range(450):
             bridge.sense()
             assert loop.step(now) is None

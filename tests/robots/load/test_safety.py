@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from cordee.robots.experiments._load import carry, readings_of
-from cordee.robots.load.build import STRETCH, Build
 from cordee.robots.load.controller import Controller
+from cordee.robots.load.parameters import STRETCH, CarryParameters
 from cordee.robots.load.plant.model import JOINTS, Block, PlantScene, wall
 from cordee.robots.load.plant.partners import Pull
 from cordee.robots.load.plant.robot import Plant
@@ -30,7 +30,7 @@ def drive(plant, controller, seconds, spoil=lambda readings: None):
 
 def rolling():
     plant = Plant(PlantScene(), Pull(30, start=0.35))
-    controller = Controller("default", Build(), readings_of(plant))
+    controller = Controller("default", CarryParameters(), readings_of(plant))
     drive(plant, controller, 1.3)
     assert plant.odometry().vx > 0.3
     return plant, controller
@@ -85,14 +85,14 @@ def test_an_arm_outside_the_carrying_pose_is_not_moved():
     plant = Plant(PlantScene(), Pull(0))
     readings = readings_of(plant)
     readings.joints = [0.0, -1.5, 1.0, 0.0, 1.0, 0.0]
-    controller = Controller("default", Build(), readings)
+    controller = Controller("default", CarryParameters(), readings)
     assert controller.step(plant.time, readings).joints == readings.joints
     assert "carrying pose" in controller.fault
 
 
 def test_a_load_that_would_tip_the_robot_stops_it():
     plant = Plant(PlantScene(), Pull(0))
-    controller = Controller("default", Build(tool_mass=50), readings_of(plant))
+    controller = Controller("default", CarryParameters(tool_mass=50), readings_of(plant))
     drive(plant, controller, 0.05)
     assert "tipping" in controller.fault
 
@@ -101,7 +101,7 @@ def test_the_stretch_is_bounded_when_the_base_is_blocked():
     """The spring alone would give way by 0.22 m."""
     scene = PlantScene((wall(-2 + 0.6j, 0.4 + 0.6j),), rear_lidar=True)
     plant = Plant(scene, Pull(200j, start=0.5, rise=1))
-    controller = Controller("default", Build(max_force=280), readings_of(plant))
+    controller = Controller("default", CarryParameters(max_force=280), readings_of(plant))
     drive(plant, controller, 0.5)
     stretches = []
     for _ in range(50):
@@ -133,7 +133,7 @@ def test_it_backs_further_than_the_room_left_at_the_start_only_with_a_rear_lidar
 
 def test_it_backs_along_the_way_it_came_and_remembers_what_it_passed():
     plant = Plant(PlantScene((Block(1.2, 0.9),)), pull := Pull(40, start=0.5, end=3.6))
-    controller = Controller("default", Build(), readings_of(plant))
+    controller = Controller("default", CarryParameters(), readings_of(plant))
     drive(plant, controller, 3.6)
     furthest = plant.odometry().x
     pull.force, pull.end = -40 + 25j, math.inf

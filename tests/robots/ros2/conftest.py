@@ -28,6 +28,8 @@ def inside(host):
 
 
 class RclpyRobot:
+    """The process of `rclpy_robot.py`."""
+
     def __init__(self, host, logs, *arguments, discovery="LOCALHOST"):
         need(ros_env.python(), "needs ROS 2 for tests: python -m tests.ros_env")
         environment = {

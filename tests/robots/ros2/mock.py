@@ -74,6 +74,8 @@ def transform(parent, child, x=0.0, y=0.0, **rotation):
 
 
 class Peer:
+    """The base class of simulated ROS 2 nodes."""
+
     def __init__(self, settings):
         self.link, self._writers = Link(settings), {}
 
@@ -93,7 +95,7 @@ class Peer:
 
 
 class Nav2Robot(Peer):
-    """It glides to each goal at 2 m/s, and gives up on those with a negative y."""
+    """A Nav2 robot that glides to each goal at 2 m/s, and gives up on those with a negative y."""
 
     def __init__(self, settings):
         super().__init__(settings)

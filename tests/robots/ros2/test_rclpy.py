@@ -80,7 +80,7 @@ def test_the_base_moves_as_told_and_closing_stops_it(robot, hardware, topic):
 
 def test_odometry_is_not_taken_for_a_place_on_the_map(robot):
     with contextlib.closing(Ros2Hardware(settings(map_frame="map"))) as lost:
-        eventually(lambda: lost.odometry() or 'set map_frame = "odom"' in lost.trouble)
+        eventually(lambda: lost.odometry() or 'set map_frame = "odom"' in lost.sensor_error)
         assert lost.odometry() is None
 
 

@@ -51,7 +51,7 @@ class Walker(Partner):
     speed: float = 0.4
     stiffness: float = 400.0
     damping: float = 20.0
-    patience: float = 40.0
+    stop_force: float = 40.0
     """The person slows down from half this force, and waits at all of it."""
     acceleration: float = 0.35
     start: float = 0.5
@@ -98,7 +98,7 @@ class Walker(Partner):
 
     def _walk(self, elapsed: float) -> None:
         left = self._marks[-1] - self._walked
-        willing = min(1.0, max(0.0, 2 - 2 * self._force / self.patience))
+        willing = min(1.0, max(0.0, 2 - 2 * self._force / self.stop_force))
         wish = min(self.speed * willing, math.sqrt(2 * self.acceleration * left))
         self.pace = min(wish, self.pace + self.acceleration * elapsed)
         self._walked = min(self._marks[-1], self._walked + self.pace * elapsed)

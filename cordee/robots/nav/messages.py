@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 from cordee.fleet import NavigationSettings
 from cordee.robot_settings import BaseSettings, DriverConfig
@@ -52,7 +52,7 @@ class Footprint(Struct, frozen=True):
     version: Literal[1] = 1
 
 
-class News(Struct, frozen=True, tag=True):
+class PeerUpdate(Struct, frozen=True, tag="News"):
     """The other robots' footprints and surveys, which the daemon passes to the pilot."""
 
     others: list[tuple[Footprint, bool]]
@@ -63,12 +63,12 @@ class News(Struct, frozen=True, tag=True):
 class PilotReport(Struct, frozen=True):
     """The pilot's periodic report: the state of its latest command, and its sensor readings."""
 
-    order: int = 0
+    command_number: int = field(default=0, name="order")
     finished: bool = True
     failure: str | None = None
     lapsed: bool = False
     """Whether the command was given up because the daemon had stalled."""
-    trouble: str | None = None
+    sensor_error: str | None = field(default=None, name="trouble")
     """Why the sensors cannot be relied on."""
     footprint: Footprint | None = None
     battery: float | None = None

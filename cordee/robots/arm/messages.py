@@ -8,12 +8,12 @@ from cordee.robot_settings import DriverConfig
 from cordee.robots.arm.description import Description, Obstacle, Target
 
 PERIOD = 0.01
-STALE = 0.5
+MAX_READING_AGE = 0.5
 """Seconds after which a reading no longer counts."""
 STOWED = 0.02
 """How far each joint may be from `home` on a moving base, which shakes the arm."""
 # Planning at rest blocks the loop: a repair, and then a search for another branch.
-SILENCE = 45.0
+SILENCE_TIMEOUT = 45.0
 
 
 class SeenObstacle(Obstacle, frozen=True, forbid_unknown_fields=True):
@@ -28,7 +28,7 @@ class SeenTarget(Target, frozen=True):
     robot: str | None = None
 
 
-class Setting(msgspec.Struct, frozen=True):
+class ArmSetting(msgspec.Struct, frozen=True):
     """What an arm's control loop starts from: the arm, where it stands, and its obstacles."""
 
     description: Description
@@ -41,13 +41,13 @@ class Setting(msgspec.Struct, frozen=True):
     carrying: bool = False
 
 
-class Move(msgspec.Struct, frozen=True):
+class MoveRequest(msgspec.Struct, frozen=True):
     """A request to move the arm to `joints`, to `targets` by tool, or else home.
 
     With `handle`, the arm goes to the target, waits for the gripper, and comes back.
     """
 
-    setting: Setting
+    setting: ArmSetting
     joints: list[float] | None = None
     targets: dict[str, SeenTarget] = {}
     handle: bool = False
@@ -61,7 +61,7 @@ class Move(msgspec.Struct, frozen=True):
     """Whether the tool was left pressing on something, so that it must back off."""
 
 
-class News(msgspec.Struct, frozen=True, omit_defaults=True):
+class ArmUpdate(msgspec.Struct, frozen=True, omit_defaults=True):
     """An update from the daemon to a running loop. A field that is None has not changed."""
 
     obstacles: dict[str, SeenObstacle] | None = None
@@ -71,7 +71,7 @@ class News(msgspec.Struct, frozen=True, omit_defaults=True):
     readings: dict[str, list[float]] = {}
 
 
-class State(msgspec.Struct, frozen=True):
+class ArmState(msgspec.Struct, frozen=True):
     """The loop's report of the arm's joints and progress. The world model keeps the last one."""
 
     names: list[str]

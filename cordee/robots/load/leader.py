@@ -7,7 +7,7 @@ import cmath
 import math
 
 from cordee.robots.hardware import Odometry
-from cordee.robots.load.build import PERIOD, Planar
+from cordee.robots.load.parameters import PERIOD, Planar
 from cordee.robots.load.route import Route
 
 _LOOK_AHEAD = 1.0
@@ -17,13 +17,13 @@ _ACCELERATION = 0.2
 _NEAR_ENOUGH = 0.1
 _TURN_GAIN, _TOP_TURN = 0.9, 0.3
 _MOST_TORQUE = 22.0
-"""The leader slows from half of this torque, and waits at all of it. A long load is a long lever."""
+"""The leader slows from half of this torque, and waits at all of it: a long load is a lever."""
 _DRAG = 35.0
 """The approximate drag of both robots together."""
 _GAINS, _BOUNDS = (120.0, 300.0, 300.0), (35.0, 50.0, 50.0)
 
 
-class Guide:
+class Leader:
     """Works out the virtual wrench that pulls a leading robot's base along the route."""
 
     def __init__(self, route: Route, beyond: float, speed: float, at: Odometry) -> None:

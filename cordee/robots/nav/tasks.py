@@ -6,17 +6,17 @@ from collections.abc import Callable, Collection
 from cordee.planning.mission.capability import StepFailed
 from cordee.planning.site.map import SiteMap
 from cordee.planning.site.position import Position
-from cordee.robots.nav.cockpit import Cockpit
-from cordee.robots.nav.orders import PilotCommand, PilotReport, Point
+from cordee.robots.nav.messages import PilotCommand, PilotReport, Point
+from cordee.robots.nav.pilot_client import PilotClient
 from cordee.robots.nav.sharing import MapSharing
 
 Progress = Callable[[float], None]
 
 _ARM_LENGTH = 0.5
-_LAST_WORD, _LONGEST_SEARCH = 1.0, 86400.0
+_LATE_FIND_TIMEOUT, _SEARCH_TIMEOUT = 1.0, 86400.0
 
 
-class Journeys:
+class NavigationTasks:
     """Turns a driver's drives and searches into commands for the pilot, and tracks progress.
 
     `has_ground` says whether the fleet has a ``[navigation]`` table.
@@ -24,14 +24,14 @@ class Journeys:
 
     def __init__(
         self,
-        cockpit: Cockpit,
+        pilot: PilotClient,
         sharing: MapSharing,
         site: SiteMap,
         *,
         base_radius: float,
         has_ground: bool,
     ) -> None:
-        self.cockpit = cockpit
+        self.pilot = pilot
         self.has_ground = has_ground
         self._site, self._sharing = site, sharing
         self._beside = base_radius + _ARM_LENGTH
@@ -53,7 +53,7 @@ class Journeys:
             return False
 
         zones = self._zones(position.place, position.toward)
-        await self.cockpit.carry_out(PilotCommand(0, "drive", point, within, zones=zones), watch)
+        await self.pilot.run_command(PilotCommand(0, "drive", point, within, zones=zones), watch)
         progress(1.0)
 
     async def explore(
@@ -71,13 +71,13 @@ class Journeys:
 
         if places and not missing():
             return
-        await self.cockpit.carry_out(
+        await self.pilot.run_command(
             PilotCommand(0, "explore", zones=self._zones(position.place)), watch
         )
         # Another robot may yet get to where this one cannot.
-        wait = self.cockpit.wait_for
-        await wait(lambda: not (missing() and self._sharing.others_exploring), _LONGEST_SEARCH)
-        if not await wait(lambda: not missing(), _LAST_WORD):
+        wait = self.pilot.wait_for
+        await wait(lambda: not (missing() and self._sharing.others_exploring), _SEARCH_TIMEOUT)
+        if not await wait(lambda: not missing(), _LATE_FIND_TIMEOUT):
             lacking = ", ".join(missing())
             raise StepFailed(
                 f"all that can be reached has been searched, and not found: {lacking}."

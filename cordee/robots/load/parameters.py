@@ -20,7 +20,7 @@ STRETCH = (0.18, 0.15, 0.08, 0.15, 0.15, 0.2)
 
 
 @dataclass(frozen=True)
-class Build:
+class CarryParameters:
     """The parameters that differ from one carry to the next: side, load, tool and force limit."""
 
     side: Literal[1, -1] = 1

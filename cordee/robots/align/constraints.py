@@ -21,7 +21,7 @@ def noise_of(constraint: Constraint) -> float:
     return constraint.noise or _NOISE.get(constraint.kind, 0.0005)
 
 
-class Rule:
+class ActiveConstraint:
     """The running state of one `Constraint`: call `predict`, `observe` and `correct` each period.
 
     Values are kept as lengths and angles, so that weights compare. `units` turns them into forces.
@@ -88,7 +88,7 @@ class Rule:
 
     def observe(self, reading: Array | None) -> tuple[Array, Array, Array] | None:
         """Take a reading. Returns its residual, Jacobian and noise if the estimator can use it."""
-        self._surprise = None
+        self._residual = None
         if reading is None:
             self._confirmed |= self.constraint.sensor is None
             return None
@@ -100,19 +100,19 @@ class Rule:
                 self._unexplained[1:] = 0.0
                 self._unexplained[0] = min(0.0, self._unexplained[0])
                 return None
-        self._surprise, self._confirmed = value - self._value, True
+        self._residual, self._confirmed = value - self._value, True
         # Until the whole foot is down, its forces are not those of the model.
         if self._yields or (self.constraint.kind == "contact" and value[0] < self._target[0] / 2):
             return None
-        return self._surprise, self._slopes[:, self._chain.driven :], self._noise
+        return self._residual, self._slopes[:, self._chain.driven :], self._noise
 
     def correct(self, change: Array) -> None:
         """Work out the error, now that the uncertain coordinates have moved by `change`."""
         c = self.constraint
         moved = 0.0 if self._yields else self._slopes[:, self._chain.driven :] @ change
-        if self._surprise is not None:
+        if self._residual is not None:
             share = 3 * _SMOOTHING if self._yields else _SMOOTHING
-            self._unexplained += share * (self._surprise - moved - self._unexplained)
+            self._unexplained += share * (self._residual - moved - self._unexplained)
         value = self._value + moved + self._unexplained
         if c.kind == "orientation":
             angle = math.sqrt(value @ value)

@@ -10,30 +10,34 @@ import numpy as np
 
 from cordee.planning.mission.capability import StepFailed
 from cordee.robots.arm.description import Obstacle, Pose, Target
-from cordee.robots.arm.jobs import STALE, SeenObstacle, SeenTarget, Setting
+from cordee.robots.arm.messages import MAX_READING_AGE, ArmSetting, SeenObstacle, SeenTarget
 from cordee.robots.arm.model import Arm, placement, target_of
 from cordee.robots.arm.scene import Scene
 from cordee.robots.backends import open_hardware
 from cordee.robots.control.arrays import Array
 from cordee.robots.hardware import Hardware, JointStates, Odometry, Wrench
 
-_DISCOVERY = 10.0
+_DISCOVERY_TIMEOUT = 10.0
 _MOST_LAG = 0.3
 T = TypeVar("T", JointStates, Odometry, Wrench)
 
 
-def first(read: Callable[[], T | None], what: str) -> T:
+def first_reading(read: Callable[[], T | None], what: str) -> T:
     """Wait for a sensor's first reading."""
-    deadline = time.monotonic() + _DISCOVERY
+    deadline = time.monotonic() + _DISCOVERY_TIMEOUT
     while (reading := read()) is None:
         if time.monotonic() > deadline:
-            raise StepFailed(f"no {what} came within {_DISCOVERY:g} s.")
+            raise StepFailed(f"no {what} came within {_DISCOVERY_TIMEOUT:g} s.")
         time.sleep(0.01)
     return reading
 
 
-def fresh(
-    read: Callable[[], T | None], what: str, longest: float = STALE, *, at_rest: bool = False
+def fresh_reading(
+    read: Callable[[], T | None],
+    what: str,
+    max_age: float = MAX_READING_AGE,
+    *,
+    at_rest: bool = False,
 ) -> T:
     """A sensor's latest reading. Raises `StepFailed` if it is over `max_age` seconds old.
 
@@ -41,8 +45,8 @@ def fresh(
     """
     # The time is taken first, so that a pause of this process does not age the reading.
     asked, reading = time.monotonic(), read()
-    deadline = asked + STALE * at_rest
-    while reading is None or asked - reading.stamp > longest:
+    deadline = asked + MAX_READING_AGE * at_rest
+    while reading is None or asked - reading.stamp > max_age:
         if asked >= deadline:
             raise StepFailed(f"its {what} stopped coming, so the arm was stopped.")
         time.sleep(0.01)
@@ -50,13 +54,13 @@ def fresh(
     return reading
 
 
-class Station:
+class MonitoredArm:
     """An arm's model, scene and hardware, with checks that the joints follow their commands.
 
     `simulated` makes the plant for a robot without hardware.
     """
 
-    def __init__(self, setting: Setting, simulated: Callable[[Arm], Hardware]) -> None:
+    def __init__(self, setting: ArmSetting, simulated: Callable[[Arm], Hardware]) -> None:
         self.arm = Arm(setting.description)
         x, y, heading = setting.stance
         self.stance = placement(Pose((x, y, 0.0), (0.0, 0.0, heading)))
@@ -64,13 +68,13 @@ class Station:
         self.scene.update(self.obstacles(setting.obstacles), setting.carrying)
         self.hardware = open_hardware(setting.driver, lambda: simulated(self.arm))
         self.q = self.arm.home
-        self.astray = False
+        self.off_path = False
         """Whether the arm failed to follow. It is then held in place, not braked along its path."""
         self._state: JointStates | None = None
 
     def connect(self) -> Array:
         """Wait for the first joint state, and return the joints' positions."""
-        first(self._take, f"state of the joints {', '.join(self.arm.joints)}")
+        first_reading(self._take, f"state of the joints {', '.join(self.arm.joints)}")
         self._sent = self.arm.within_limits(self.q, "the arm")
         self._moved = False
         return self._sent
@@ -80,7 +84,7 @@ class Station:
 
         Raises `StepFailed` if they are stale, or far from the commands.
         """
-        stamp = fresh(self._take, "joint states", at_rest=at_rest).stamp
+        stamp = fresh_reading(self._take, "joint states", at_rest=at_rest).stamp
         age = max(0.0, time.monotonic() - stamp)
         lag = np.abs(self.q - self._sent)
         # An arm that was moved while its path was planned would jump back to the path's start.
@@ -88,7 +92,7 @@ class Station:
         if (lag > allowed).any():
             if self._moved:
                 self.send(self.q)
-            self.astray, name = True, self.arm.joints[int(np.argmax(lag - allowed))]
+            self.off_path, name = True, self.arm.joints[int(np.argmax(lag - allowed))]
             raise StepFailed(f'"{name}" is not where it was sent, so the arm was stopped.')
         return self.q
 

@@ -10,58 +10,63 @@ import msgspec
 from cordee.planning.mission.capability import StepFailed
 from cordee.robots.backends import open_hardware
 from cordee.robots.hardware import Hardware
-from cordee.robots.load.build import REACH, Build
 from cordee.robots.load.controller import Controller
-from cordee.robots.load.guide import Guide
-from cordee.robots.load.job import Heard, Job, State
-from cordee.robots.load.readings import Readings, flaw, read
+from cordee.robots.load.leader import Leader
+from cordee.robots.load.messages import CarryRequest, CarryState, PartnerReport
+from cordee.robots.load.parameters import REACH, CarryParameters
+from cordee.robots.load.readings import Readings, read, readings_error
 from cordee.robots.load.route import Route
 from cordee.robots.loop.parent import Control
 
-_FIRST_READINGS = 10.0
-_LONGEST_WAIT = 30.0
+_FIRST_READINGS_TIMEOUT = 10.0
+_NO_PROGRESS_TIMEOUT = 30.0
 """Seconds to wait for a partner that is silent, or for a way that is blocked."""
 _NEAR_ENOUGH = 0.6
 _SLOW, _SETTLING = 0.03, 1.0
 _HEADWAY = 0.1
 
 
-class Carrying(Control):
+class CarryControl(Control):
     """The control loop of a carry: steps the `Controller`, and tracks route and partner."""
 
-    Settings = Job
+    Settings = CarryRequest
 
-    def __init__(self, job: Job, hardware: Hardware | None = None) -> None:
-        self._job = job
-        self._hardware = hardware or open_hardware(job.driver, lambda: _simulated(job))
+    def __init__(self, request: CarryRequest, hardware: Hardware | None = None) -> None:
+        self._request = request
+        self._hardware = hardware or open_hardware(request.driver, lambda: _simulated(request))
         try:
             self._readings = self._first_readings()
         except StepFailed:
             self._hardware.close()
             raise
-        self._route = Route(job.route)
-        self._controller = Controller("default", _build(job), self._readings)
-        self._guide = None
-        if job.leads:
-            beyond = job.length / 2 + REACH
-            self._guide = Guide(self._route, beyond, job.settings.speed, self._readings.odometry)
-        self._state: State = "waiting"
-        self._heard = Heard("waiting", -math.inf, self._readings.odometry.heading)
+        self._route = Route(request.route)
+        self._controller = Controller("default", _parameters(request), self._readings)
+        self._leader = None
+        if request.leads:
+            beyond = request.length / 2 + REACH
+            self._leader = Leader(
+                self._route, beyond, request.settings.speed, self._readings.odometry
+            )
+        self._state: CarryState = "waiting"
+        self._partner_report = PartnerReport("waiting", -math.inf, self._readings.odometry.heading)
         self._along = self._route.locate(self._middle())
         self._furthest = self._along
         self._advanced = self._moved = self._first_step = math.inf
         self._running = False
 
-    def hear(self, message: Any) -> None:
-        self._heard = msgspec.convert(message, Heard)
+    def on_message(self, message: Any) -> None:
+        self._partner_report = msgspec.convert(message, PartnerReport)
 
     def step(self, now: float) -> Any:
-        controller, heard = self._controller, self._heard
+        controller, partner_report = self._controller, self._partner_report
         if not self._begun(now):
             return None
-        if heard.state == "stopped":
-            controller.stop(f"its partner {self._job.partner} stopped.")
-        silent = self._job.partner is not None and now - heard.at > self._job.settings.silence
+        if partner_report.state == "stopped":
+            controller.stop(f"its partner {self._request.partner} stopped.")
+        silent = (
+            self._request.partner is not None
+            and now - partner_report.at > self._request.settings.silence
+        )
         controller.held = silent
         self._move(now)
         self._follow_progress(now, silent)
@@ -72,7 +77,7 @@ class Carrying(Control):
         if self._arrived(now):
             self._state = "done"
         # A leader holds on until its partner has come to rest too.
-        if self._state == "done" and (not self._job.leads or heard.state == "done"):
+        if self._state == "done" and (not self._request.leads or partner_report.state == "done"):
             return {"metres": round(self._route.length, 2)}
         return None
 
@@ -88,7 +93,7 @@ class Carrying(Control):
         fx, fy, fz, tx, ty, tz = controller.wrist.unfiltered
         facing = cmath.rect(1, at.heading if math.isfinite(at.heading) else 0)
         force, torque = complex(fx, fy) * facing, complex(tx, ty) * facing
-        ends = [] if self._job.leads else controller.surroundings.ends()
+        ends = [] if self._request.leads else controller.surroundings.ends()
         clearance = controller.surroundings.clearance
         return {
             "state": self._state,
@@ -105,15 +110,15 @@ class Carrying(Control):
         self._hardware.close()
 
     def _first_readings(self) -> Readings:
-        deadline = time.monotonic() + _FIRST_READINGS
+        deadline = time.monotonic() + _FIRST_READINGS_TIMEOUT
         while True:
-            readings = read(self._hardware, self._job.settings.joints)
+            readings = read(self._hardware, self._request.settings.joints)
             if isinstance(readings, str):
-                wrong: str | None = f"it has heard nothing from its {readings}."
-            elif not (wrong := flaw(readings, time.monotonic())):
+                reason: str | None = f"it has heard nothing from its {readings}."
+            elif not (reason := readings_error(readings, time.monotonic())):
                 return readings
             if time.monotonic() > deadline:
-                raise StepFailed(wrong)
+                raise StepFailed(reason)
             time.sleep(0.02)
 
     def _begun(self, now: float) -> bool:
@@ -124,26 +129,26 @@ class Carrying(Control):
         if not self._running:
             self._read()
             self._first_step = min(self._first_step, now)
-            self._running = not flaw(self._readings, now) or now > self._first_step + 1
+            self._running = not readings_error(self._readings, now) or now > self._first_step + 1
         return self._running
 
     def _read(self) -> None:
         # Readings that fail to come leave the last ones, which go stale.
-        if not isinstance(readings := read(self._hardware, self._job.settings.joints), str):
+        if not isinstance(readings := read(self._hardware, self._request.settings.joints), str):
             self._readings = readings
 
     def _move(self, now: float) -> None:
-        controller, names = self._controller, self._job.settings.joints
+        controller, names = self._controller, self._request.settings.joints
         self._read()
         lead = 0.0, 0.0, 0.0
-        if self._guide and not flaw(self._readings, now):
-            go = self._state == "carrying" and self._heard.state == "carrying"
-            lead = self._guide.wrench(
-                self._readings.odometry, controller.motion.base, go, self._heard.torque
+        if self._leader and not readings_error(self._readings, now):
+            go = self._state == "carrying" and self._partner_report.state == "carrying"
+            lead = self._leader.wrench(
+                self._readings.odometry, controller.motion.base, go, self._partner_report.torque
             )
-        if self._job.partner:
-            distance = REACH + self._job.length * self._job.leads
-            controller.surroundings.other_robot = distance, self._heard.heading
+        if self._request.partner:
+            distance = REACH + self._request.length * self._request.leads
+            controller.surroundings.other_robot = distance, self._partner_report.heading
         command = controller.step(now, self._readings, lead)
         self._hardware.move_base(*command.base)
         self._hardware.move_joints(names, command.joints)
@@ -151,8 +156,8 @@ class Carrying(Control):
     def _middle(self) -> complex:
         """The position of the load's middle on the map."""
         wrist, handle = self._controller.surroundings.ends()
-        if self._job.leads:
-            return wrist - cmath.rect(self._job.length / 2, self._readings.odometry.heading)
+        if self._request.leads:
+            return wrist - cmath.rect(self._request.length / 2, self._readings.odometry.heading)
         return (wrist + handle) / 2
 
     def _follow_progress(self, now: float, silent: bool) -> None:
@@ -165,31 +170,33 @@ class Carrying(Control):
         if math.hypot(*self._controller.motion.base) > _SLOW or self._moved > now:
             self._moved = now
         # A person may take their time.
-        if self._job.partner and now - self._advanced > _LONGEST_WAIT:
-            why = f"its partner {self._job.partner} is silent" if silent else "the way is blocked"
-            self._controller.stop(f"the load has not moved for {_LONGEST_WAIT:g} s: {why}.")
+        if self._request.partner and now - self._advanced > _NO_PROGRESS_TIMEOUT:
+            why = (
+                f"its partner {self._request.partner} is silent" if silent else "the way is blocked"
+            )
+            self._controller.stop(f"the load has not moved for {_NO_PROGRESS_TIMEOUT:g} s: {why}.")
 
     def _arrived(self, now: float) -> bool:
         if self._state != "carrying" or now - self._moved < _SETTLING:
             return False
-        if self._guide:
-            return self._guide.arrived
+        if self._leader:
+            return self._leader.arrived
         there = abs(self._middle() - self._route.points[-1]) < _NEAR_ENOUGH
-        return there and (self._job.partner is None or self._heard.state == "done")
+        return there and (self._request.partner is None or self._partner_report.state == "done")
 
 
-def _build(job: Job) -> Build:
-    return Build(
-        side=-1 if job.leads else 1,
-        load_length=0.0 if job.leads else job.length,
-        load_width=job.settings.width,
-        load_mass=job.mass,
-        tool_mass=job.settings.tool_mass,
-        max_force=job.settings.max_force,
+def _parameters(request: CarryRequest) -> CarryParameters:
+    return CarryParameters(
+        side=-1 if request.leads else 1,
+        load_length=0.0 if request.leads else request.length,
+        load_width=request.settings.width,
+        load_mass=request.mass,
+        tool_mass=request.settings.tool_mass,
+        max_force=request.settings.max_force,
     )
 
 
-def _simulated(job: Job) -> Hardware:
+def _simulated(request: CarryRequest) -> Hardware:
     from cordee.robots.load.simulation import LivePlant
 
-    return LivePlant(job)
+    return LivePlant(request)

@@ -6,10 +6,10 @@ from msgspec import Struct
 
 from cordee.robot_settings import DriverConfig, LoadSettings
 
-State = Literal["waiting", "carrying", "done", "stopped"]
+CarryState = Literal["waiting", "carrying", "done", "stopped"]
 
 
-class Job(Struct, frozen=True):
+class CarryRequest(Struct, frozen=True):
     """The request for one carry: the route, the load, and this robot's role."""
 
     route: list[tuple[float, float]]
@@ -25,10 +25,10 @@ class Job(Struct, frozen=True):
     driver: DriverConfig = DriverConfig()
 
 
-class Heard(Struct, frozen=True):
+class PartnerReport(Struct, frozen=True):
     """The partner's latest report. `at` is when it came, on this machine's monotonic clock."""
 
-    state: State
+    state: CarryState
     at: float
     heading: float
     torque: float = 0.0

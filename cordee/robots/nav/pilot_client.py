@@ -12,16 +12,16 @@ from msgspec.structs import replace
 
 from cordee.planning.mission.capability import StepFailed
 from cordee.robots.loop.parent import ControlLoop
-from cordee.robots.nav.orders import News, PilotCommand, PilotReport, PilotSettings
+from cordee.robots.nav.messages import PeerUpdate, PilotCommand, PilotReport, PilotSettings
 
 _log = logging.getLogger(__name__)
 
-_PERIOD, _REPORT_EVERY = 0.05, 0.1
-_SILENCE = 30.0
-_PAUSE, _STARTING, _STOPPING = 1.0, 20.0, 12.0
+_PERIOD, _REPORT_PERIOD = 0.05, 0.1
+_SILENCE_TIMEOUT = 30.0
+_RESTART_DELAY, _START_TIMEOUT, _STOP_TIMEOUT = 1.0, 20.0, 12.0
 
 
-class Cockpit:
+class PilotClient:
     """Keeps the pilot's process running, sends it commands, and holds its latest report.
 
     `listeners` are called with each report that the pilot made under the latest command.
@@ -35,24 +35,24 @@ class Cockpit:
         self._number = 0
         self._loop: ControlLoop | None = None
         """The control loop, or None while the pilot is not running."""
-        self._down = "its control loop is not running"
+        self._down_reason = "its control loop is not running"
 
-    def trouble(self) -> str | None:
+    def error(self) -> str | None:
         """The reason why the base cannot be used now, or None if it works."""
-        return self.report.trouble if self._loop else self._down
+        return self.report.sensor_error if self._loop else self._down_reason
 
     async def keep_running(self) -> None:
         """Run the pilot, and restart it whenever it ends."""
         while True:
             await self._run_once()
-            await asyncio.sleep(_PAUSE)
+            await asyncio.sleep(_RESTART_DELAY)
 
     async def _run_once(self) -> None:
-        def take(said: Any) -> None:
-            report = msgspec.convert(said, PilotReport)
+        def on_report(value: Any) -> None:
+            report = msgspec.convert(value, PilotReport)
             self._loop, self.report = loop, report
             # Until the pilot has heard of a `put`, it would put the robot back.
-            if report.order == self._number:
+            if report.command_number == self._number:
                 if report.footprint:
                     self._settings = replace(self._settings, pose=report.footprint.pose)
                 for listener in self.listeners:
@@ -62,17 +62,17 @@ class Cockpit:
             "cordee.robots.nav.pilot:Pilot",
             self._settings,
             period=_PERIOD,
-            on_report=take,
-            report_period=_REPORT_EVERY,
-            silence=_SILENCE,
+            on_report=on_report,
+            report_period=_REPORT_PERIOD,
+            silence=_SILENCE_TIMEOUT,
         )
         self._number = 0
         try:
             await loop.run()
         except StepFailed as error:
-            if self._down != (down := str(error).rstrip(".")):
+            if self._down_reason != (down := str(error).rstrip(".")):
                 _log.warning("The base has stopped: %s. Its control loop starts again.", down)
-            self._down = down
+            self._down_reason = down
         finally:
             self._loop = None
 
@@ -84,52 +84,54 @@ class Cockpit:
                     await asyncio.sleep(_PERIOD)
         return bool(condition())
 
-    def tell(self, news: News) -> None:
+    def send(self, update: PeerUpdate) -> None:
         """Pass the other robots' state to the pilot, if the pilot is running."""
         if self._loop:
-            self._loop.tell(news)
+            self._loop.send(update)
 
     def put(self, x: float, y: float, heading: float) -> None:
         """Move a simulated base to a pose at once."""
         self._settings = replace(self._settings, pose=(x, y, heading))
-        self._send(PilotCommand(0, "put", (x, y), heading=heading))
+        self._send_command(PilotCommand(0, "put", (x, y), heading=heading))
 
-    async def carry_out(self, order: PilotCommand, enough: Callable[[PilotReport], bool]) -> None:
+    async def run_command(
+        self, command: PilotCommand, enough: Callable[[PilotReport], bool]
+    ) -> None:
         """Run a command until the pilot finishes it, or until `enough` accepts a report.
 
         The base then comes to rest.
         """
-        while not await self._attempt(order, enough):
+        while not await self._attempt(command, enough):
             _log.warning("The base has stopped, because this daemon stalled. It sets off again.")
             # A halt, a cancel or the loss of a lock that came during the stall takes effect first.
-            await asyncio.sleep(_PAUSE)
+            await asyncio.sleep(_RESTART_DELAY)
 
-    async def _attempt(self, order: PilotCommand, enough: Callable[[PilotReport], bool]) -> bool:
+    async def _attempt(self, command: PilotCommand, enough: Callable[[PilotReport], bool]) -> bool:
         """Run a command once. Returns False if the pilot stopped because its permit expired."""
-        if not await self.wait_for(lambda: self._loop, _STARTING):
-            raise StepFailed(f"{self._down}.")
-        loop = self._send(order)
+        if not await self.wait_for(lambda: self._loop, _START_TIMEOUT):
+            raise StepFailed(f"{self._down_reason}.")
+        loop = self._send_command(command)
         try:
             while self._is_busy(loop):
-                if self.report.order == self._number and enough(self.report):
+                if self.report.command_number == self._number and enough(self.report):
                     return True
                 await asyncio.sleep(_PERIOD)
         finally:
             if self._is_busy(loop):
-                self._send(PilotCommand(0, "stop"))
-                await self.wait_for(lambda: not self._is_busy(loop), _STOPPING)
+                self._send_command(PilotCommand(0, "stop"))
+                await self.wait_for(lambda: not self._is_busy(loop), _STOP_TIMEOUT)
         if self._loop is not loop:
-            raise StepFailed(f"{self._down}.")
+            raise StepFailed(f"{self._down_reason}.")
         if self.report.failure and not self.report.lapsed:
             raise StepFailed(self.report.failure)
         return not self.report.lapsed
 
     def _is_busy(self, loop: ControlLoop | None) -> bool:
-        finished = self.report.order == self._number and self.report.finished
+        finished = self.report.command_number == self._number and self.report.finished
         return self._loop is loop and not finished
 
-    def _send(self, order: PilotCommand) -> ControlLoop | None:
+    def _send_command(self, command: PilotCommand) -> ControlLoop | None:
         if self._loop:
             self._number = next(self._numbers)
-            self._loop.tell(replace(order, number=self._number))
+            self._loop.send(replace(command, number=self._number))
         return self._loop
