@@ -1,4 +1,4 @@
-"""A robot's config file, checked against the model and the map."""
+"""Loads a robot's config file, and checks the file against the model and the map."""
 
 import contextlib
 import functools
@@ -32,6 +32,8 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class RobotSetup:
+    """All that a daemon needs to run one robot: checked config, capabilities, map and model."""
+
     name: str
     config: RobotConfig
     site: SiteMap
@@ -42,7 +44,10 @@ class RobotSetup:
     travel: "TravelGuard | None" = None
 
     def position(self, memory: Memory) -> Position:
-        """A simulated robot is still where it was, unless the map has lost that place."""
+        """The position to start from: the remembered one, or else the config's start place.
+
+        A simulated robot is still where it was, unless the map has lost that place.
+        """
         if memory.position is not None and memory.position.place in self.site.places:
             return memory.position
         start = self.site.places[self.config.start]
@@ -50,7 +55,7 @@ class RobotSetup:
         return Position(self.config.start, start.x, start.y, battery=battery, heading=heading)
 
     def zones(self) -> list[str]:
-        """The locks of the places that this robot owns."""
+        """The lock names of the zones that this robot owns."""
         owned = (name for name, place in self.site.places.items() if place.owner == self.name)
         return [f"{self.name}/{name}" for name in owned]
 
@@ -111,8 +116,8 @@ def load_config(fleet: Fleet, name: str, model: Model, site: SiteMap) -> RobotCo
         if site.zone(device) == f"{name}/{device}":
             raise InputError(f'"{device}" is also the name of a zone it owns.', path, "devices")
     start = look_up(written.start, site.places, "place", path, "start")
-    if site.zone(start) and (rival := _rival(fleet, name, start, site)):
-        cause = f'the zone "{start}" has room for one robot, and {rival} starts there too.'
+    if site.zone(start) and (other_file := _other_robot_starting_at(fleet, name, start, site)):
+        cause = f'the zone "{start}" has room for one robot, and {other_file} starts there too.'
         raise InputError(cause, path, "start")
     devices_of = functools.cache(lambda file: load_toml(file, RobotConfig).devices)
     return replace(
@@ -124,7 +129,8 @@ def load_config(fleet: Fleet, name: str, model: Model, site: SiteMap) -> RobotCo
             for device, part in written.devices.items()
         },
         borrows=[
-            _loan(fleet, each, path, n, devices_of) for n, each in enumerate(written.borrows, 1)
+            _check_borrowed(fleet, each, path, n, devices_of)
+            for n, each in enumerate(written.borrows, 1)
         ],
     )
 
@@ -136,7 +142,10 @@ def _check_device(device: str, path: Path, place: str) -> None:
 
 
 def _check_owners(fleet: Fleet, name: str, site: SiteMap) -> None:
-    """A zone's owner is a node, and machines with different robots' files must agree on it."""
+    """Refuse a zone whose owner is this robot's name in another letter case.
+
+    A zone's owner is a node, and machines with different robots' files must agree on it.
+    """
     for zone, place in site.places.items():
         owner = place.owner or name
         if (
@@ -148,8 +157,11 @@ def _check_owners(fleet: Fleet, name: str, site: SiteMap) -> None:
             raise InputError(cause, fleet.map_file, f"places, {zone}, owner")
 
 
-def _rival(fleet: Fleet, name: str, start: str, site: SiteMap) -> Path | None:
-    """The file of another robot that starts at `start`. A faulty one is that robot's to report."""
+def _other_robot_starting_at(fleet: Fleet, name: str, start: str, site: SiteMap) -> Path | None:
+    """The file of another robot that starts at `start`, if there is one.
+
+    A faulty file is skipped, since its own robot reports the fault.
+    """
     for other, file in fleet.robot_files().items():
         with contextlib.suppress(InputError):
             written = load_toml(file, RobotConfig).start
@@ -169,14 +181,17 @@ def _warn_of_unknown_lenders(fleet: Fleet, config: RobotConfig, path: Path) -> N
             )
 
 
-def _loan(
+def _check_borrowed(
     fleet: Fleet,
     resource: str,
     path: Path,
     number: int,
     devices_of: Callable[[Path], dict[str, str]],
 ) -> str:
-    """The owner may be configured on another machine, so only a known one is checked."""
+    """Check one ``ROBOT/DEVICE`` entry of `borrows`, and return it in the owner's spelling.
+
+    The owner may be configured on another machine, so only a known owner's devices are checked.
+    """
     place = f"borrows {number}"
     owner, slash, device = resource.strip().partition("/")
     if not slash:

@@ -1,4 +1,4 @@
-"""A robot's devices, which any robot may use while it holds their lock."""
+"""Shares a robot's devices: any robot may use a device while holding the device's lock."""
 
 import asyncio
 import functools
@@ -16,17 +16,20 @@ from cordee.planning.mission.capability import StepFailed
 from cordee.robots.driver import Driver
 
 # The step's own time limit, and the loss of its grant, end a use long before this.
-_LONGEST_USE = 86400.0
+_USE_TIMEOUT = 86400.0
 
 
 class Devices(Agent):
-    """`parts` gives each device's class in the model."""
+    """The agent that serves this robot's devices, and sends requests to use those of others.
+
+    `parts` gives each device's class in the model. Each use must carry a valid fencing token.
+    """
 
     def __init__(self, node: Node, driver: Driver, parts: Mapping[str, str]) -> None:
         super().__init__(
             messages.agent_of(node.name, DEVICES), services=[messages.service(DEVICES)]
         )
-        self._host = node
+        self._local_node = node
         self._driver = driver
         self._parts = parts
         self._uses: dict[str, set[asyncio.Task[Any]]] = {name: set() for name in parts}
@@ -35,12 +38,13 @@ class Devices(Agent):
         """Own a lock for each device. Returns when all can be granted."""
         await asyncio.gather(
             *(
-                self._host.locks.own(name, stop=functools.partial(self._halt, name))
+                self._local_node.locks.own(name, stop=functools.partial(self._halt, name))
                 for name in self._parts
             )
         )
 
     def has(self, part: str) -> bool:
+        """Whether one of this robot's devices is of the model class `part`."""
         return part.casefold() in (each.casefold() for each in self._parts.values())
 
     async def use(self, resource: str, token: int, command: str, arguments: dict[str, Any]) -> Any:
@@ -48,7 +52,7 @@ class Devices(Agent):
         owner = messages.agent_of(resource.partition("/")[0], DEVICES)
         request = Use(resource, token, command, arguments)
         try:
-            used: Used = await messages.ask(self, owner, request, Used, _LONGEST_USE)
+            used: Used = await messages.ask(self, owner, request, Used, _USE_TIMEOUT)
         except PartnerLost:
             raise LockLost(resource, "its owner has gone.") from None
         except (Refused, RequestFailed) as error:
@@ -65,14 +69,15 @@ class Devices(Agent):
 
     @on("failure")
     async def _undelivered(self, message: Message) -> None:
-        """A user that is gone needs no answer."""
+        """Ignore the notice that a reply was not delivered: a user that is gone needs none."""
 
     async def _operate(self, use: Use) -> Used:
+        """Check the request's fencing token, then run its command on the driver."""
         name = use.resource.partition("/")[2]
         if name not in self._parts:
-            raise Refused(f'{self._host.name} has no device "{name}".')
+            raise Refused(f'{self._local_node.name} has no device "{name}".')
         try:
-            self._host.locks.check(name, use.token)
+            self._local_node.locks.check(name, use.token)
         except StaleToken:
             return Used(stale=True)
         task = asyncio.create_task(
@@ -89,7 +94,7 @@ class Devices(Agent):
             task.cancel()
 
     async def _halt(self, name: str) -> None:
-        """Bring a device to rest before it changes hands."""
+        """Cancel a device's running commands, so that it is at rest before its lock moves on."""
         if uses := set(self._uses[name]):
             for task in uses:
                 task.cancel()

@@ -10,6 +10,8 @@ _DRIFT = 0.02
 
 
 class Estimator:
+    """Estimates how far the uncertain frames are from where the task file has them."""
+
     def __init__(self, deviations: Array, period: float) -> None:
         self.values = np.zeros(len(deviations))
         self._covariance = np.diag(deviations**2)
@@ -20,18 +22,18 @@ class Estimator:
         return np.sqrt(np.diag(self._covariance))
 
     def step(self, readings: list[tuple[Array, Array, Array]]) -> Array:
-        """Each reading is its difference from the model, the model's slopes, and its noise.
+        """Update the estimate. A reading is its residual, the model's Jacobian, and its noise.
 
         Returns how far the estimate moved.
         """
         self._covariance = self._covariance + self._drift
         if not readings or not len(self.values):
             return np.zeros_like(self.values)
-        surprise, slopes, noise = (np.concatenate(each) for each in zip(*readings, strict=True))
+        residual, slopes, noise = (np.concatenate(each) for each in zip(*readings, strict=True))
         spread = slopes @ self._covariance
         gain = np.linalg.solve(spread @ slopes.T + np.diag(noise**2), spread).T
         covariance = self._covariance - gain @ spread
         self._covariance = (covariance + covariance.T) / 2
-        change: Array = surprise @ gain.T
+        change: Array = residual @ gain.T
         self.values = self.values + change
         return change

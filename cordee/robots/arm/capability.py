@@ -1,4 +1,4 @@
-"""`move-arm`, and the `pick` and `place` that replace the plain ones on a robot with an arm."""
+"""The capability `move-arm`, and the `pick` and `place` of a robot with an arm."""
 
 import asyncio
 import math
@@ -11,20 +11,23 @@ import msgspec
 from cordee.planning.mission.capability import Capability, StepFailed
 from cordee.robot_settings import RobotConfig
 from cordee.robots.arm.description import Description, Number, Target, Vector, chain_to
-from cordee.robots.arm.jobs import Move, News, SeenTarget
+from cordee.robots.arm.messages import ArmUpdate, MoveRequest, SeenTarget
 from cordee.robots.arm.steps import ArmStep, arm_of
 from cordee.robots.step_context import RunningStep
 
 MOVE_CONTROL = "cordee.robots.arm.control:MoveControl"
-_FOLLOW_EVERY = 0.05
+_TARGET_POLL_INTERVAL = 0.05
 
 
 def capabilities(robot: RobotConfig, folder: Path, file: Path) -> list[Capability]:
+    """The arm's capabilities. Its `pick` and `place` replace the plain built-in ones."""
     description = arm_of(robot, folder, file)
     return [kind(robot, description) for kind in (MoveArm, Pick, Place)]
 
 
 class ArmCapability(Capability):
+    """The base class of capabilities that move the robot's arm."""
+
     needs: ClassVar[str] = "ManipulationProvider"
 
     def __init__(self, robot: RobotConfig, description: Description) -> None:
@@ -32,6 +35,8 @@ class ArmCapability(Capability):
 
 
 class MoveArm(ArmCapability):
+    """Moves the arm to joint values, tool poses or a target in the world model, or else home."""
+
     duration = 5.0
     repeatable = True
 
@@ -62,17 +67,21 @@ class MoveArm(ArmCapability):
         async def follow(arm: ArmStep) -> None:
             last = targets
             while target is not None:
-                await asyncio.sleep(_FOLLOW_EVERY)
+                await asyncio.sleep(_TARGET_POLL_INTERVAL)
                 if (now := await look(target)) != last:
-                    arm.tell(News(targets=(last := now)))
+                    arm.send(ArmUpdate(targets=(last := now)))
 
         if target is not None:
             targets = await look(target)
-        job = Move(await arm.setting(), joints, targets, False, profile, speed, metric, tolerance)
-        return await arm.run(MOVE_CONTROL, job, follow)
+        request = MoveRequest(
+            await arm.setting(), joints, targets, False, profile, speed, metric, tolerance
+        )
+        return await arm.run(MOVE_CONTROL, request, follow)
 
 
 class _Handling(ArmCapability):
+    """The base of pick and place: reach the grasp pose, work the gripper, and go home."""
+
     duration = 8.0
 
     async def _handle(
@@ -82,7 +91,10 @@ class _Handling(ArmCapability):
         holds: bool,
         grip: Callable[[], Awaitable[None]],
     ) -> Any:
-        """If the gripper fails, the arm still withdraws before the step does."""
+        """Run the motion, and call `grip` at the item. `holds` says if the arm starts loaded.
+
+        If the gripper fails, the arm still withdraws before the step fails.
+        """
         failures: list[StepFailed] = []
 
         async def work(arm: ArmStep) -> None:
@@ -91,17 +103,18 @@ class _Handling(ArmCapability):
                 await grip()
             except StepFailed as error:
                 failures.append(error)
-            arm.tell(News(carrying=holds if failures else not holds))
+            arm.send(ArmUpdate(carrying=holds if failures else not holds))
 
         targets = {self._description.tools[0]: grasp or self._usual_grasp(arm.step.robot)}
         result = await arm.run(
-            MOVE_CONTROL, Move(await arm.setting(holds), None, targets, True), work
+            MOVE_CONTROL, MoveRequest(await arm.setting(holds), None, targets, True), work
         )
         if failures:
             raise failures[0]
         return result
 
     def _usual_grasp(self, robot: str) -> SeenTarget:
+        """The grasp pose for an item that the world model has no target for."""
         if grasp := self._description.grasp:
             return SeenTarget(grasp.xyz, grasp.rpy, robot)
         if self._robot.driver.kind != "simulated":
@@ -116,6 +129,8 @@ class _Handling(ArmCapability):
 
 
 class Pick(_Handling):
+    """Picks up an item with the arm."""
+
     async def run(self, step: RunningStep, item: str) -> Any:
         if step.whereabouts(item).place != step.place:
             raise StepFailed(f"{item} is no longer at {step.place}.")
@@ -129,6 +144,8 @@ class Pick(_Handling):
 
 
 class Place(_Handling):
+    """Puts down a carried item with the arm."""
+
     async def run(self, step: RunningStep, item: str) -> Any:
         if step.whereabouts(item).carrier != step.robot:
             raise StepFailed(f"it does not carry {item}.")

@@ -46,6 +46,7 @@ def solve_ik(
 
 
 def by_tool(arm: Arm, targets: Targets) -> dict[str, Target]:
+    """Check `targets`, and key them by tool. A single target is for the first tool."""
     named = {arm.tools[0]: targets} if isinstance(targets, Target) else dict(targets)
     if not named:
         raise InputError("there is no target.")
@@ -76,7 +77,7 @@ def solutions(
     tolerance: float | None = None,
     restarts: int = RESTARTS,
 ) -> Iterator[Array]:
-    """Distinct solutions as they are found. Raises `NoMotion` if there is none."""
+    """Yield distinct solutions as they are found. Raises `NoMotion` if there is none."""
     named = by_tool(arm, targets)
     allowed = of_angle(ANGLE_TOLERANCE, metric) if tolerance is None else tolerance
     exact = _closed_form(arm, named, near)
@@ -91,7 +92,7 @@ def solutions(
             found.append(q)
             yield q
     if not found:
-        where = " and ".join(f"{tool} at {_spoken(target)}" for tool, target in named.items())
+        where = " and ".join(f"{tool} at {_described(target)}" for tool, target in named.items())
         why = " Only joints past their limits would reach it." if exact else ""
         if misses:
             distance, turn = min(misses, key=sum)
@@ -99,13 +100,16 @@ def solutions(
         raise NoMotion(f"the pose is out of reach: {where}.{why}")
 
 
-def _spoken(target: Target) -> str:
+def _described(target: Target) -> str:
     parts = {"xyz": target.xyz, "rpy": target.rpy}
     return ", ".join(f"{k} {[round(float(x), 3) for x in v]}" for k, v in parts.items() if v)
 
 
 def _closed_form(arm: Arm, targets: dict[str, Target], near: Array) -> list[Array] | None:
-    """Only for a DH table, whose rows are each a joint and two fixed steps after the mount."""
+    """The closed-form solutions, nearest first, or None if the arm has no closed form.
+
+    This works only for a DH table, whose rows are each a joint and two fixed steps after the mount.
+    """
     ((tool, target), *others) = targets.items()
     if others or target.rpy is None or tool not in arm.tools:
         return None
@@ -138,7 +142,7 @@ def _closed_form(arm: Arm, targets: dict[str, Target], near: Array) -> list[Arra
 
 
 def _numeric(arm: Arm, targets: dict[str, Target], near: Array, restarts: int) -> Iterator[Array]:
-    """Where a damped descent ends, from `near` and then from seeded random states."""
+    """Yield the end of a damped descent from `near`, and then from seeded random states."""
     require("pink")
     require("daqp")
     import pink

@@ -39,7 +39,7 @@ def load_capabilities(modules: list[str], folder: Path, config: Path) -> dict[st
                 found[each.name] = each
             continue
         try:
-            made = [_made(kind) for kind in _kinds(_import(name, folder))]
+            made = [_instantiate(kind) for kind in _capability_classes(_import(name, folder))]
         except (Exception, SystemExit) as error:
             hint = suggest(name, _OPTIONAL) if isinstance(error, ModuleNotFoundError) else ""
             raise InputError(f"{name}: {_what_failed(error)}{hint}", config, place) from None
@@ -62,12 +62,15 @@ def _run_like(built_in: Capability, capability: Capability) -> None:
                 setattr(capability, rule, True)
 
 
-class _Unusable(Exception):
-    pass
+class _UnusableModule(Exception):
+    """A user's module cannot serve as a source of capabilities. The message says why."""
 
 
 def _optional(name: str, folder: Path) -> str | None:
-    """A user's own module of the same name comes first."""
+    """The module of the optional built-in capability `name`, or None if it is not one.
+
+    A user's own module of the same name takes precedence.
+    """
     if (folder / f"{name}.py").is_file():
         return None
     return _OPTIONAL.get(name.strip().casefold().replace("_", "-"))
@@ -81,7 +84,7 @@ def _import(name: str, folder: Path) -> ModuleType:
     path = (folder / relative).resolve()
     if not path.is_file():
         if name.endswith(".py"):
-            raise _Unusable("there is no such file in the fleet's folder.")
+            raise _UnusableModule("there is no such file in the fleet's folder.")
         return importlib.import_module(name)
     spec = importlib.util.spec_from_file_location(f"cordee_user_{path.stem}", path)
     assert spec and spec.loader
@@ -90,7 +93,8 @@ def _import(name: str, folder: Path) -> ModuleType:
     return module
 
 
-def _kinds(module: ModuleType) -> list[type[Capability]]:
+def _capability_classes(module: ModuleType) -> list[type[Capability]]:
+    """The public `Capability` subclasses that `module` itself defines."""
     kinds = [
         each
         for name, each in vars(module).items()
@@ -98,21 +102,23 @@ def _kinds(module: ModuleType) -> list[type[Capability]]:
         if f"{each.__module__}.".startswith(f"{module.__name__}.")
     ]
     if not kinds:
-        raise _Unusable("it defines no subclass of cordee.Capability.")
+        raise _UnusableModule("it defines no subclass of cordee.Capability.")
     return list(dict.fromkeys(kinds))
 
 
-def _made(kind: type[Capability]) -> Capability:
+def _instantiate(kind: type[Capability]) -> Capability:
+    """Create a capability, and check that its declarations are valid."""
     capability = kind()
     try:
         spec_of(capability)
     except TypeError as error:
-        raise _Unusable(f"class {kind.__name__}: {error}.") from None
+        raise _UnusableModule(f"class {kind.__name__}: {error}.") from None
     return capability
 
 
 def _what_failed(error: BaseException) -> str:
-    if isinstance(error, _Unusable):
+    """Describe why a user's module failed to load, with the line number if known."""
+    if isinstance(error, _UnusableModule):
         return str(error)
     if isinstance(error, SyntaxError):
         return f"line {error.lineno}: {error.msg}."

@@ -1,4 +1,4 @@
-"""A robot without hardware. Motion takes time and battery, and can be made to fail."""
+"""The driver of a simulated robot, whose motion takes time and battery and can be made to fail."""
 
 import asyncio
 import math
@@ -13,11 +13,7 @@ from cordee.planning.mission.capability import StepFailed
 from cordee.planning.mission.goals import CHARGE, DOCK, DRIVE, PICK, PLACE, UNDOCK
 from cordee.planning.site.position import Position
 from cordee.robot_settings import RobotConfig
-from cordee.robots.driver import Driver
-
-HANDLING_TIME = 0.8
-COMMAND_TIME = 0.8
-DOCKING_TIME = 1.5
+from cordee.robots.driver import COMMAND_TIME, DOCKING_TIME, HANDLING_TIME, Driver
 
 _TICK = 0.1
 _CHARGING_TICK = 0.5
@@ -26,7 +22,9 @@ _CHARGE_PER_COMMAND = 0.002
 
 
 class SimulatedDriver(Driver):
-    """It recharges, as by a solar panel, while it does nothing.
+    """A robot without hardware, which moves in straight lines at its configured speed.
+
+    The battery recharges, as by a solar panel, while the robot is idle.
 
     Picking, placing and docking take effect at their very end, so one that is cut short has none.
     """
@@ -109,6 +107,7 @@ class SimulatedDriver(Driver):
         return {"part": part, "command": command, "simulated": True, **arguments}
 
     def _set_off(self, place: str) -> Position:
+        """Record that the robot is now on the lane to `place`, and return that position."""
         position = self.position
         # Turning back on a lane swaps its ends: the robot is still between the same two places.
         origin = position.toward if position.toward and place == position.place else position.place
@@ -116,6 +115,7 @@ class SimulatedDriver(Driver):
         return self._position
 
     async def _work(self, command: str, seconds: float, fault: str) -> None:
+        """Spend time and charge on a command. `fault` is the message if it is made to fail."""
         charge = self.position.battery - _CHARGE_PER_COMMAND
         if charge < 0:
             raise StepFailed("its battery is flat.")
@@ -126,6 +126,7 @@ class SimulatedDriver(Driver):
             raise StepFailed(f"{fault} (simulated fault).")
 
     def _fails(self, command: str) -> bool:
+        """Whether this call of `command` is to fail, by the config's count or by chance."""
         self._faults_left[command.casefold()] -= 1
         planned = self._faults_left[command.casefold()] >= 0
         return planned or self._random.random() < self._config.driver.failure_rate

@@ -21,6 +21,8 @@ _LONGEST = 1800.0
 
 
 class Settings(msgspec.Struct, frozen=True):
+    """The settings of ``cordee sim explore``."""
+
     robots: Annotated[int, msgspec.Meta(ge=1, le=8)] = 2
     base: Literal["differential", "car"] = "differential"
     speed: Annotated[float, msgspec.Meta(ge=0.2, le=3)] = 1.0
@@ -57,7 +59,7 @@ def run(settings: Settings) -> Outcome:
 
 
 def _explore(rovers: list[Rover], radius: float, share: bool) -> float:
-    """Returns the least gap that there was between two robots."""
+    """Explore until all robots are done, and return the least gap that there was between two."""
     team = {rover: Explorer(rover.navigator) for rover in rovers}
     gap = math.inf
     for tick in range(round(_LONGEST / PERIOD)):

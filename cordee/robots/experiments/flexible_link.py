@@ -21,6 +21,8 @@ _WAYS = ("plain", "shaped", "feedback", "both")
 
 
 class Settings(msgspec.Struct, frozen=True):
+    """The settings of ``cordee sim flexible-link``."""
+
     frequency: Annotated[float, msgspec.Meta(ge=1, le=30)] = 4.5
     damping: Annotated[float, msgspec.Meta(ge=0, le=0.5)] = 0.01
     frequency_error: Annotated[float, msgspec.Meta(ge=-0.5, le=0.5)] = 0.0
@@ -31,7 +33,10 @@ class Settings(msgspec.Struct, frozen=True):
 
 
 def run(s: Settings) -> Outcome:
-    """The residual swing is the largest strain once the slowest way's command has settled."""
+    """Simulate the four controllers side by side.
+
+    The residual swing is the largest strain once the slowest one's command has settled.
+    """
     controls = [
         FlexibleLinkControl(
             s.frequency, s.damping, _TICK, kind=kind, strain_gain=gain, lag=1 / _POSITION_GAIN

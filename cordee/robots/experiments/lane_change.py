@@ -20,10 +20,12 @@ _RUN_UP = 50.0
 _COURSE = 61.0
 
 _Lane = tuple[float, float, float, float]
-"""Where it begins and ends, then its right and left edges."""
+"""A lane of cones: where it begins and ends, then its right and left edges."""
 
 
 class Settings(msgspec.Struct, frozen=True):
+    """The settings of ``cordee sim lane-change``."""
+
     speed: Annotated[float, msgspec.Meta(ge=0.5, le=25)] = 10.0
     width: Annotated[float, msgspec.Meta(ge=1, le=2.6)] = 1.8
     offset: Annotated[float, msgspec.Meta(ge=-3, le=3)] = 0.5
@@ -99,7 +101,7 @@ def margin(lanes: list[_Lane], xs: Floats, ys: Floats) -> float:
 
 
 def _reference(lanes: list[_Lane], run_up: float) -> Path:
-    """From the middle of each lane to that of the next, by a curve with no jump in curvature."""
+    """The path from the middle of each lane to that of the next, with no jump in curvature."""
     x = np.arange(-run_up, _COURSE + _RUN_UP, 0.05)
     y = np.zeros_like(x)
     for (_, end, *here), (begin, _, *there) in itertools.pairwise(lanes):

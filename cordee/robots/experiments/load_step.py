@@ -8,9 +8,9 @@ import numpy as np
 
 from cordee.robots.experiments import Outcome
 from cordee.robots.hardware import Odometry, Scan, Wrench
-from cordee.robots.load.build import PERIOD, REACH, Build, Floats
 from cordee.robots.load.controller import Controller
 from cordee.robots.load.kinematics import Pose, rest_joints
+from cordee.robots.load.parameters import PERIOD, REACH, CarryParameters, Floats
 from cordee.robots.load.presets import PresetName
 from cordee.robots.load.readings import Readings
 
@@ -23,6 +23,8 @@ _NOTHING = np.full(1081, np.inf)
 
 
 class Settings(msgspec.Struct, frozen=True):
+    """The settings of ``cordee sim load-step``."""
+
     preset: PresetName = "default"
     plant: Literal["mujoco", "ideal"] = "mujoco"
     force_x: _Force | None = None
@@ -73,7 +75,10 @@ def _settling(time: Floats, speed: Floats, steady: float) -> float:
 
 
 def _ideal(settings: Settings, force: complex) -> tuple[Floats, str | None]:
-    """Exact, instant sensors and joints. The base's speed goes linearly from command to command."""
+    """Run the step on a plant with exact, instant sensors and joints.
+
+    The base's speed goes linearly from command to command.
+    """
     joints, twist = rest_joints(), (0.0, 0.0, 0.0)
     position, heading = 0j, 0.0
     controller, rows = None, []
@@ -86,7 +91,7 @@ def _ideal(settings: Settings, force: complex) -> tuple[Floats, str | None]:
         at = Odometry(now, position.real, position.imag, heading, *twist)
         readings = Readings(at, felt, joints, now, [scan])
         controller = controller or Controller(
-            settings.preset, Build(load_mass=0, tool_mass=0, exact_sensor=True), readings
+            settings.preset, CarryParameters(load_mass=0, tool_mass=0, exact_sensor=True), readings
         )
         command = controller.step(now, readings)
         vx, vy, turn = (np.add(twist, command.base) / 2).tolist()
@@ -107,6 +112,7 @@ def _ideal(settings: Settings, force: complex) -> tuple[Floats, str | None]:
 
 
 def _physical(settings: Settings, force: complex) -> tuple[Floats, str | None]:
+    """Run the step on the MuJoCo plant."""
     from cordee.robots.experiments._load import carry
     from cordee.robots.load.plant.model import PlantScene
     from cordee.robots.load.plant.partners import Pull

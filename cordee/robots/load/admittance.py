@@ -1,4 +1,4 @@
-"""Two virtual masses, the end effector and the base, joined by a spring and a damper.
+"""The admittance law: two virtual masses, end effector and base, joined by spring and damper.
 
 With the stretch e, and both velocities measured against the ground::
 
@@ -14,7 +14,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cordee.robots.load.build import PERIOD, REACH, Build, Floats
+from cordee.robots.load.parameters import PERIOD, REACH, CarryParameters, Floats
 from cordee.robots.load.presets import Gains, Preset
 
 _STATES, _INPUTS = 15, 9
@@ -45,7 +45,7 @@ def discretise(gains: Gains, lever: float, period: float = PERIOD) -> Floats:
 
 
 def _exponential(matrix: Floats) -> Floats:
-    """Scaling and squaring, since a robot need not have SciPy."""
+    """The matrix exponential, by scaling and squaring, since a robot need not have SciPy."""
     halvings = max(0, math.ceil(math.log2(np.abs(matrix).sum(axis=1).max())) + 1)
     term = result = np.eye(len(matrix))
     for order in range(1, 15):
@@ -55,31 +55,36 @@ def _exponential(matrix: Floats) -> Floats:
 
 
 class Admittance:
-    """Steps the law with the gains that suit the present speed and ringing."""
+    """Steps the admittance law, with the gains that suit the present speed and ringing."""
 
-    def __init__(self, preset: Preset, build: Build) -> None:
+    def __init__(self, preset: Preset, parameters: CarryParameters) -> None:
         levels = [
             [
-                preset.gains(build, i * _SPEED_STEP, j / (_RINGING_LEVELS - 1))
+                preset.gains(parameters, i * _SPEED_STEP, j / (_RINGING_LEVELS - 1))
                 for j in range(_RINGING_LEVELS)
             ]
             for i in range(_SPEED_LEVELS)
         ]
-        made = {gains: discretise(gains, build.side * REACH) for gains in set().union(*levels)}
+        made = {gains: discretise(gains, parameters.side * REACH) for gains in set().union(*levels)}
         self._matrices = [[made[gains] for gains in row] for row in levels]
         self._trend = 0j
         self._power = 0.0
 
     @property
     def ringing(self) -> float:
+        """How strongly the force oscillates, from 0 to 1."""
         return min(1.0, math.sqrt(self._power) / _FULL_RINGING)
 
-    def feel(self, force: complex) -> None:
-        """People lead at under 1 Hz, and a loop that nears instability rings at 2 Hz or more."""
+    def update_ringing(self, force: complex) -> None:
+        """Update `ringing` from the quickly changing part of the force.
+
+        People lead at under 1 Hz, and a loop that nears instability rings at 2 Hz or more.
+        """
         self._trend += (force - self._trend) * _TREND
         self._power += (abs(force - self._trend) ** 2 - self._power) * _MEMORY
 
     def step(self, state: Sequence[float], forces: Sequence[float]) -> list[float]:
+        """The state a period later. See `discretise` for the order of `state` and `forces`."""
         speed = min(int(abs(state[12]) / _SPEED_STEP), _SPEED_LEVELS - 1)
         matrix = self._matrices[speed][int(self.ringing * (_RINGING_LEVELS - 1))]
         following: list[float] = matrix.dot([*state, *forces]).tolist()

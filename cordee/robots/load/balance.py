@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from cordee.robots.load.build import GRAVITY
+from cordee.robots.load.parameters import GRAVITY
 
 HALF_WHEELBASE, HALF_TRACK = 0.32, 0.275
 
@@ -18,7 +18,7 @@ Interval = tuple[float, float]
 def accelerations(
     wrist: Sequence[float], payload: float, wrench: Sequence[float]
 ) -> tuple[Interval, Interval]:
-    """The least and greatest along x and along y, with the partner's `wrench` at `wrist`.
+    """The least and greatest acceleration along x and y, with the partner's `wrench` at `wrist`.
 
     The point lies at (moment of weights and wrench - acceleration * sum of m z) / downward force.
     """

@@ -1,4 +1,4 @@
-"""One period's readings, and what can be wrong with them."""
+"""The sensor readings of one period, and the checks on them."""
 
 import math
 from collections.abc import Sequence
@@ -8,13 +8,15 @@ import numpy as np
 
 from cordee.robots.hardware import Hardware, Odometry, Scan, Wrench
 
-OLDEST, OLDEST_SCAN = 0.1, 0.2
+MAX_AGE, MAX_SCAN_AGE = 0.1, 0.2
 _SENSOR_RANGE = (295.0, 29.5)
 """Just short of where an FT 300's force and torque saturate."""
 
 
 @dataclass(slots=True)
 class Readings:
+    """The latest reading of each sensor that the controller needs."""
+
     odometry: Odometry
     wrench: Wrench
     joints: Sequence[float]
@@ -23,7 +25,7 @@ class Readings:
 
 
 def read(hardware: Hardware, names: Sequence[str]) -> Readings | str:
-    """The latest readings, or the name of what has not been heard from."""
+    """The latest readings, or the name of a sensor that has sent none."""
     odometry, wrench = hardware.odometry(), hardware.wrench()
     joints, scans = hardware.joints(), hardware.scans()
     if odometry is None or wrench is None or not scans:
@@ -34,20 +36,20 @@ def read(hardware: Hardware, names: Sequence[str]) -> Readings | str:
     return Readings(odometry, wrench, [angles[name] for name in names], joints.stamp, scans)
 
 
-def flaw(readings: Readings, now: float) -> str | None:
-    """Why the robot must not move on these readings."""
+def readings_error(readings: Readings, now: float) -> str | None:
+    """The reason why the robot must not move on these readings, or None if they are sound."""
     at, wrench = readings.odometry, readings.wrench
     for name, stamp, values in (
         ("force sensor", wrench.stamp, (*wrench.force, *wrench.torque)),
         ("odometry", at.stamp, (at.x, at.y, at.heading, at.vx, at.vy, at.turn)),
         ("arm", readings.joints_stamp, readings.joints),
     ):
-        if not now - stamp <= OLDEST:
+        if not now - stamp <= MAX_AGE:
             return f"its {name} has been silent for {now - stamp:.2f} s."
         if not math.isfinite(sum(values)):
             return f"its {name} gave a value that is not a number."
     for scan in readings.scans:
-        if not now - scan.stamp <= OLDEST_SCAN:
+        if not now - scan.stamp <= MAX_SCAN_AGE:
             return f"its lidar has been silent for {now - scan.stamp:.2f} s."
         # Single beams fail all the time, on glass or in the sun.
         usable = 2 * np.count_nonzero((some := scan.ranges[::7]) > 0) > len(some)

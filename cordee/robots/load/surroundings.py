@@ -1,4 +1,4 @@
-"""What is round the robot, and what that does to the base and to the load."""
+"""The obstacles round the robot, and their effect on the base and on the load."""
 
 import cmath
 import itertools
@@ -8,9 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from cordee.robots.hardware import Odometry, Scan
-from cordee.robots.load.braking import Limit, corner_speed
-from cordee.robots.load.build import HALF_LENGTH, HALF_WIDTH, REACH, Build, Planar
+from cordee.robots.load.braking import SpeedLimit, corner_speed
 from cordee.robots.load.costmap import FLOOR_CELL, Box, Costmap, View
+from cordee.robots.load.parameters import HALF_LENGTH, HALF_WIDTH, REACH, CarryParameters, Planar
 from cordee.robots.load.repulsion import Outline, gradient_force
 
 _FOREARM, _FOREARM_WIDTH = 0.55, 0.5
@@ -22,40 +22,47 @@ _BASE_PUSH, _LOAD_PUSH = (35.0, 0.35), (15.0, 0.2)
 """Newtons on contact, and the distance at which the push ends."""
 _ROUND_GAIN, _ROUND_FORCE, _ROUND_EASE = 2.0, 40.0, 0.1
 _SIGHT = 2.4
-"""Enough to brake for what is behind the base, and to see past a partner."""
+"""The costmap's range: enough to brake for what is behind the base, and to see past a partner."""
 _HEADROOM = 0.1
 _BASE_GYRATION = 1.8
-"""Large, since turning the base swings the load against the partner."""
+"""The base's radius of gyration: large, since turning swings the load against the partner."""
 _LEANING = 0.3
 _NONE = (0.0, 0.0, 0.0)
 
 
 class Surroundings:
-    def __init__(self, build: Build, guarded: bool, odometry: Odometry) -> None:
+    """Turns lidar scans into repulsive forces and speed limits for the base and the load."""
+
+    def __init__(self, parameters: CarryParameters, guarded: bool, odometry: Odometry) -> None:
         self.base_force: Planar = _NONE
         self.load_force: Planar = _NONE
-        """At the wrist."""
+        """The obstacles' wrench on the load, taken at the wrist."""
         self.other_robot: tuple[float, float] | None = None
         """A partner that is a robot: how far past the load's end it stands, and its heading."""
-        self._build = build
-        chores = (
-            (self._survey, self._feel_base, self._feel_load) if guarded else (self._feel_costs,)
+        self._parameters = parameters
+        updates = (
+            (self._survey, self._update_base_force, self._update_load_force)
+            if guarded
+            else (self._update_gradient_force,)
         )
-        self._chores = itertools.cycle(chores)
+        self._updates = itertools.cycle(updates)
         self._views: dict[tuple[float, float, float], View] = {}
         self._clearances = [math.inf, math.inf]
         self._taken: dict[tuple[float, float, float], float] = {}
         self._scanned = self._even = False
-        self._base_limit: Limit | None = None
-        self._load_limit: Limit | None = None
+        self._base_limit: SpeedLimit | None = None
+        self._load_limit: SpeedLimit | None = None
         self._leaning = self._pull = 0.0
         self._locate(odometry, [0.0] * 6)
-        self._costmap = Costmap(self._base, _SIGHT + build.load_length)
+        self._costmap = Costmap(self._base, _SIGHT + parameters.load_length)
 
     def update(
         self, odometry: Odometry, stretch: Sequence[float], scans: Sequence[Scan], pull: float
     ) -> None:
-        """`pull` is the forward force. To be short, a period takes in a scan or does one chore."""
+        """Take in one period's readings. `pull` is the forward force.
+
+        To keep the period short, it either adds a scan or does one of the periodic updates.
+        """
         self._locate(odometry, stretch)
         self._pull, self._even = pull, not self._even
         # Each limit serves for two periods, which the time allowed for reacting covers.
@@ -68,24 +75,27 @@ class Surroundings:
         if self._scanned:
             self._take(min(new, key=lambda scan: self._taken.get(scan.mount, -math.inf)), odometry)
         else:
-            next(self._chores)()
+            next(self._updates)()
 
     def limit_base(self, twist: Planar) -> Planar:
-        """Floor that was never seen counts as an obstacle, so the robot does not reverse blind."""
+        """The nearest twist of the base that leaves room to brake.
+
+        Floor that was never seen counts as an obstacle, so the robot does not reverse blind.
+        """
         speed, unseen = corner_speed(self._base, twist), self._costmap.unseen
         if self._base_limit is None or speed > self._base_limit.speed:
             points = np.concatenate((self._costmap.occupied, unseen))
             vague = len(unseen), FLOOR_CELL / 2
-            self._base_limit = Limit(self._base, points, speed + _HEADROOM, *vague)
+            self._base_limit = SpeedLimit(self._base, points, speed + _HEADROOM, *vague)
         return self._base_limit(twist, _BASE_GYRATION)
 
     def limit_load(self, twist: Planar) -> Planar:
-        """`twist` is the wrist's."""
+        """The nearest twist of the wrist that leaves the load room to brake."""
         velocity = complex(twist[0], twist[1]) / self._yaw + 1j * twist[2] * self._offset
         own = velocity.real, velocity.imag, twist[2]
         speed = corner_speed(self._load, own)
         if self._load_limit is None or speed > self._load_limit.speed:
-            self._load_limit = Limit(self._load, self._costmap.occupied, speed + _HEADROOM)
+            self._load_limit = SpeedLimit(self._load, self._costmap.occupied, speed + _HEADROOM)
         if (
             safe := self._load_limit(own, math.hypot(self._load.half_length, _FOREARM_WIDTH / 2))
         ) is own:
@@ -99,18 +109,21 @@ class Surroundings:
 
     def ends(self) -> tuple[complex, complex]:
         """Where on the map the wrist and the load's far end are."""
-        reach = self._build.side * self._build.load_length
+        reach = self._parameters.side * self._parameters.load_length
         return self._wrist, self._wrist + self._load.facing * reach
 
     def _locate(self, odometry: Odometry, stretch: Sequence[float]) -> None:
-        build = self._build
+        parameters = self._parameters
         position, facing = complex(odometry.x, odometry.y), cmath.rect(1, odometry.heading)
         self._base = Box(position, facing, HALF_LENGTH, HALF_WIDTH)
-        self._wrist = position + facing * complex(build.side * REACH + stretch[0], stretch[1])
+        self._wrist = position + facing * complex(parameters.side * REACH + stretch[0], stretch[1])
         self._yaw = cmath.rect(1, stretch[5])
-        self._offset = build.side * (build.load_length - _FOREARM) / 2
+        self._offset = parameters.side * (parameters.load_length - _FOREARM) / 2
         along = facing * self._yaw
-        size = (build.load_length + _FOREARM) / 2, max(build.load_width, _FOREARM_WIDTH) / 2
+        size = (
+            (parameters.load_length + _FOREARM) / 2,
+            max(parameters.load_width, _FOREARM_WIDTH) / 2,
+        )
         self._load = Box(self._wrist + along * self._offset, along, *size)
 
     def _take(self, scan: Scan, odometry: Odometry) -> None:
@@ -122,7 +135,8 @@ class Surroundings:
         self._costmap.add(view, self._wrist, self._partner())
 
     def _partner(self) -> Box:
-        handle, side = self.ends()[1], self._build.side
+        """The box in which the partner stands. Lidar hits inside it are not obstacles."""
+        handle, side = self.ends()[1], self._parameters.side
         if self.other_robot is None:
             middle, *size = _PERSON
             return Box(handle + self._load.facing * side * middle, self._load.facing, *size)
@@ -130,25 +144,25 @@ class Surroundings:
         facing = cmath.rect(1, heading)
         return Box(handle + facing * side * distance, facing, *_ROBOT)
 
-    def _feel_costs(self) -> None:
+    def _update_gradient_force(self) -> None:
         self.base_force = gradient_force(self._base.local(self._costmap.occupied))
 
-    def _feel_base(self) -> None:
+    def _update_base_force(self) -> None:
         outline = Outline(self._base, self._costmap.occupied)
         fx, fy, torque = outline.push(*_BASE_PUSH)
         self.base_force = fx, fy + self._round(outline, self._pull), torque
         self._clearances[0] = outline.clearance
 
-    def _feel_load(self) -> None:
+    def _update_load_force(self) -> None:
         outline = Outline(self._load, self._costmap.occupied)
         fx, fy, torque = outline.push(*_LOAD_PUSH)
-        round_ = self._round(outline, self._pull) if self._build.side > 0 else 0.0
+        round_ = self._round(outline, self._pull) if self._parameters.side > 0 else 0.0
         force = complex(fx, fy + round_) * self._yaw
         self.load_force = force.real, force.imag, torque + fy * self._offset
         self._clearances[1] = outline.clearance
 
     def _survey(self) -> None:
-        """The lidars take turns."""
+        """Mark the floor that one lidar has seen. The lidars take turns."""
         if self._views:
             self._costmap.survey(self._views.pop(next(iter(self._views))), self._base.centre)
 

@@ -1,4 +1,4 @@
-"""Gets a base to a goal: looks, plans, follows, and plans again when the way is blocked."""
+"""Gets a base to a goal: senses, plans, follows, and plans again when the way is blocked."""
 
 import math
 from collections.abc import Sequence
@@ -18,14 +18,17 @@ from cordee.robots.nav.survey import Survey
 ARRIVED = 0.1
 AT_REST = 0.03
 _OFF_PATH = 0.3
-_RETRY = 0.5
-_PATIENCE, _PATIENCE_WITH_ROBOTS, _STUCK = 3.0, 20.0, 30.0
-_WATCHED = 3.0
+_RETRY_INTERVAL = 0.5
+_NO_PATH_TIMEOUT, _NO_PATH_TIMEOUT_NEAR_ROBOTS, _STUCK_TIMEOUT = 3.0, 20.0, 30.0
+_MIN_HORIZON = 3.0
 _REACTION = 0.25
 
 
 class Navigator:
-    """Call `go`, then `step` in every period until `goal` is None. It does no I/O."""
+    """Plans and follows paths to a goal, avoiding obstacles and other robots.
+
+    Call `go`, then `step` in every period until `goal` is None. The navigator does no I/O.
+    """
 
     steers = True
     """Whether what `step` returns is meant for the wheels."""
@@ -36,38 +39,38 @@ class Navigator:
         self._robots: list[Disc] = []
         self._yields = False
         self.plans = 0
-        """How many paths it has made."""
+        """How many paths have been planned."""
         self._base, self._speed = base, speed
         self._within = 0.0
         self._legs: list[tuple[Follower, Floats]] = []
         """Each path still to drive, with the clearance that it had when it was planned."""
-        self._spoilt = self._braking = self._insists = False
+        self._needs_plan = self._braking = self._may_recheck = False
         self._next_try = 0.0
         self._failing_since: float | None = None
         self._moved: tuple[float, Point] | None = None
         self._last_scans: dict[tuple[float, float, float], float] = {}
 
-    def go(self, goal: Point | None, within: float = 0.0, *, insist: bool = True) -> None:
+    def go(self, goal: Point | None, within: float = 0.0, *, recheck: bool = True) -> None:
         """Set out for `goal`, or for anywhere `within` it, also in mid-motion. None gives up.
 
-        With `insist` it goes to look again at obstacles from earlier drives before it gives up.
+        With `recheck` it goes to look again at obstacles from earlier drives before it gives up.
         """
-        self._insists = insist
+        self._may_recheck = recheck
         if goal is not None:
-            self.survey.begin_journey()
+            self.survey.begin_drive()
         self.goal, self._within = goal, within
-        self._spoilt, self._braking, self._next_try = True, False, 0.0
+        self._needs_plan, self._braking, self._next_try = True, False, 0.0
         self._failing_since = self._moved = None
         if goal is None:
             self._legs = []
 
     def halt(self, at: Odometry | None) -> bool:
-        """Give the goal up. Call it in every period until it says that the robot is at rest."""
+        """Give the goal up, and return whether the robot is at rest. Call it until it is."""
         self.go(None)
         return at is None or abs(at.vx) + abs(at.turn) <= 2 * AT_REST
 
     def remaining(self) -> float | None:
-        """Metres, once there is a path."""
+        """The metres of path left to drive, or None while there is no path."""
         return sum(leg.path.length - leg.along for leg, _ in self._legs) if self._legs else None
 
     def meet(self, robots: Sequence[tuple[Odometry, float]], yields: bool = False) -> None:
@@ -99,10 +102,10 @@ class Navigator:
         try:
             self._require_progress(now, pose[:2], self.goal)
             costmap = self._costmap(pose[:2])
-            if not self._spoilt and (free := self._free_way(costmap)) < math.inf:
-                self._spoilt, self._next_try = True, now + self._courtesy(pose[:2])
+            if not self._needs_plan and (free := self._free_way(costmap)) < math.inf:
+                self._needs_plan, self._next_try = True, now + self._yield_delay(pose[:2])
                 self._braking = free < self._lead(at.vx) + abs(at.vx) * _REACTION
-            if self._spoilt or not self._legs:
+            if self._needs_plan or not self._legs:
                 self._replan(now, at, costmap, self.goal)
         except NoPath:
             self.go(None)
@@ -110,7 +113,10 @@ class Navigator:
         return self._follow(pose, at.vx, costmap)
 
     def _costmap(self, here: Point) -> Costmap:
-        """A robot that is too near already counts as smaller, so that we may leave it."""
+        """The survey's costmap, with the nearby robots added as obstacles.
+
+        A robot that is too near already counts as smaller, so that this one can move away from it.
+        """
         costmap = self.survey.costmap
         discs = [
             (x, y, min(radius, math.dist(here, (x, y)) - costmap.room))
@@ -120,7 +126,8 @@ class Navigator:
         return costmap.with_discs(discs) if discs else costmap
 
     def _horizon(self) -> float:
-        return _WATCHED + self._speed**2 / self._base.acceleration
+        """The distance within which other robots are taken into account."""
+        return _MIN_HORIZON + self._speed**2 / self._base.acceleration
 
     def _free_way(self, costmap: Costmap) -> float:
         """The metres of path before the first spot that has lost its room; infinite if none has."""
@@ -134,18 +141,24 @@ class Navigator:
         return math.inf
 
     def _lead(self, speed: float) -> float:
+        """The metres that a base at `speed` needs ahead of it to brake."""
         return 0.3 + speed**2 / (2 * BRAKING * self._base.acceleration)
 
-    def _courtesy(self, here: Point) -> float:
-        """Two robots that dodge at once may dodge the same way."""
+    def _yield_delay(self, here: Point) -> float:
+        """Seconds to wait before replanning, so that a robot with right of way moves first.
+
+        Two robots that dodge at once may dodge the same way.
+        """
         near = any(math.dist(here, disc[:2]) < self._horizon() for disc in self._robots)
         return 1.0 if self._yields and near else 0.0
 
     def _replan(self, now: float, at: Odometry, costmap: Costmap, goal: Point) -> None:
-        """On the move if the base can take the new path at its speed; otherwise stop first."""
+        """Plan anew: on the move if the base can take the path at its speed, or else at rest."""
         pose, moving = (at.x, at.y, at.heading), abs(at.vx) > AT_REST
-        nimble = self._base.kind == "differential" and is_small(costmap) and not self._braking
-        if now < self._next_try or (moving and not nimble):
+        can_replan_moving = (
+            self._base.kind == "differential" and is_small(costmap) and not self._braking
+        )
+        if now < self._next_try or (moving and not can_replan_moving):
             self._braking = True
             return
         within = self._reach(costmap, goal)
@@ -160,10 +173,10 @@ class Navigator:
             legs = []
             if not moving and not self._may_wait(now, pose[:2]):
                 raise
-            self._next_try = 0.0 if moving else now + _RETRY
+            self._next_try = 0.0 if moving else now + _RETRY_INTERVAL
         self._braking = not legs or (moving and not legs[0][0].can_start_at(at.vx))
         if not self._braking:
-            self._legs, self._spoilt, self._failing_since = legs, False, None
+            self._legs, self._needs_plan, self._failing_since = legs, False, None
             self.plans += 1
 
     def _paths(self, costmap: Costmap, at: Odometry, goal: Point, within: float) -> list[Path]:
@@ -175,9 +188,9 @@ class Navigator:
         return [plan_onward(costmap, pose, self._lead(at.vx), goal, within)]
 
     def _reach(self, costmap: Costmap, goal: Point) -> float:
-        """Where another robot stands on the goal, the nearest free spot will do."""
+        """How near to the goal is near enough. If a robot stands on it, the nearest free spot."""
         size = costmap.grid.resolution
-        window, distance = costmap.grid.around(*goal, self._within + _WATCHED)
+        window, distance = costmap.grid.around(*goal, self._within + _MIN_HORIZON)
         inside = distance <= max(self._within - size, distance.min())
         free = costmap.clearance[window] >= costmap.room
         free_of_robots = self.survey.costmap.clearance[window] >= costmap.room
@@ -186,23 +199,29 @@ class Navigator:
         return float(distance[free].min()) + 4 * size
 
     def _leg(self, path: Path, costmap: Costmap) -> tuple[Follower, Floats]:
+        """A follower for `path` that slows down near obstacles, and the path's clearance now."""
         clearance = costmap.clearance_at(path.x, path.y)
         careful = 0.3 + 4 * np.maximum(clearance - costmap.room, 0)
         return Follower(path, self._base, np.minimum(self._speed, careful)), clearance
 
     def _may_wait(self, now: float, here: Point) -> bool:
+        """Whether to try again later after a failure to plan, instead of giving up."""
         if self._failing_since is None:
             self._failing_since = now
-        if self._insists and self.survey.forget(here):
-            self._insists, self._failing_since = False, now
+        if self._may_recheck and self.survey.forget(here):
+            self._may_recheck, self._failing_since = False, now
         crowded = any(math.dist(here, disc[:2]) < self._horizon() for disc in self._robots)
-        return now - self._failing_since < (_PATIENCE_WITH_ROBOTS if crowded else _PATIENCE)
+        return now - self._failing_since < (
+            _NO_PATH_TIMEOUT_NEAR_ROBOTS if crowded else _NO_PATH_TIMEOUT
+        )
 
     def _require_progress(self, now: float, here: Point, goal: Point) -> None:
         if self._moved is None or math.dist(here, self._moved[1]) > 0.1:
             self._moved = (now, here)
-        elif now - self._moved[0] > _STUCK:
-            raise NoPath(f"it has not moved for {_STUCK:.0f} s on the way to {described(goal)}.")
+        elif now - self._moved[0] > _STUCK_TIMEOUT:
+            raise NoPath(
+                f"it has not moved for {_STUCK_TIMEOUT:.0f} s on the way to {described(goal)}."
+            )
 
     def _follow(self, pose: Pose, speed: float, costmap: Costmap) -> tuple[float, float]:
         if not self._legs:
@@ -216,14 +235,17 @@ class Navigator:
         if self._braking and not forward:
             return 0.0, 0.0
         if forward and self._would_touch(pose, speed, forward, turn / forward, costmap):
-            self._spoilt = self._braking = True
+            self._needs_plan = self._braking = True
             return 0.0, 0.0
         return forward, turn
 
     def _would_touch(
         self, pose: Pose, speed: float, asked: float, curvature: float, costmap: Costmap
     ) -> bool:
-        """The last defence, for a robot that is off its path: can it still stop on this arc?"""
+        """Whether the base could no longer stop on this arc short of an obstacle.
+
+        This is the last safety check, for a robot that is off its path.
+        """
         way = abs(speed) * _REACTION / 2 + speed**2 / (2 * self._base.acceleration) + 0.02
         lengths = np.linspace(0, math.copysign(way, asked), 6)
         xs, ys, _ = np.array([advanced(pose, length, curvature) for length in lengths]).T

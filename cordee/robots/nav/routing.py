@@ -1,4 +1,4 @@
-"""From a pose and a goal to paths that a base can follow."""
+"""Plans paths that a base can follow, from a pose to a goal."""
 
 import math
 
@@ -23,7 +23,7 @@ def plan_path(costmap: Costmap, start: Point, goal: Point, within: float = 0.0) 
 def plan_car_path(
     costmap: Costmap, base: BaseSettings, start: Pose, goal: Point, within: float = 0.0
 ) -> list[Path]:
-    """Paths within a car's turning circle. It changes direction from each to the next."""
+    """Paths to `goal` within a car's turning circle. The car changes gear between paths."""
     costmap = _checked(costmap, start[:2], goal, within)
     end = search(costmap, start[:2], goal, within)[-1] if within else goal
     curvature = _STEERING_USED * math.tan(base.steering) / base.wheelbase
@@ -36,11 +36,12 @@ def plan_onward(costmap: Costmap, start: Pose, lead: float, goal: Point, within:
     if costmap.along(start[:2], ahead).min() < costmap.room:
         raise NoPath("there is no room straight ahead.")
     costmap = _checked(costmap, ahead, goal, within)
-    points = straightened(search(costmap, ahead, goal, within, hurry=True), costmap)
+    points = straightened(search(costmap, ahead, goal, within, coarse_only=True), costmap)
     return rounded([start[:2], *points], costmap)
 
 
 def _checked(costmap: Costmap, start: Point, goal: Point, within: float) -> Costmap:
+    """Raise `NoPath` for a bad start or goal. Returns a costmap on which the start is free."""
     for what, point in (("start", start), ("goal", goal)):
         if not costmap.grid.holds(*point):
             raise NoPath(f"the {what} {described(point)} is off the map.")

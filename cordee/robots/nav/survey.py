@@ -21,13 +21,15 @@ from cordee.robots.nav.grid import (
 )
 
 # One hit makes an obstacle at once, and it takes several scans through it to clear it.
-_HIT, _SUREST = 3, 6
+_HIT, _MAX_EVIDENCE = 3, 6
 _NEAR, _FURTHEST = 1.0, 8.0
 _MOST_BEAMS = 360
 
 
 class Survey:
-    """On a map that is all unknown, a robot plans through unseen ground and looks as it goes.
+    """A robot's live obstacle map, from its given map, its lidar and other robots' surveys.
+
+    On a map that is all unknown, a robot plans through unseen ground and looks as it goes.
 
     On any other, unknown cells are obstacles until a lidar has seen that they are free. What the
     map has as occupied stays so, since a lidar cannot see glass or a stairwell.
@@ -40,20 +42,21 @@ class Survey:
         self.searched: Mask = np.zeros(grid.cells.shape, bool)
         """The cells that this robot or another has had in view, from within its sight."""
         self.given_up: Mask = np.zeros(grid.cells.shape, bool)
-        """Those that this robot went to look at in vain."""
+        """The cells that this robot went to look at in vain."""
         self._walls: Mask = grid.cells == OCCUPIED
         self._by_walls = distances(self._walls, 2) < 1.5
         self._evidence = np.zeros(grid.cells.shape, np.int8)
         """Above zero for an obstacle, below for free space, zero where the lidar has not looked."""
-        self._lately = np.zeros(grid.cells.shape, bool)
-        self._hearsay = np.zeros(grid.cells.shape, bool)
-        self._doubted: Mask = (grid.cells != FREE) & (not self.blank)
+        self._hit_this_drive = np.zeros(grid.cells.shape, bool)
+        self._occupied_by_others = np.zeros(grid.cells.shape, bool)
+        self._blocked_until_seen: Mask = (grid.cells != FREE) & (not self.blank)
         self._costmap = Costmap(replace(grid, cells=self._blocked().view(np.int8)), radius)
         self._stale = False
         self._body = 0.8 * radius
 
     @property
     def costmap(self) -> Costmap:
+        """The costmap of all the obstacles known now."""
         if self._stale:
             self._costmap.update(self._blocked())
             self._stale = False
@@ -61,9 +64,10 @@ class Survey:
 
     @property
     def occupied(self) -> Mask:
-        told: Mask = self._hearsay & (self._evidence == 0)
+        """The mask of cells that the map, this robot's lidar or another robot has as occupied."""
+        reported: Mask = self._occupied_by_others & (self._evidence == 0)
         seen: Mask = self._evidence > 0
-        return self._walls | seen | told
+        return self._walls | seen | reported
 
     def add_scan(self, pose: Pose, scan: Scan, robots: Sequence[Disc] = ()) -> None:
         """Mark where the beams end and clear what they cross. Hits on `robots` are not marked."""
@@ -84,23 +88,27 @@ class Survey:
             keep &= np.hypot(xs - other_x, ys - other_y) > radius + 0.1
         cells = self.grid.cell_of(xs[keep], ys[keep])
         fresh = tuple(index[~self._by_walls[cells]] for index in cells)
-        self._evidence[fresh] = np.clip(self._evidence[fresh] + _HIT, _HIT, _SUREST)
-        self._lately[fresh] = self._stale = True
+        self._evidence[fresh] = np.clip(self._evidence[fresh] + _HIT, _HIT, _MAX_EVIDENCE)
+        self._hit_this_drive[fresh] = self._stale = True
 
-    def begin_journey(self) -> None:
-        self._lately[:] = False
+    def begin_drive(self) -> None:
+        """Start a new drive: from now on, `forget` may drop the obstacles seen so far."""
+        self._hit_this_drive[:] = False
 
     def forget(self, here: Point) -> bool:
-        """Drop what no lidar of ours has hit on this journey: it may have gone. Was there any?
+        """Drop the obstacles that this robot's lidar has not hit on this drive: they may have gone.
+
+        Returns whether there were any.
 
         What is near stays, since it may be where no lidar looks.
         """
-        old = self.occupied & ~(self._walls | self._doubted | self._lately)
+        old = self.occupied & ~(self._walls | self._blocked_until_seen | self._hit_this_drive)
         old[self.grid.around(*here, self._costmap.radius + _NEAR)[0]] = False
         self._evidence[old], self._stale = -1, True
         return bool(old.any())
 
     def _clear(self, x: float, y: float, rays: Floats, ranges: Floats, most: float) -> None:
+        """Lower the evidence for obstacles where beams cross, and mark those cells searched."""
         size = self.grid.resolution
         steps = np.arange(0, most, size, dtype=np.float32)
         crossed = steps < (ranges[:, None] - 1.5 * size)
@@ -111,17 +119,20 @@ class Survey:
         self.searched.ravel()[cells[(steps <= ranges[:, None]) & (steps <= self.sight)]] = True
 
     def _blocked(self) -> Mask:
-        unseen: Mask = self._doubted & (self._evidence == 0)
+        unseen: Mask = self._blocked_until_seen & (self._evidence == 0)
         return self.occupied | unseen
 
     def packed(self) -> bytes:
-        """What this robot has searched, and the obstacles that it saw itself, in a few kB."""
+        """The searched cells and the obstacles that this robot saw itself, in a few kB."""
         return zlib.compress(np.packbits([self.searched, self._evidence > 0]).tobytes())
 
     def merge(self, others: Sequence[bytes]) -> None:
-        """Take the latest of `packed` from each other robot. Our own eyes have the last word."""
+        """Take in the latest `packed` of each other robot.
+
+        This robot's own lidar takes precedence.
+        """
         size = self.searched.size
-        self._hearsay = np.zeros_like(self._hearsay)
+        self._occupied_by_others = np.zeros_like(self._occupied_by_others)
         for packed in others:
             try:
                 data = zlib.decompressobj().decompress(packed, size // 4 + 2)
@@ -131,5 +142,5 @@ class Survey:
                 bits = np.unpackbits(np.frombuffer(data, np.uint8), count=2 * size).view(bool)
                 searched, occupied = bits.reshape(2, *self.searched.shape)
                 self.searched |= searched
-                self._hearsay |= occupied
+                self._occupied_by_others |= occupied
         self._stale = True

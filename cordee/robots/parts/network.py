@@ -1,4 +1,4 @@
-"""What a robot's parts need of each other, checked before any of them starts."""
+"""The dependencies among a robot's parts, checked before any part starts."""
 
 import logging
 from collections.abc import Collection, Mapping
@@ -20,22 +20,27 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class PartNetwork:
+    """A robot's parts, with every need matched to an offer and no circular dependency."""
+
     parts: Parts
-    """In an order in which they can start. Each offers itself too, and its capability."""
+    """The parts in start order. Each also offers its own name, and its capability."""
     public: frozenset[str]
-    """The offers that mean something to the fleet."""
+    """The offers that the fleet knows: the robot's capabilities and the model's classes."""
     file: Path
 
 
 def check_parts(
     parts: Parts, capabilities: Collection[str], classes: Collection[str], file: Path
 ) -> PartNetwork:
-    """`capabilities` are the robot's, and `classes` the model's."""
+    """Check the ``[parts]`` tables of a robot's file, and put the parts in start order.
+
+    `capabilities` are the robot's, and `classes` the model's.
+    """
     _check_names(parts, file)
     parts = {name: _with_capability(name, part, capabilities, file) for name, part in parts.items()}
     offered = [each for part in parts.values() for each in part.offers]
     public = {_fold(name): name for name in (*capabilities, *classes)}
-    spelt = {_fold(name): _itself(name) for name in parts}
+    spelt = {_fold(name): _own_offer(name) for name in parts}
     spelt |= {_fold(name): public.get(_fold(name), name) for name in offered}
     tidy = {}
     for name, part in parts.items():
@@ -45,9 +50,9 @@ def check_parts(
                 hint = suggest(need, names) or f" There are: {', '.join(names)}."
                 cause = f'no part offers "{need[:80]}".{hint}'
                 raise InputError(cause, file, f"parts, {name}, needs")
-        offers = [_itself(name), *(spelt[_fold(each)] for each in part.offers)]
+        offers = [_own_offer(name), *(spelt[_fold(each)] for each in part.offers)]
         tidy[name] = replace(part, needs=[spelt[_fold(each)] for each in part.needs], offers=offers)
-    _warn_of_slips(parts, public.values(), file)
+    _warn_of_misspellings(parts, public.values(), file)
     return PartNetwork(_in_order(tidy, file), frozenset(public.values()), file)
 
 
@@ -76,13 +81,16 @@ def _with_capability(
     return replace(part, offers=[*part.offers, known])
 
 
-def _itself(name: str) -> str:
-    """What a part offers to those that need it by name. A part "camera" is not the class Camera."""
+def _own_offer(name: str) -> str:
+    """The offer by which other parts need this one by name.
+
+    The prefix keeps a part "camera" apart from the class Camera.
+    """
     return f"part {name}"
 
 
-def _warn_of_slips(parts: Parts, public: Collection[str], file: Path) -> None:
-    """A misspelt functionality would never be withdrawn."""
+def _warn_of_misspellings(parts: Parts, public: Collection[str], file: Path) -> None:
+    """Warn of offers that look like a misspelt functionality, which would never be withdrawn."""
     needs = (each for part in parts.values() for each in part.needs)
     used = {_fold(each) for each in (*public, *needs)}
     for name, part in parts.items():
@@ -93,19 +101,21 @@ def _warn_of_slips(parts: Parts, public: Collection[str], file: Path) -> None:
 
 
 def _in_order(parts: Parts, file: Path) -> dict[str, PartSettings]:
+    """Sort the parts so that each comes after the parts that offer what it needs."""
     ordered: dict[str, PartSettings] = {}
     offered: set[str] = set()
     while waiting := {name: part for name, part in parts.items() if name not in ordered}:
         ready = {name: part for name, part in waiting.items() if offered >= set(part.needs)}
         if not ready:
-            cause = f"they wait for each other: {_circle(waiting, offered)}."
+            cause = f"they wait for each other: {_describe_cycle(waiting, offered)}."
             raise InputError(cause, file, "parts")
         ordered |= ready
         offered.update(*(part.offers for part in ready.values()))
     return ordered
 
 
-def _circle(waiting: Parts, offered: set[str]) -> str:
+def _describe_cycle(waiting: Parts, offered: set[str]) -> str:
+    """Describe one cycle of needs among the `waiting` parts."""
     links: dict[str, str] = {}
     name = next(iter(waiting))
     while name not in links:

@@ -16,9 +16,9 @@ from cordee.robots.ros2.link import LATEST, RECENT, Link
 
 T = TypeVar("T")
 
-_UNWATCHED = 0.5
+_MAX_POLL_GAP = 0.5
 _JOINT_LEAD = ros.Duration(0, 20_000_000)
-_JOINT_LASTS = 0.5
+_MAX_JOINT_AGE = 0.5
 _MOST_JOINTS = 1024
 
 
@@ -31,13 +31,13 @@ class _Sensor(Generic[T]):
         self._reader = link.reader(name, kind, RECENT if kind is ros.JointState else LATEST)
         self._kind, self._read = kind, read
         self._latest: T | None = None
-        self._looked = time.monotonic()
+        self._polled_at = time.monotonic()
 
     def __call__(self) -> T | None:
         now = time.monotonic()
         # After a pause, what is waiting may be as old as the pause.
-        stamp = now if now - self._looked < _UNWATCHED else self._looked
-        self._looked = now
+        stamp = now if now - self._polled_at < _MAX_POLL_GAP else self._polled_at
+        self._polled_at = now
         for data in self._reader.take():
             message = ros.decode(self._kind, data)
             if message is not None and (reading := self._read(message, stamp)) is not None:
@@ -46,11 +46,14 @@ class _Sensor(Generic[T]):
 
 
 class Ros2Hardware(Hardware):
-    """It publishes nothing until it is told to move something."""
+    """The `Hardware` of a ROS 2 robot: reads its sensors' topics, and publishes commands.
+
+    Nothing is published until the first call of `move_base` or `move_joints`.
+    """
 
     def __init__(self, settings: Ros2Settings) -> None:
         self.link = link = Link(settings)
-        self.trouble = f"no odometry comes on {link.resolve(settings.odometry)}"
+        self.sensor_error = f"no odometry comes on {link.resolve(settings.odometry)}"
         """Why readings are missing, if they are."""
         self._settings = settings
         self._frames = Frames(link)
@@ -86,7 +89,7 @@ class Ros2Hardware(Hardware):
         return self._battery()
 
     def objects(self) -> dict[str, tuple[float, float]]:
-        """Every frame that tf is now placing on the map, as a detector of markers publishes."""
+        """The map position of every frame being published on tf, as by a detector of markers."""
         self._frames.update()
         frames, world = self._frames, self._settings.map_frame
         poses = {name: frames.pose_of(name, world) for name in frames.moving()}
@@ -136,19 +139,19 @@ class Ros2Hardware(Hardware):
         pose, origin = matrix_of(message.pose), self._frames.pose_of(frame, world)
         self._base_frame = message.child_frame_id
         if pose is None or not math.isfinite(linear.x + linear.y + turn):
-            self.trouble = "its odometry holds a NaN, or no orientation"
+            self.sensor_error = "its odometry holds a NaN, or no orientation"
             return None
         if origin is None:
-            self.trouble = (
+            self.sensor_error = (
                 f'tf does not place "{frame[:80]}" in "{world}"; without a localiser, set '
                 f'map_frame = "{frame[:80]}"'
             )
             return None
-        self.trouble = f"no odometry comes on {self.link.resolve(self._settings.odometry)}"
+        self.sensor_error = f"no odometry comes on {self.link.resolve(self._settings.odometry)}"
         return Odometry(stamp, *planar(origin @ pose), linear.x, linear.y, turn)
 
     def _read_scan(self, message: Any, stamp: float) -> Scan | None:
-        """A scan whose lidar tf does not place on the robot is no use, and is passed over."""
+        """Convert a LaserScan. One whose lidar tf does not place on the robot is dropped."""
         mount = self._frames.pose_of(message.header.frame_id, self._base_frame or "base_link")
         first, step, most = message.angle_min, message.angle_increment, message.range_max
         if mount is None or not message.ranges or not math.isfinite(first + step) or not most > 0:
@@ -163,7 +166,10 @@ class Ros2Hardware(Hardware):
         return Scan(stamp, side * first, side * step, ranges, most, planar(mount))
 
     def _read_joints(self, message: Any, stamp: float) -> JointStates | None:
-        """An arm and its gripper often report on one topic, each only its own joints."""
+        """Merge a JointState into the recent states of all joints.
+
+        An arm and its gripper often report on one topic, each only its own joints.
+        """
         count, states = len(message.name), self._joint_states
         columns = [
             values if len(values) == count else [math.nan] * count
@@ -171,7 +177,7 @@ class Ros2Hardware(Hardware):
         ]
         for name, *state in zip(message.name[:_MOST_JOINTS], *columns, strict=False):
             states[name] = (*state, stamp)
-        for name in [name for name, state in states.items() if stamp - state[3] > _JOINT_LASTS]:
+        for name in [name for name, state in states.items() if stamp - state[3] > _MAX_JOINT_AGE]:
             del states[name]
         if not states:
             return None

@@ -1,4 +1,4 @@
-"""What a daemon hands to an arm's control loop, and what comes back. No physics is imported."""
+"""The messages between a daemon and an arm's control loop. No physics library is imported here."""
 
 from typing import Literal
 
@@ -8,26 +8,28 @@ from cordee.robot_settings import DriverConfig
 from cordee.robots.arm.description import Description, Obstacle, Target
 
 PERIOD = 0.01
-STALE = 0.5
+MAX_READING_AGE = 0.5
 """Seconds after which a reading no longer counts."""
 STOWED = 0.02
 """How far each joint may be from `home` on a moving base, which shakes the arm."""
 # Planning at rest blocks the loop: a repair, and then a search for another branch.
-SILENCE = 45.0
+SILENCE_TIMEOUT = 45.0
 
 
 class SeenObstacle(Obstacle, frozen=True, forbid_unknown_fields=True):
-    """As the world model has it: on the map, or in the frame of `robot`."""
+    """An obstacle from the world model: on the map, or in the frame of `robot`."""
 
     robot: str | None = None
 
 
 class SeenTarget(Target, frozen=True):
+    """A tool's target from the world model: on the map, or in the frame of `robot`."""
+
     robot: str | None = None
 
 
-class Setting(msgspec.Struct, frozen=True):
-    """The arm, and where it stands."""
+class ArmSetting(msgspec.Struct, frozen=True):
+    """What an arm's control loop starts from: the arm, where it stands, and its obstacles."""
 
     description: Description
     driver: DriverConfig
@@ -39,10 +41,13 @@ class Setting(msgspec.Struct, frozen=True):
     carrying: bool = False
 
 
-class Move(msgspec.Struct, frozen=True):
-    """To `joints`, to `targets` by tool, or else home. To `handle` is to go there and back."""
+class MoveRequest(msgspec.Struct, frozen=True):
+    """A request to move the arm to `joints`, to `targets` by tool, or else home.
 
-    setting: Setting
+    With `handle`, the arm goes to the target, waits for the gripper, and comes back.
+    """
+
+    setting: ArmSetting
     joints: list[float] | None = None
     targets: dict[str, SeenTarget] = {}
     handle: bool = False
@@ -51,23 +56,23 @@ class Move(msgspec.Struct, frozen=True):
     metric: Literal["geodesic", "chordal", "versine", "sine", "sine-squared"] = "geodesic"
     tolerance: float | None = None
     stow: bool = False
-    """On the way home the tool first backs off, since it may have been left at an item."""
+    """Whether to back the tool off before going home, since it may have been left at an item."""
     pressing: bool = False
-    """It was left pressing on something, so it must back off."""
+    """Whether the tool was left pressing on something, so that it must back off."""
 
 
-class News(msgspec.Struct, frozen=True, omit_defaults=True):
-    """From the daemon, while the loop runs."""
+class ArmUpdate(msgspec.Struct, frozen=True, omit_defaults=True):
+    """An update from the daemon to a running loop. A field that is None has not changed."""
 
     obstacles: dict[str, SeenObstacle] | None = None
     targets: dict[str, SeenTarget] | None = None
     carrying: bool | None = None
-    """Said once the gripper has done its work."""
+    """Whether the tool holds an item. This is sent once the gripper has done its work."""
     readings: dict[str, list[float]] = {}
 
 
-class State(msgspec.Struct, frozen=True):
-    """From the loop. The world model has the last one."""
+class ArmState(msgspec.Struct, frozen=True):
+    """The loop's report of the arm's joints and progress. The world model keeps the last one."""
 
     names: list[str]
     joints: list[float]

@@ -4,27 +4,43 @@ import math
 from collections.abc import Callable, Collection
 
 from cordee.planning.mission.capability import StepFailed
+from cordee.planning.site.map import SiteMap
 from cordee.planning.site.position import Position
-from cordee.robots.config import RobotSetup
-from cordee.robots.nav.cockpit import Cockpit
-from cordee.robots.nav.orders import PilotCommand, PilotReport, Point
+from cordee.robots.nav.messages import PilotCommand, PilotReport, Point
+from cordee.robots.nav.pilot_client import PilotClient
 from cordee.robots.nav.sharing import MapSharing
 
 Progress = Callable[[float], None]
 
 _ARM_LENGTH = 0.5
-_LAST_WORD, _LONGEST_SEARCH = 1.0, 86400.0
+_LATE_FIND_TIMEOUT, _SEARCH_TIMEOUT = 1.0, 86400.0
 
 
-class Journeys:
-    def __init__(self, setup: RobotSetup, cockpit: Cockpit, sharing: MapSharing) -> None:
-        self.cockpit = cockpit
-        self.has_ground = setup.fleet.navigation is not None
-        self._site, self._sharing = setup.site, sharing
-        self._beside = setup.config.base.radius + _ARM_LENGTH
+class NavigationTasks:
+    """Turns a driver's drives and searches into commands for the pilot, and tracks progress.
+
+    `has_ground` says whether the fleet has a ``[navigation]`` table.
+    """
+
+    def __init__(
+        self,
+        pilot: PilotClient,
+        sharing: MapSharing,
+        site: SiteMap,
+        *,
+        base_radius: float,
+        has_ground: bool,
+    ) -> None:
+        self.pilot = pilot
+        self.has_ground = has_ground
+        self._site, self._sharing = site, sharing
+        self._beside = base_radius + _ARM_LENGTH
 
     async def drive(self, position: Position, place: str, point: Point, progress: Progress) -> None:
-        """An unknown place is first searched for, and then the robot stops beside its object."""
+        """Drive to `place`, which is at `point`.
+
+        An unknown place is first searched for, and then the robot stops beside its object.
+        """
         within, longest = 0.0, 0.0
         if place in self._site.places and self._site.places[place].unknown:
             await self.explore(position, [place], lambda _: None)
@@ -37,13 +53,13 @@ class Journeys:
             return False
 
         zones = self._zones(position.place, position.toward)
-        await self.cockpit.carry_out(PilotCommand(0, "drive", point, within, zones=zones), watch)
+        await self.pilot.run_command(PilotCommand(0, "drive", point, within, zones=zones), watch)
         progress(1.0)
 
     async def explore(
         self, position: Position, places: Collection[str], progress: Progress
     ) -> None:
-        """Until all `places` are found, by any robot. With none, until nothing is left to see."""
+        """Explore until some robot has found all `places`. With none, until all is seen."""
 
         def missing() -> list[str]:
             return [each for each in places if each not in self._sharing.found]
@@ -55,23 +71,24 @@ class Journeys:
 
         if places and not missing():
             return
-        await self.cockpit.carry_out(
+        await self.pilot.run_command(
             PilotCommand(0, "explore", zones=self._zones(position.place)), watch
         )
         # Another robot may yet get to where this one cannot.
-        wait = self.cockpit.wait_for
-        await wait(lambda: not (missing() and self._sharing.others_exploring), _LONGEST_SEARCH)
-        if not await wait(lambda: not missing(), _LAST_WORD):
+        wait = self.pilot.wait_for
+        await wait(lambda: not (missing() and self._sharing.others_exploring), _SEARCH_TIMEOUT)
+        if not await wait(lambda: not missing(), _LATE_FIND_TIMEOUT):
             lacking = ", ".join(missing())
             raise StepFailed(
                 f"all that can be reached has been searched, and not found: {lacking}."
             )
 
     def found(self) -> dict[str, Point]:
+        """The positions of the unknown places that have been found so far."""
         return dict(self._sharing.found)
 
     def way_out(self, place: str) -> str | None:
-        """A place that a robot which roams from `place` can be said to be going toward."""
+        """A neighbour of `place`, to report as `toward` while the robot explores from there."""
         places = self._site.places
         ends = [
             end for start, end in self._site.exits() if start == place and not places[end].owner
@@ -79,6 +96,7 @@ class Journeys:
         return min(ends, key=lambda end: (places[end].unknown, end), default=None)
 
     def _zones(self, *held: str | None) -> list[Point]:
+        """The positions of the zones to keep off: all but those at the places in `held`."""
         places = self._site.places
         ours = [(places[name].x, places[name].y) for name in held if name in places]
         zones = [(each.x, each.y) for each in places.values() if each.owner]

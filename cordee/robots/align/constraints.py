@@ -1,4 +1,4 @@
-"""One constraint while it runs: its error, its slopes, and what its sensor adds to the model."""
+"""A constraint while it runs: its error, its Jacobian, and what its sensor adds to the model."""
 
 import math
 from typing import Any
@@ -21,8 +21,11 @@ def noise_of(constraint: Constraint) -> float:
     return constraint.noise or _NOISE.get(constraint.kind, 0.0005)
 
 
-class Rule:
-    """Values are kept as lengths and angles, so that weights compare. `units` makes them forces."""
+class ActiveConstraint:
+    """The running state of one `Constraint`: call `predict`, `observe` and `correct` each period.
+
+    Values are kept as lengths and angles, so that weights compare. `units` turns them into forces.
+    """
 
     def __init__(self, name: str, constraint: Constraint, chain: Chain) -> None:
         self.name, self.constraint, self._chain = name, constraint, chain
@@ -48,6 +51,7 @@ class Rule:
         self._confirmed = False
 
     def predict(self) -> None:
+        """Work out the outputs and their Jacobian from the model alone."""
         first, second = self.constraint.between
         self._seen = self._chain.pose(first).actInv(self._chain.pose(second))
         self._value, by_twist = self._output(self._seen.translation, self._seen.rotation)
@@ -83,8 +87,8 @@ class Rule:
         return reading
 
     def observe(self, reading: Array | None) -> tuple[Array, Array, Array] | None:
-        """Take a reading. Returns what the estimator should know of it."""
-        self._surprise = None
+        """Take a reading. Returns its residual, Jacobian and noise if the estimator can use it."""
+        self._residual = None
         if reading is None:
             self._confirmed |= self.constraint.sensor is None
             return None
@@ -96,19 +100,19 @@ class Rule:
                 self._unexplained[1:] = 0.0
                 self._unexplained[0] = min(0.0, self._unexplained[0])
                 return None
-        self._surprise, self._confirmed = value - self._value, True
+        self._residual, self._confirmed = value - self._value, True
         # Until the whole foot is down, its forces are not those of the model.
         if self._yields or (self.constraint.kind == "contact" and value[0] < self._target[0] / 2):
             return None
-        return self._surprise, self._slopes[:, self._chain.driven :], self._noise
+        return self._residual, self._slopes[:, self._chain.driven :], self._noise
 
     def correct(self, change: Array) -> None:
         """Work out the error, now that the uncertain coordinates have moved by `change`."""
         c = self.constraint
         moved = 0.0 if self._yields else self._slopes[:, self._chain.driven :] @ change
-        if self._surprise is not None:
+        if self._residual is not None:
             share = 3 * _SMOOTHING if self._yields else _SMOOTHING
-            self._unexplained += share * (self._surprise - moved - self._unexplained)
+            self._unexplained += share * (self._residual - moved - self._unexplained)
         value = self._value + moved + self._unexplained
         if c.kind == "orientation":
             angle = math.sqrt(value @ value)
@@ -123,7 +127,7 @@ class Rule:
 
     @property
     def slopes(self) -> Array:
-        """By the cart's coordinates and the joints."""
+        """The Jacobian of the outputs by the cart's coordinates and the joints."""
         return self._slopes[self._axes, : self._chain.driven]
 
     @property
@@ -134,6 +138,7 @@ class Rule:
 
     @property
     def met(self) -> bool:
+        """Whether the error is within tolerance, and the sensor, if any, has confirmed it."""
         if self.constraint.tolerance is None:
             return True
         return self._confirmed and bool((np.abs(self.shown) <= self._tolerance).all())
