@@ -67,7 +67,7 @@ async def attach_robot(
         await spawn(actions.devices)
         zones = (node.locks.own(place, zone=True) for place in setup.zones())
         await asyncio.gather(actions.devices.offer(), *zones)
-        actions.devices.start_task(publisher.keep_telling())
+        actions.devices.start_task(publisher.keep_publishing())
         actions.devices.start_task(publisher.keep_saving())
         stack.callback(locks.close)
         await locks.settle(actions.position, setup.site)

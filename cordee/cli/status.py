@@ -12,7 +12,7 @@ from cordee.fleet import Fleet
 from cordee.node import Node
 from cordee.planning.execution.journal import saved_memory
 from cordee.planning.execution.messages import Peer
-from cordee.planning.mission.problem import own_state
+from cordee.planning.mission.problem import world_entries
 
 _GRACE = 0.3
 
@@ -55,7 +55,7 @@ def _as_saved(fleet: Fleet, name: str) -> dict[str, Any]:
         return {}
     if memory.position is None:
         return {}
-    return {"state": "left" if memory.left else "silent"} | own_state(
+    return {"state": "left" if memory.left else "silent"} | world_entries(
         memory.position, memory.cargo(name)
     )
 

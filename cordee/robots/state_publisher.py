@@ -6,7 +6,7 @@ from typing import Any
 from cordee.node import Node
 from cordee.planning.execution.executor.agent import Executor
 from cordee.planning.execution.journal import RobotJournal, hosts, module_key
-from cordee.planning.mission.problem import later_sightings, own_state, whereabouts
+from cordee.planning.mission.problem import later_sightings, whereabouts, world_entries
 from cordee.robots.action_layer import RobotActionLayer
 from cordee.robots.config import RobotSetup
 
@@ -56,7 +56,7 @@ class StatePublisher:
             if saved is None or (now.x, now.y) != (saved.x, saved.y):
                 await self.save()
 
-    async def keep_telling(self) -> None:
+    async def keep_publishing(self) -> None:
         """Publish changes of pose, health and objects to the world model, until cancelled."""
         loop, checked = asyncio.get_running_loop(), -_OBJECT_CHECK_INTERVAL
         while True:
@@ -92,7 +92,7 @@ class StatePublisher:
         """Publish the pose and the health if they have changed. Returns whether the pose has."""
         name, position, memory = self._node.name, self._actions.position, self._journal.memory
         cargo = sorted(item for item, seen in self._objects.items() if seen.carrier == name)
-        state, docked = own_state(position, cargo), hosts(memory.objects)
+        state, docked = world_entries(position, cargo), hosts(memory.objects)
         state["pose"] |= {"heading": round(position.heading, 3), "route": self._executor.route()}
         state["health"] |= {
             "modules": [module for module, host in docked.items() if host == name],
@@ -100,7 +100,7 @@ class StatePublisher:
             "broken": dict(memory.notices.broken(name)),
             "withdrawn": self._actions.withdrawn,
             "drained": memory.notices.says("drained", name),
-            "mission": self._executor.employer() or None,
+            "mission": self._executor.current_mission() or None,
         }
         changed = [kind for kind, value in state.items() if self._published.get(kind) != value]
         self._published = state

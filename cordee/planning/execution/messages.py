@@ -29,7 +29,6 @@ from cordee.directory import Timing
 from cordee.directory.records import Change
 from cordee.errors import CordeeError
 from cordee.fipa import Message
-from cordee.node import Node
 from cordee.planning.execution.delta import RecordDelta
 from cordee.planning.execution.notices import Notice
 from cordee.planning.execution.record import Edition, MissionRecord, StepStatus
@@ -340,12 +339,12 @@ def robots_online(node: AgentNode) -> list[str]:
     return [each.name for each in nodes if each.alive and agent_of(each.name, TASKS) in each.agents]
 
 
-def is_alive(node: Node, name: str) -> bool:
+def is_alive(node: AgentNode, name: str) -> bool:
     other = node.directory.node(name)
     return other is not None and other.alive
 
 
-def summary_of(node: Node, robot: str) -> RobotSummary:
+def summary_of(node: AgentNode, robot: str) -> RobotSummary:
     """What the directory shows of a robot. Empty if it shows nothing readable."""
     other = node.directory.node(robot)
     try:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from msgspec.structs import replace
 
 from cordee.agents import Agent
-from cordee.node import Node
+from cordee.agents.agent import AgentNode
 from cordee.planning.execution import messages
 from cordee.planning.execution.journal import hosts, module_key
 from cordee.planning.execution.messages import TASKS, Describe, RobotStatus
@@ -49,7 +49,7 @@ class Snapshot:
         )
         return cls(await those_that_answer(asked), records)
 
-    async def look_at_zones(self, node: Node, site: SiteMap) -> None:
+    async def look_at_zones(self, node: AgentNode, site: SiteMap) -> None:
         """Ask the zones' owners which zones are held by silent robots."""
         places = {site.zone(place): place for place in site.places}
         zones = (zone for zone in node.locks.resources() if zone in places)
@@ -75,7 +75,7 @@ class Snapshot:
             for name, robot_status in self.robot_statuses.items()
         ]
 
-    def problem(self, node: Node, brief: Brief) -> Problem:
+    def problem(self, node: AgentNode, brief: Brief) -> Problem:
         """The planning problem for a mission, as the fleet stands in this snapshot."""
         lost = sorted(self.notices.robots("lost").union(brief.lost).difference(self.robot_statuses))
         problem = Problem(

@@ -146,7 +146,7 @@ class Problem(msgspec.Struct, frozen=True):
         return {name: whereabouts(item.at, seen.get(name)) for name, item in items}
 
 
-def own_state(position: Position, cargo: list[str]) -> dict[str, dict[str, Any]]:
+def world_entries(position: Position, cargo: list[str]) -> dict[str, dict[str, Any]]:
     """A robot's entries in the world model, by kind: its pose and its health."""
     x, y = round(position.x, 3), round(position.y, 3)
     return {

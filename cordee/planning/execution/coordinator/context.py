@@ -3,7 +3,7 @@
 from contextlib import AbstractAsyncContextManager
 from typing import Any, Protocol
 
-from cordee.node import Node
+from cordee.agents.agent import AgentNode
 from cordee.planning.execution.halt import Halt
 from cordee.planning.execution.journal import MissionJournal
 from cordee.planning.execution.messages import MissionMessage
@@ -27,7 +27,7 @@ class CoordinatorContext(Protocol):
     """Tells of a change in the robots online, the notices, the halt or a mission's state."""
 
     @property
-    def node(self) -> Node: ...
+    def node(self) -> AgentNode: ...
 
     def lost(self) -> set[str]: ...
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from msgspec.structs import replace
 
-from cordee.node import Node
+from cordee.agents.agent import AgentNode
 from cordee.planning.execution.coordinator import history
 from cordee.planning.execution.record import ENDED, MissionRecord, State
 from cordee.planning.execution.snapshot import Snapshot
@@ -28,7 +28,9 @@ class Deferral:
     `held` has those goals, and why. Raises `Hold` if the whole mission must wait.
     """
 
-    def __init__(self, node: Node, record: MissionRecord, brief: Brief, snapshot: Snapshot) -> None:
+    def __init__(
+        self, node: AgentNode, record: MissionRecord, brief: Brief, snapshot: Snapshot
+    ) -> None:
         self.snapshot = snapshot
         self.held: dict[int, str] = {}
         self._record = record

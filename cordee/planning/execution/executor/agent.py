@@ -114,7 +114,7 @@ class Executor(Agent):
         places = [place for step in steps for place in (*step.route, step.place)]
         return [place for place, _ in itertools.groupby([self.actions.position.place, *places])][1:]
 
-    def employer(self) -> str:
+    def current_mission(self) -> str:
         """The mission that has this robot now, if any."""
         memory, own = self.journal.memory, self._plan_runner
         reserved = not memory.released and self._loop.time() < self._reserved_until
@@ -171,8 +171,8 @@ class Executor(Agent):
             self.news.fire()
 
     def _describe(self, mission: str) -> RobotStatus:
-        own, employer = self._plan_runner, self.employer()
-        busy = employer if employer != mission or (own and own.acting) else ""
+        own, current_mission = self._plan_runner, self.current_mission()
+        busy = current_mission if current_mission != mission or (own and own.acting) else ""
         return RobotStatus(
             replace(self.actions.describe(), busy=busy),
             self.journal.memory.acts,
@@ -212,7 +212,7 @@ class Executor(Agent):
 
     def _unavailability(self, engage: Engage) -> str:
         memory = self.journal.memory
-        if self.employer() not in ("", engage.mission):
+        if self.current_mission() not in ("", engage.mission):
             return f"it works on mission {memory.mission}."
         if engage.acts != memory.acts:
             return "it has acted since the plan was made."
@@ -300,7 +300,9 @@ class Executor(Agent):
         while True:
             withdrawn = self.actions.withdrawn
             fitness = digest(dict(withdrawn)) if withdrawn else 0
-            summary = messages.RobotSummary(self.employer(), self._notice_sync.digest, fitness)
+            summary = messages.RobotSummary(
+                self.current_mission(), self._notice_sync.digest, fitness
+            )
             if summary != self._summary:
                 self._summary = summary
                 self._node.directory.announce(messages.SUMMARY_KEY, summary)
