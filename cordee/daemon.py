@@ -17,9 +17,8 @@ from cordee.planning.execution.halt import Halt
 from cordee.planning.execution.journal import RobotJournal
 from cordee.planning.execution.notice_sync import NoticeSync
 from cordee.robots.action_layer import RobotActionLayer
+from cordee.robots.assembly import open_action_layer
 from cordee.robots.config import RobotSetup
-from cordee.robots.drivers.registry import open_driver
-from cordee.robots.parts.supervisor import run_parts
 from cordee.robots.state_publisher import StatePublisher
 
 
@@ -54,11 +53,9 @@ async def attach_robot(
             stack.push_async_callback(agent.stop)
 
         halt = stack.enter_context(contextlib.closing(Halt(node)))
-        actions = RobotActionLayer(
-            node, setup, await open_driver(node, setup, journal, stack), journal
+        actions = await stack.enter_async_context(
+            open_action_layer(node, setup, journal, setup.site)
         )
-        parts = run_parts(setup.parts, setup.fleet.folder, actions.driver.trouble, actions.withdraw)
-        await stack.enter_async_context(parts)
         locks, notice_sync = StepLocks(node, journal), NoticeSync(node, journal)
         executor = Executor(node, journal, actions, locks, notice_sync, halt)
         publisher = StatePublisher(node, setup, actions, journal, executor)

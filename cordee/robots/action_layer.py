@@ -12,6 +12,7 @@ from cordee.planning.execution.journal import RobotJournal
 from cordee.planning.mission.capability import arguments_for
 from cordee.planning.mission.plan import Step
 from cordee.planning.mission.problem import Robot
+from cordee.planning.site.map import SiteMap
 from cordee.planning.site.position import Position
 from cordee.robots.capabilities.builtin import WITH_KNOWN_OUTCOME
 from cordee.robots.capabilities.interlocks import require_stowed
@@ -43,6 +44,18 @@ class RobotActionLayer:
     @property
     def position(self) -> Position:
         return self.driver.position
+
+    at_rest = True
+    out_of_service = ""
+
+    def occupied_zones(self) -> set[str]:
+        return set()
+
+    def use_site(self, site: SiteMap) -> None:
+        pass
+
+    async def stop(self) -> None:
+        pass
 
     def withdraw(self, down: Mapping[str, str]) -> None:
         """Replace the set of capabilities and model classes that are out of service.

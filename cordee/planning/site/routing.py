@@ -55,7 +55,9 @@ class Router:
         """
         if position.toward is None or position.toward not in self.site.places:
             return position.place
-        if (position.place, position.toward) in self._blocked or position.toward in self.closed:
+        if (position.place, position.toward) in self._blocked:
+            return position.origin
+        if position.toward in self.closed:
             return position.place
         may_turn = position.place in self._exits[position.toward]
         return position.place if position.place in self.zones and may_turn else position.toward

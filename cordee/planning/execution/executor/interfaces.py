@@ -40,10 +40,28 @@ class ActionLayer(Protocol):
     """A robot's capabilities and driver, as its task layer sees them."""
 
     listeners: list[Callable[[], None]]
-    """Called when `withdrawn` changes."""
+    """Called when `withdrawn`, `out_of_service` or `at_rest` changes, or the robot's places do."""
 
     @property
-    def position(self) -> Position: ...
+    def position(self) -> Position:
+        """Where the robot is on the map, by its measured pose."""
+
+    @property
+    def at_rest(self) -> bool:
+        """Whether a fresh measurement says that the robot stands still."""
+
+    @property
+    def out_of_service(self) -> str:
+        """Why the robot can do no step at all, such as a faulty driver. Empty if it can."""
+
+    def occupied_zones(self) -> set[str]:
+        """The zones in which the robot's body is, by its measured pose."""
+
+    def use_site(self, site: SiteMap) -> None:
+        """Go by this map from now on, and place the robot on it again."""
+
+    async def stop(self) -> None:
+        """Tell the driver to stop, whether or not a step is running. It never raises or hangs."""
 
     @property
     def capabilities(self) -> Mapping[str, Capability]: ...
