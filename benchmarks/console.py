@@ -22,13 +22,13 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
-from cordee.cli._client import load_world
 from cordee.daemon import run_daemon
 from cordee.fleet import Fleet
 from cordee.node import Node
 from cordee.planning.execution.halt import Halt
 from cordee.robots.config import RobotSetup, load_setup
 from cordee.transport.dds.idl import Frame
+from cordee.world_files import load_world
 from tests.console.browsing import Console, chromium
 from tests.fleets import Folder, eventually
 

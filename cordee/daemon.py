@@ -15,11 +15,14 @@ from cordee.planning.execution.executor.agent import Executor
 from cordee.planning.execution.executor.locks import StepLocks
 from cordee.planning.execution.halt import Halt
 from cordee.planning.execution.journal import RobotJournal
+from cordee.planning.execution.map_sync import MapSync
 from cordee.planning.execution.notice_sync import NoticeSync
+from cordee.planning.site.map import SiteMap
 from cordee.robots.action_layer import RobotActionLayer
 from cordee.robots.assembly import open_action_layer
 from cordee.robots.config import RobotSetup
 from cordee.robots.state_publisher import StatePublisher
+from cordee.world_files import load_world
 
 
 @contextlib.asynccontextmanager
@@ -28,12 +31,7 @@ async def run_daemon(fleet: Fleet, setup: RobotSetup) -> AsyncIterator[Node]:
     info = {"role": "robot", "type": setup.config.type}
     gateway = setup.config.gateway and setup.config.gateway.at(fleet.folder)
     node = fleet.node(setup.name, state_dir=fleet.state_dir, info=info, gateway=gateway)
-    async with node, attach_robot(node, setup), contextlib.AsyncExitStack() as stack:
-        if node.gateway is not None:
-            from cordee.planning.client.gateway_agent import MissionGatewayAgent
-
-            agent = await node.spawn(MissionGatewayAgent(node, fleet, setup.model, setup.site))
-            stack.push_async_callback(agent.stop)
+    async with node, attach_robot(node, setup):
         yield node
 
 
@@ -53,23 +51,39 @@ async def attach_robot(
             stack.push_async_callback(agent.stop)
 
         halt = stack.enter_context(contextlib.closing(Halt(node)))
-        actions = await stack.enter_async_context(
-            open_action_layer(node, setup, journal, setup.site)
-        )
-        locks, notice_sync = StepLocks(node, journal), NoticeSync(node, journal)
-        executor = Executor(node, journal, actions, locks, notice_sync, halt)
+        map_sync = MapSync(node, journal, setup.fleet, load_world)
+        await map_sync.open(setup.model, setup.site)
+        site = map_sync.current.site
+        actions = await stack.enter_async_context(open_action_layer(node, setup, journal, site))
+        locks, notice_sync = StepLocks(node, journal, actions), NoticeSync(node, journal)
+        executor = Executor(node, journal, actions, locks, notice_sync, map_sync, halt)
         publisher = StatePublisher(node, setup, actions, journal, executor)
         await publisher.save()
         stack.push_async_callback(publisher.save, left=True)
         await spawn(actions.devices)
-        zones = (node.locks.own(place, zone=True) for place in setup.zones())
-        await asyncio.gather(actions.devices.offer(), *zones)
+        await asyncio.gather(actions.devices.offer(), _own_zones(node, site))
+        map_sync.listeners.append(
+            lambda: actions.devices.start_task(_own_zones(node, map_sync.current.site))
+        )
         actions.devices.start_task(publisher.keep_publishing())
         actions.devices.start_task(publisher.keep_saving())
         stack.callback(locks.close)
-        await locks.settle(actions.position, setup.site)
+        await locks.settle(site)
         await spawn(Bidder(node.name, actions.describe, actions.capabilities))
         # Operators and coordinators look for the task layer, so it comes last and goes first.
-        await spawn(Coordinator(node, notice_sync, halt, planner, setup.fleet.planning.history))
+        await spawn(
+            Coordinator(node, notice_sync, map_sync, halt, planner, setup.fleet.planning.history)
+        )
         await spawn(executor)
+        if node.gateway is not None:
+            from cordee.planning.client.gateway_agent import MissionGatewayAgent
+
+            await spawn(MissionGatewayAgent(node, setup.fleet, map_sync))
         yield actions
+
+
+async def _own_zones(node: Node, site: SiteMap) -> None:
+    """Offer the locks of the zones that the map gives this robot, and that it has not yet."""
+    zones = {site.zone(name) for name, place in site.places.items() if place.owner == node.name}
+    new = sorted(filter(None, zones.difference(node.locks.resources())))
+    await asyncio.gather(*(node.locks.own(zone, zone=True) for zone in new))

@@ -14,7 +14,7 @@ import uuid
 from pathlib import Path
 
 from cordee.agents import Agent
-from cordee.cli._client import load_brief, load_world
+from cordee.cli._client import load_brief
 from cordee.cli._examples import write_fleet
 from cordee.daemon import attach_robot
 from cordee.fleet import Fleet
@@ -24,6 +24,7 @@ from cordee.planning.execution.journal import Memory
 from cordee.planning.mission.problem import Problem
 from cordee.planning.pipeline import make_choice
 from cordee.robots.config import load_setup
+from cordee.world_files import load_world
 from tests import downward
 
 MISSION = "missions/sample-return.toml"
@@ -202,7 +203,9 @@ class SimulatedFleet:
     async def up(self):
         await asyncio.gather(*map(self.start, self.folder.fleet.robot_files()))
         self.node = await self.sim.start("operator", durable=False)
-        self.client = MissionClient(self.node, await self.node.spawn(Agent("operator")))
+        self.client = MissionClient(
+            self.node, await self.node.spawn(Agent("operator")), self.folder.fleet
+        )
         await self.until(lambda: set(self.client.robots_online()) == set(self.nodes))
 
     async def start(self, name):

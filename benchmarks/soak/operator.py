@@ -9,11 +9,12 @@ from pathlib import Path
 
 from benchmarks.soak import ledger
 from cordee import CordeeError, Fleet
-from cordee.cli._client import join, load_world
+from cordee.cli._client import join
 from cordee.planning.client.mission_file import mission_from
 from cordee.planning.client.missions import MissionClient
 from cordee.planning.execution.record import MissionRecord
 from cordee.planning.mission.problem import Brief
+from cordee.world_files import load_world
 
 STOP = Path("stop")
 _PLACES = ("lander", "crater", "dune", "ridge", "canyon")

@@ -7,9 +7,9 @@ import time
 
 from benchmarks.soak import ledger
 from cordee import Fleet
-from cordee.cli._client import load_world
 from cordee.daemon import attach_robot
 from cordee.robots.config import load_setup
+from cordee.world_files import load_world
 
 _LOCKS = ("rover0/dock", "lander/camera", "rover0/camera")
 

@@ -21,9 +21,8 @@ from cordee.planning.execution.journal import saved_records
 from cordee.planning.execution.record import MissionRecord
 from cordee.planning.mission.problem import Brief
 from cordee.planning.names import listing
-from cordee.planning.org.model import Model
-from cordee.planning.site.map import SiteMap
 from cordee.storage import suggest
+from cordee.world_files import load_world
 
 ROLE = "command"
 
@@ -36,14 +35,6 @@ lost_option = click.option(
     multiple=True,
     help="Take it that this absent robot picked up nothing that it did not report.",
 )
-
-
-def load_world(fleet: Fleet) -> tuple[Model, SiteMap]:
-    """Read the fleet's organization model and its map."""
-    from cordee.planning.org.owl.reader import load_model
-    from cordee.robots.nav.site import load_site
-
-    return load_model(fleet.model_file), load_site(fleet)
 
 
 def load_brief(fleet: Fleet, mission_file: Path, lost: Iterable[str] = ()) -> Brief:
@@ -72,7 +63,7 @@ async def join(fleet: Fleet, node: Node | None = None) -> AsyncIterator[MissionC
     node = node or fleet.node(f"cordee-{os.urandom(4).hex()}", info={"role": ROLE})
     async with node:
         with leaving_quietly():
-            yield MissionClient(node, await node.spawn(Agent(node.name)), fleet.planner_command)
+            yield MissionClient(node, await node.spawn(Agent(node.name)), fleet)
 
 
 async def await_robots(fleet: Fleet, client: MissionClient, grace: float) -> list[str]:

@@ -8,14 +8,14 @@ import click
 import msgspec
 
 from cordee.cli._client import await_robots, join, records_on_disk
-from cordee.cli._output import print_json
+from cordee.cli._output import note, print_json
 from cordee.cli._running import run
 from cordee.fleet import Fleet
 from cordee.planning.client.audit_log import logged
 from cordee.planning.client.missions import MissionClient
 from cordee.planning.execution.messages import lease_for
 from cordee.planning.execution.notices import Notice
-from cordee.planning.execution.record import MissionRecord
+from cordee.planning.execution.record import ENDED, HalfDone, MissionRecord
 from cordee.planning.execution.step_rules import TIME_TO_STOP
 
 _GRACE = 0.3
@@ -38,7 +38,7 @@ def steer(
     fleet = Fleet.load()
     saved = records_on_disk(fleet)
 
-    async def main() -> MissionRecord:
+    async def main() -> tuple[MissionRecord, dict[str, HalfDone]]:
         async with join(fleet) as client:
             await await_robots(fleet, client, _GRACE)
             async with logged(fleet, client.node, verb, mission):
@@ -50,15 +50,18 @@ def steer(
                         record = later
                         if has_effect(before, record):
                             break
-            return record
+            return record, await client.half_done() if record.state in ENDED else {}
 
-    record = run(main())
+    record, half_done = run(main())
     if as_json:
         print_json(record.document())
     plain = record.state == "cancelled" or not record.reason
     state = "failed" if record.state == "failed" else f"is {record.state}"
     text = f"Mission {record.id} {state}{'.' if plain else f': {record.reason}'}"
     click.echo(text, err=as_json or record.state == "failed")
+    for robot, step in half_done.items():
+        if step.mission == record.id:
+            note(step.advice(robot))
     return record
 
 

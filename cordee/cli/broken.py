@@ -2,10 +2,10 @@
 
 import click
 
-from cordee.cli._client import load_world
 from cordee.cli._mission_commands import announce, undo_option
 from cordee.cli._output import json_option
 from cordee.fleet import Fleet
+from cordee.world_files import load_world
 
 
 @click.command("broken")

@@ -8,12 +8,16 @@ from typing import Any
 import click
 import msgspec
 
-from cordee.cli._client import join
+from cordee.cli._client import join, records_on_disk, state_file
 from cordee.cli._output import json_option, print_json, table
 from cordee.cli._running import run
+from cordee.errors import CordeeError
 from cordee.fleet import Fleet
 from cordee.planning.client.audit_log import logged, operator_name
+from cordee.planning.client.missions import MissionClient
 from cordee.planning.execution.halt import Halt
+from cordee.planning.execution.journal import saved_memory
+from cordee.planning.execution.record import MissionRecord
 
 _POLL_INTERVAL = 0.02
 _TIME_TO_STOP = 5.0
@@ -28,7 +32,7 @@ _TIME_TO_STOP = 5.0
 def command(reason: str, status: bool, release: bool, yes: bool, as_json: bool) -> None:
     """Stop every robot until a release. This is no certified emergency stop.
 
-    Exits with 1 if a robot has not confirmed.
+    Exits with 1 if a robot has not confirmed that it stands still, or was working and is not heard.
     """
     if release + status + bool(reason) > 1:
         raise click.UsageError("give at most one of REASON, --status and --release.")
@@ -63,12 +67,39 @@ async def _act(fleet: Fleet, action: str, reason: str) -> dict[str, Any]:
             while not all(_confirmations(halt).values()) and loop.time() < deadline:
                 await asyncio.sleep(_POLL_INTERVAL)
             confirmed = _confirmations(halt)
+            if halt.engaged:
+                confirmed = dict.fromkeys(await _unheard_at_work(fleet, client), False) | confirmed
             return {
                 "halted": halt.engaged,
                 "orders": msgspec.to_builtins(halt.requests),
                 "robots": [{"name": name, "confirmed": yes} for name, yes in confirmed.items()],
                 "absent": sorted(fleet.robot_files().keys() - confirmed.keys()),
             }
+
+
+async def _unheard_at_work(fleet: Fleet, client: MissionClient) -> list[str]:
+    """The robots that were working when they were last heard, and did not stop in good order."""
+    saved, gone = [], {*client.robots_online()}
+    with contextlib.suppress(CordeeError):
+        saved = records_on_disk(fleet)
+    for name in fleet.robot_files():
+        with contextlib.suppress(CordeeError):
+            gone |= {name} if saved_memory(state_file(fleet, name)).left else set()
+    peers, notices, records = await asyncio.gather(
+        client.recall(), client.notices(), client.missions(saved)
+    )
+    # What the running robots have heard is later than a journal that may have been copied here.
+    gone = {name for name in gone if name not in peers or name in client.robots_online()}
+    gone |= {name for name, peer in peers.items() if peer.left}
+    gone |= {notice.subject[0] for notice in notices if notice.kind == "lost"}
+    robots = {step.robot for record in records for step in record.history()} - gone
+    return [name for name in sorted(robots) if _was_working(name, records)]
+
+
+def _was_working(robot: str, records: list[MissionRecord]) -> bool:
+    """By the last mission that gave the robot a step."""
+    own = (each for each in records if any(step.robot == robot for step in each.history()))
+    return max(own, key=lambda record: record.planned_at).has_work_for(robot)
 
 
 def _confirmations(halt: Halt) -> dict[str, bool]:

@@ -10,7 +10,7 @@ from cordee.cli._output import json_option, print_json, table
 from cordee.cli._running import run
 from cordee.fleet import Fleet
 from cordee.planning.execution.notices import Notice
-from cordee.planning.execution.record import MissionRecord
+from cordee.planning.execution.record import HalfDone, MissionRecord
 
 _GRACE = 0.3
 
@@ -20,26 +20,27 @@ _GRACE = 0.3
 def command(as_json: bool) -> None:
     """List all missions, the oldest first, and what operators have reported."""
     fleet = Fleet.load()
-    records, notices = run(_ask_fleet(fleet, records_on_disk(fleet)))
+    records, notices, half_done = run(_ask_fleet(fleet, records_on_disk(fleet)))
     if as_json:
         missions = [record.document() for record in records]
         in_force = {"notices": msgspec.to_builtins(notices)} if notices else {}
-        print_json({"missions": missions, **in_force})
+        held = {"half_done": msgspec.to_builtins(half_done)} if half_done else {}
+        print_json({"missions": missions, **in_force, **held})
         return
     if records:
         click.echo(table([("ID", "DISPATCHED", "STATE", "STEPS", "REASON"), *map(_row, records)]))
     else:
         click.echo("No mission has been dispatched.")
-    if notices:
-        click.echo("\n".join(["\nIn force:", *(f"  {each}" for each in notices)]))
+    if lines := [*notices, *(step.advice(robot) for robot, step in half_done.items())]:
+        click.echo("\n".join(["\nIn force:", *(f"  {each}" for each in lines)]))
 
 
 async def _ask_fleet(
     fleet: Fleet, saved: list[MissionRecord]
-) -> tuple[list[MissionRecord], list[Notice]]:
+) -> tuple[list[MissionRecord], list[Notice], dict[str, HalfDone]]:
     async with join(fleet) as client:
         await await_robots(fleet, client, _GRACE)
-        return await client.missions(saved), await client.notices()
+        return await client.missions(saved), await client.notices(), await client.half_done()
 
 
 def _row(record: MissionRecord) -> tuple[str, ...]:

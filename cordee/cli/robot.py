@@ -44,10 +44,10 @@ def command(name: str, crew: bool, log: str) -> None:
 
 def _serve(fleet: Fleet, name: str, start: contextlib.ExitStack) -> None:
     # Late, so that other commands learn early that this robot is starting.
-    from cordee.cli._client import load_world
     from cordee.daemon import run_daemon
     from cordee.robots.config import load_setup
     from cordee.service import serving
+    from cordee.world_files import load_world
 
     setup = load_setup(fleet, name, *load_world(fleet))
 

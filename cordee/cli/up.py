@@ -29,8 +29,8 @@ def command(robots: tuple[str, ...]) -> None:
 def _check(fleet: Fleet, names: list[str]) -> None:
     """Report a wrong file once, rather than once from each daemon."""
     # Late, so that other commands learn early that the robots are starting.
-    from cordee.cli._client import load_world
     from cordee.robots.config import load_config
+    from cordee.world_files import load_world
 
     if not names:
         raise InputError("it has no robot. Add a NAME.toml for each.", fleet.folder / "robots")

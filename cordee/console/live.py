@@ -71,7 +71,7 @@ async def joined(fleet: Fleet, role: str, clock: Clock, sink: Sink) -> AsyncIter
         with contextlib.closing(Watch(fleet, node, clock, sink)) as watch:
             work = MissionWatch(watch, MissionClient(node, asker))
             await work.read_files()
-            client = MissionClient(node, operator, fleet.planner_command)
+            client = MissionClient(node, operator, fleet)
             live = Live(watch, work, client, sender, _demands(watch))
             works: list[watching.Work] = [
                 *(watch.members, watch.actions, work.follow_missions, work.keep_asking),

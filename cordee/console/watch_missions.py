@@ -17,8 +17,8 @@ from cordee.planning.execution.record import ENDED, MissionRecord
 from cordee.planning.mission.problem import Robot
 from cordee.planning.org.model import Model
 from cordee.planning.site.map import SiteMap
-from cordee.robots.nav.site import load_site
 from cordee.transport import Sample
+from cordee.world_files import load_world
 
 _KEPT = 200
 _UNPROMPTED = 120.0
@@ -44,11 +44,7 @@ class MissionWatch:
 
     async def read_files(self) -> None:
         """As for a command, the model and the map are read anew for each mission."""
-        from cordee.planning.org.owl.reader import load_model
-
-        fleet = self._watch.fleet
-        self.model = await asyncio.to_thread(load_model, fleet.model_file)
-        self.site = await asyncio.to_thread(load_site, fleet)
+        self.model, self.site = await asyncio.to_thread(load_world, self._watch.fleet)
         self._watch.tell("site", "", msgspec.to_builtins(self.site))
         self.tell_fleet()
 

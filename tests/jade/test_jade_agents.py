@@ -7,11 +7,11 @@ import pytest
 
 import cordee
 from cordee.agents import AMS, DF, NextRound, PartnerLost, Service
-from cordee.cli._client import load_world
 from cordee.daemon import run_daemon
 from cordee.fipa import sl
 from cordee.gateway import Gateway
 from cordee.robots.config import load_setup
+from cordee.world_files import load_world
 from tests.fleets import Folder
 from tests.helpers import until
 

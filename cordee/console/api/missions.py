@@ -13,6 +13,7 @@ from cordee.console.context import ConsoleContext
 from cordee.console.routes import route
 from cordee.errors import InputError
 from cordee.planning import arbiter
+from cordee.planning.client.dispatching import OutcomeUnknown
 from cordee.planning.client.mission_file import mission_from
 from cordee.planning.execution.record import MissionRecord
 from cordee.planning.mission.plan import Candidate
@@ -28,12 +29,14 @@ class Dispatch(msgspec.Struct, forbid_unknown_fields=True):
     """Give `mission`, which has the shape of a mission file, or such a `file` in base64.
 
     `name` starts the mission's id. With `approve`, it waits for a candidate to be approved.
+    The same `key` gives the same mission, never a second one.
     """
 
     name: Annotated[str, msgspec.Meta(min_length=1, max_length=255)] = "mission"
     mission: dict[str, Any] | None = None
     file: bytes | None = None
     approve: bool = False
+    key: str | None = None
 
 
 class Preview(msgspec.Struct):
@@ -78,9 +81,12 @@ async def mission(context: ConsoleContext, id: str) -> Document:
 @route("POST", "missions")
 async def dispatch(context: ConsoleContext, body: Dispatch) -> Document:
     """Start a mission. The robots carry it on without the console."""
-    async with context.acting("dispatch", body.name) as entry:
-        record = await context.live.operator.submit(await _brief(context, body))
-        entry.target = record.id
+    try:
+        async with context.acting("dispatch", body.name) as entry:
+            record = await context.live.operator.submit(await _brief(context, body), body.key)
+            entry.target = record.id
+    except OutcomeUnknown as error:
+        raise Refused(504, str(error)) from None
     return _told(context, record)
 
 
@@ -121,7 +127,7 @@ async def pause(context: ConsoleContext, id: str) -> Document:
 
 @route("POST", "missions/{id}/resume")
 async def resume(context: ConsoleContext, id: str) -> Document:
-    """Let a paused mission go on."""
+    """Let a paused mission go on, or free the robots of its half-done steps."""
     return await _steer(context, "resume", id, context.live.operator.resume)
 
 

@@ -36,6 +36,12 @@ class Blockage(msgspec.Struct, forbid_unknown_fields=True):
     blocked: bool = True
 
 
+class Relocation(msgspec.Struct, forbid_unknown_fields=True):
+    """`place` is where a person has put the object."""
+
+    place: str
+
+
 class Letter(msgspec.Struct, forbid_unknown_fields=True):
     """An ACL message. Without a `conversation_id` it starts a new conversation."""
 
@@ -88,6 +94,17 @@ async def block(context: ConsoleContext, body: Blockage) -> Noted:
     """Report a lane as blocked, or as open again."""
     async with context.acting("block", " ".join(body.lane), _undone(body.blocked)):
         await context.live.operator.block(*body.lane, context.live.work.site, body.blocked)
+    return Noted()
+
+
+@route("POST", "objects/{name}/moved")
+async def moved(context: ConsoleContext, name: str, body: Relocation) -> Noted:
+    """Say where an object now is, after a person has moved it."""
+    work, operator = context.live.work, context.live.operator
+    async with context.acting("moved", name, body.place):
+        await work.read_files()
+        _, site = await operator.maps.reconcile(work.model, work.site)
+        await operator.report_moved(name, body.place, site)
     return Noted()
 
 

@@ -14,12 +14,13 @@ from cordee.errors import CordeeError
 from cordee.fipa import Message, sl
 from cordee.fleet import Fleet
 from cordee.node import Node
+from cordee.planning.client.dispatching import OutcomeUnknown
 from cordee.planning.client.mission_file import load_mission, mission_from
 from cordee.planning.client.missions import MissionClient
+from cordee.planning.execution.map_sync import MapSync
 from cordee.planning.execution.record import MissionRecord
 from cordee.planning.mission.goals import Mission
 from cordee.planning.mission.problem import Brief
-from cordee.planning.org.model import Model
 from cordee.planning.site.map import SiteMap
 from cordee.storage import suggest
 
@@ -34,6 +35,7 @@ class Dispatch:
     mission: str | None = None
     goals: list[dict[str, Any]] = field(default_factory=list)
     ordered: bool = False
+    key: str | None = None
 
     def __post_init__(self) -> None:
         if (self.mission is None) == (not self.goals):
@@ -65,11 +67,11 @@ class Cancel:
 class MissionGatewayAgent(GatewayAgent):
     """The agent ``cordee.missions`` of a gateway robot. It acts as an operator for its callers."""
 
-    def __init__(self, node: Node, fleet: Fleet, model: Model, site: SiteMap) -> None:
+    def __init__(self, node: Node, fleet: Fleet, map_sync: MapSync) -> None:
         assert node.gateway is not None
         super().__init__("missions", node._container, node.gateway)
         self._node = node
-        self._fleet, self._model, self._site = fleet, model, site
+        self._fleet, self._map_sync = fleet, map_sync
         self._followed = 0
         self._dispatched: deque[tuple[str | None, str]] = deque(maxlen=_MAX_REMEMBERED)
 
@@ -106,7 +108,7 @@ class MissionGatewayAgent(GatewayAgent):
         starting = self.start_task(self._start(act))
         try:
             record = await asyncio.shield(starting)
-            if isinstance(record, Refused):
+            if isinstance(record, CordeeError):
                 raise record
             if isinstance(act, Dispatch):
                 self._dispatched.append((request.sender, record.id))
@@ -121,30 +123,34 @@ class MissionGatewayAgent(GatewayAgent):
             raise
         return _report(request, "inform" if record.state == "done" else "failure", record)
 
-    async def _start(self, act: Dispatch | Follow) -> MissionRecord | Refused:
+    async def _start(self, act: Dispatch | Follow) -> MissionRecord | CordeeError:
         try:
             if isinstance(act, Follow):
                 return await self._client.find(act.id)
-            brief = Brief(self._mission(act), self._model, self._site, self._fleet.planning)
-            return await self._client.submit(brief)
+            current = self._map_sync.current
+            mission = self._mission(act, current.site)
+            brief = Brief(mission, current.model, current.site, self._fleet.planning)
+            return await self._client.submit(brief, act.key)
+        except OutcomeUnknown as error:
+            return Failed(str(error))
         except CordeeError as error:
             return Refused(str(error).replace(f"{self._fleet.folder}/", ""))
 
-    async def _call_off(self, record: MissionRecord | Refused) -> None:
+    async def _call_off(self, record: MissionRecord | CordeeError) -> None:
         if isinstance(record, MissionRecord):
             async with _or(Failed):
                 await self._client.cancel(record)
 
-    def _mission(self, act: Dispatch) -> Mission:
+    def _mission(self, act: Dispatch, site: SiteMap) -> Mission:
         if act.mission is None:
             goals = [{k.replace("-", "_"): _plain(v) for k, v in g.items()} for g in act.goals]
-            return mission_from({"goal": goals, "ordered": act.ordered}, self._site, "dispatch")
+            return mission_from({"goal": goals, "ordered": act.ordered}, site, "dispatch")
         # The name picks from a listing, and never becomes a path.
         files = {file.stem: file for file in (self._fleet.folder / "missions").glob("*.toml")}
         if act.mission not in files:
             name = act.mission[:80]
             raise CordeeError(f'the fleet has no mission "{name}".{suggest(name, files)}')
-        return load_mission(files[act.mission], self._site)
+        return load_mission(files[act.mission], site)
 
 
 @contextlib.asynccontextmanager

@@ -2,36 +2,35 @@
 
 import asyncio
 import functools
-import os
-import re
-from collections.abc import AsyncIterator, Iterable, Sequence
-from pathlib import PurePath
-from typing import Any
+from collections.abc import AsyncIterator, Iterable
 
 from msgspec.structs import replace
 
 from cordee.agents import Agent
-from cordee.agents.outcomes import PartnerLost
-from cordee.errors import CordeeError
+from cordee.errors import CordeeError, InputError
+from cordee.fleet import Fleet
 from cordee.node import Node
 from cordee.planning import process
-from cordee.planning.client import lookup
+from cordee.planning.client import dispatching, lookup
+from cordee.planning.client.publishing import MapPublisher
+from cordee.planning.client.robots import NO_ROBOT, Robots
 from cordee.planning.execution import bidding, messages
 from cordee.planning.execution.messages import (
     MISSIONS,
     TASKS,
-    MissionMessage,
     NoticeExchange,
     Peer,
     Records,
 )
 from cordee.planning.execution.notices import Notice, Notices
-from cordee.planning.execution.record import ENDED, MissionRecord
+from cordee.planning.execution.record import ENDED, HalfDone, MissionRecord
 from cordee.planning.execution.snapshot import Snapshot
 from cordee.planning.execution.waiting import those_that_answer
 from cordee.planning.mission.plan import Choice
 from cordee.planning.mission.policy import Policy
-from cordee.planning.mission.problem import Brief, Problem, Robot
+from cordee.planning.mission.problem import Brief, NoPlan, Problem, Robot, told_at
+from cordee.planning.mission.validation import lost_names, stranded_goals
+from cordee.planning.names import fold
 from cordee.planning.org.model import Model
 from cordee.planning.site.map import SiteMap
 from cordee.transport.clock import wall_time
@@ -39,22 +38,22 @@ from cordee.transport.clock import wall_time
 _MIN_INTERVAL = 0.05
 _RETRY_INTERVAL = 0.2
 _TRIED_ROBOTS = 3
-_NO_ROBOT = (
-    "no robot of this fleet is running. Start them with: cordee up\n"
-    "If they run on other machines, find out why they are not heard with: cordee doctor"
-)
 
 
 class MissionClient:
     """An operator's connection to the running robots, through one agent on a node."""
 
-    def __init__(self, node: Node, agent: Agent, planner_command: Sequence[str] = ()) -> None:
+    def __init__(self, node: Node, agent: Agent, fleet: Fleet | None = None) -> None:
         self.node = node
-        self._planner = functools.partial(process.plan, command=planner_command)
+        self.robots = Robots(agent)
+        self.maps = MapPublisher(self.robots, fleet)
+        self._planner = functools.partial(
+            process.plan, command=fleet.planner_command if fleet else ()
+        )
         self._agent = agent
 
     def robots_online(self) -> list[str]:
-        return messages.robots_online(self.node)
+        return self.robots.online()
 
     async def observe(self) -> list[Robot]:
         """How the running robots stand. This engages none of them."""
@@ -62,39 +61,46 @@ class MissionClient:
 
     async def recall(self) -> dict[str, Peer]:
         """What the running robots last heard of each robot, running or not."""
-        answers = await self._ask_all(messages.ListPeers(), messages.KnownPeers)
+        answers = await self.robots.ask_all(messages.ListPeers(), messages.KnownPeers)
         return {name: peer for answer in answers for name, peer in answer.peers.items()}
 
     async def problem(self, brief: Brief) -> Problem | None:
         """What a mission would be planned from now, unless no robot answers."""
+        brief = await self._on_current_map(brief, publish=False)
         snapshot = await Snapshot.take(self._agent, await self.missions())
+        if not snapshot.robot_statuses:
+            return None
         await snapshot.look_at_zones(self.node, brief.site)
-        return snapshot.problem(self.node, brief) if snapshot.robot_statuses else None
+        problem = snapshot.problem(self.node, brief)
+        for number, reason in stranded_goals(problem).items():
+            raise NoPlan(f"{brief.mission.file}, goal {number}: {reason}", [number])
+        return problem
 
     async def preview(self, brief: Brief) -> Choice:
         """The candidates for a mission. Nothing moves. Raises `NoPlan`."""
         if (problem := await self.problem(brief)) is None:
-            raise CordeeError(_NO_ROBOT)
+            raise CordeeError(NO_ROBOT)
         return await self.choose(problem)
 
     async def choose(self, problem: Problem) -> Choice:
         """Plan here, on the bids of the running robots."""
         return await bidding.plan(self._agent, problem, self._planner)
 
-    async def submit(self, brief: Brief) -> MissionRecord:
-        """Hand a mission to the fleet. Returns once a majority of its acceptors have it on disk."""
-        robots = self._require_robots()
-        stem = re.sub(r"[^\w.]+", "-", PurePath(brief.mission.file).stem).strip("-")[:40]
-        submit = messages.Submit(f"{stem or 'mission'}-{os.urandom(3).hex()}", brief, robots)
-        for robot in robots[:_TRIED_ROBOTS]:
-            try:
-                return await self._ask_for_record(robot, submit)
-            except _Unanswered:
-                continue
-        raise CordeeError(
-            f"no robot confirmed mission {submit.mission}. It may run all the same: see "
-            "cordee missions"
-        )
+    async def submit(self, brief: Brief, key: str | None = None) -> MissionRecord:
+        """Hand a mission to the fleet. Returns once a majority of its acceptors have it on disk.
+
+        The same `key` gives the same mission. After an error other than `OutcomeUnknown`, the
+        mission never runs.
+        """
+        self.robots.required()
+        mission = dispatching.new_id(brief)
+        if key is not None:
+            mission, earlier = await dispatching.earlier_dispatch(self.robots, key)
+            if earlier is not None:
+                dispatching.warn_if_different(earlier, brief)
+                return self._as_seen(earlier)
+        brief = await self._on_current_map(brief, publish=True)
+        return await dispatching.dispatch(self.robots, mission, brief)
 
     async def follow(self, record: MissionRecord) -> AsyncIterator[MissionRecord]:
         """The record as it changes, and about once a second, until the mission has ended."""
@@ -123,6 +129,10 @@ class MissionClient:
 
     async def find(self, mission: str, saved: Iterable[MissionRecord] = ()) -> MissionRecord:
         records = {record.id: record for record in await self.missions(saved)}
+        if mission not in records:
+            # One that ended long ago may still hold a robot.
+            for answer in await self.robots.ask_all(messages.Find([mission]), Records, MISSIONS):
+                _keep_latest(records, answer.records)
         return records[lookup.named(mission, records, "mission")]
 
     async def approve(
@@ -135,7 +145,7 @@ class MissionClient:
         _require_unfinished(record)
         if candidate is not None and record.candidates:
             candidate = lookup.named(candidate, [c.name for c in record.candidates], "candidate")
-        return await self._ask_for_record(
+        return await self.robots.ask_for_record(
             record.coordinator, messages.Approve(record.id, candidate, policy)
         )
 
@@ -146,15 +156,33 @@ class MissionClient:
         return await self._later(record) or orphaned(record)
 
     async def resume(self, record: MissionRecord) -> MissionRecord:
-        """End an operator's pause. If there is none, let half-done steps be planned again."""
-        _require_unfinished(record)
-        if (await self._all_notices()).says("paused", record.id):
+        """End an operator's pause. If there is none, take its half-done steps as checked.
+
+        Their robots are then free again, also if the mission has ended.
+        """
+        if record.state not in ENDED and (await self._all_notices()).says("paused", record.id):
             await self._post(Notice("paused", (record.id,), active=False))
-        elif unsure := [step.id for step in record.unsure()]:
-            await self._ask_for_record(record.coordinator, messages.Retry(record.id, unsure))
-        elif record.state == "paused":
-            raise CordeeError(f"mission {record.id} cannot be resumed: {record.reason}")
-        return await self._later(record) or orphaned(record)
+            return await self._later(record) or orphaned(record)
+        unsure = [step.id for step in record.unsure() if record.state not in ENDED]
+        if unsure:
+            await self.robots.ask_for_record(record.coordinator, messages.Retry(record.id, unsure))
+        if not await self.clear_half_done(record.id) and not unsure:
+            _require_unfinished(record)
+            if record.state == "paused":
+                raise CordeeError(f"mission {record.id} cannot be resumed: {record.reason}")
+        return record if record.state in ENDED else await self._later(record) or orphaned(record)
+
+    async def half_done(self) -> dict[str, HalfDone]:
+        """The running robots that stay put until an operator has checked them, and why."""
+        statuses = (await Snapshot.take(self._agent, [])).robot_statuses
+        return {name: each.half_done for name, each in statuses.items() if each.half_done}
+
+    async def clear_half_done(self, mission: str) -> list[str]:
+        """Free the robots that have a step of this mission half done, and return their names."""
+        held = {r: each for r, each in (await self.half_done()).items() if each.mission == mission}
+        for robot, half_done in held.items():
+            await self.robots.ask(robot, TASKS, messages.Clear(half_done), messages.RobotStatus)
+        return sorted(held)
 
     async def cancel(self, record: MissionRecord) -> MissionRecord:
         """Stop a mission and its running steps. Follow the record to see it end."""
@@ -184,39 +212,60 @@ class MissionClient:
         self, robot: str, part: str, model: Model, broken: bool = True
     ) -> Notice:
         """`part` is one of the robot's devices, or a class of the model."""
-        self._require_robots()
+        self.robots.required()
         robots = {each.name: each for each in await self.observe()}
         found = robots[lookup.named(robot, robots, "running robot")]
         return await self._post(lookup.broken_part(found, part, model, broken))
 
     async def block(self, start: str, end: str, site: SiteMap, blocked: bool = True) -> Notice:
         """Close the lane between two places, in both directions."""
-        return await self._post(Notice("blocked", lookup.lane(start, end, site), blocked))
+        if not blocked:
+            # The map may have lost the lane since it was blocked.
+            for lane in (await self._all_notices()).lanes():
+                if sorted(map(fold, lane)) == sorted(map(fold, (start, end))):
+                    return await self._post(Notice("blocked", lane, active=False))
+        latest = await self.maps.latest()
+        lane_ends = lookup.lane(start, end, latest.site if latest else site)
+        return await self._post(Notice("blocked", lane_ends, blocked))
+
+    async def report_moved(self, item: str, place: str, site: SiteMap) -> tuple[str, str]:
+        """Say that a person has put an object at a place. Returns both as the map spells them."""
+        self.robots.required()
+        item, place = (
+            lookup.named(item, site.objects, "object"),
+            lookup.named(place, site.places, "place"),
+        )
+        last = (await Snapshot.take(self._agent, await self.missions())).sightings.get(item)
+        told = messages.Sightings({item: told_at(place, site.objects[item].at, last)})
+        if not await self.robots.ask_all(told, messages.RobotStatus):
+            raise CordeeError("no robot confirmed that. Try again.")
+        return item, place
 
     async def notices(self) -> list[Notice]:
         """The drained and lost robots, broken parts and blocked lanes."""
         return (await self._all_notices()).on_the_fleet()
 
-    def _require_robots(self) -> list[str]:
-        if robots := self.robots_online():
-            return robots
-        raise CordeeError(_NO_ROBOT)
+    async def _on_current_map(self, brief: Brief, publish: bool) -> Brief:
+        model, site = await self.maps.reconcile(brief.model, brief.site, publish)
+        if lost := lost_names(brief.mission, site):
+            raise InputError(lost, brief.mission.file)
+        return replace(brief, model=model, site=site)
 
     async def _known_robots(self) -> set[str]:
-        names = {*self._require_robots(), *await self.recall()}
+        names = {*self.robots.required(), *await self.recall()}
         names.update(name for record in await self.missions() for name in record.known)
         return names | (await self._all_notices()).robots("drained")
 
     async def _all_notices(self) -> Notices:
         notices = Notices()
-        for answer in await self._ask_all(NoticeExchange(), NoticeExchange):
+        for answer in await self.robots.ask_all(NoticeExchange(), NoticeExchange):
             notices.merge(answer.notices)
         return notices
 
     async def _post(self, notice: Notice) -> Notice:
-        self._require_robots()
+        self.robots.required()
         notice = (await self._all_notices()).stamped(notice, wall_time())
-        if not await self._ask_all(NoticeExchange([notice]), NoticeExchange):
+        if not await self.robots.ask_all(NoticeExchange([notice]), NoticeExchange):
             raise CordeeError("no robot confirmed that. Try again.")
         return notice
 
@@ -228,7 +277,7 @@ class MissionClient:
         for robot in list(dict.fromkeys([*preferred, *online]))[:_TRIED_ROBOTS]:
             try:
                 follow = messages.Follow(record.id, record.edition)
-                told = await self._ask_for_record(robot, follow, record)
+                told = await self.robots.ask_for_record(robot, follow, record)
             except CordeeError:
                 continue
             if told.edition >= record.edition:
@@ -249,34 +298,10 @@ class MissionClient:
         # Only a running robot can say whether an unfinished mission is held up.
         known = {name: each.edition for name, each in records.items() if each.state in ENDED}
         while page := (
-            await self._ask(robot, MISSIONS, messages.ListRecords(known), Records)
+            await self.robots.ask(robot, MISSIONS, messages.ListRecords(known), Records)
         ).records:
             known |= {record.id: record.edition for record in page}
             _keep_latest(records, page)
-
-    async def _ask_all(self, content: MissionMessage, shape: Any) -> list[Any]:
-        robots = self.robots_online()
-        return await those_that_answer(self._ask(name, TASKS, content, shape) for name in robots)
-
-    async def _ask_for_record(
-        self, robot: str, content: MissionMessage, base: MissionRecord | None = None
-    ) -> MissionRecord:
-        answer: Records = await self._ask(robot, MISSIONS, content, Records)
-        if answer.delta and (record := answer.delta.onto(base)):
-            return record
-        if not answer.records:
-            raise _Unanswered(f"{robot} could not reach the other robots.")
-        return answer.records[0]
-
-    async def _ask(self, robot: str, role: str, content: MissionMessage, shape: Any) -> Any:
-        try:
-            return await messages.ask_robot(self._agent, robot, role, content, shape)
-        except (TimeoutError, PartnerLost):
-            raise _Unanswered(f"{robot} did not answer.") from None
-
-
-class _Unanswered(CordeeError):
-    """A robot gave no answer, so another may be tried."""
 
 
 def orphaned(record: MissionRecord) -> MissionRecord:

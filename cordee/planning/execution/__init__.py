@@ -5,7 +5,8 @@
 - `executor` is the task layer of each robot. It runs the steps of its part.
 
 The two never import each other. They talk in `messages`, and share the other modules here: a
-mission's `record`, the `journal` on disk, `bidding`, operators' `notices` and the `halt`.
+mission's `record`, the `journal` on disk, `bidding`, operators' `notices`, the fleet's
+`map_version` and the `halt`.
 """
 
 __all__: list[str] = []

@@ -117,10 +117,11 @@ class Halt:
         number = max(self._latch.released.values(), default=0) + 1
         self._act(Latch(released=dict.fromkeys(self._latch.halts, number)))
 
-    def confirm(self) -> None:
-        """Say that this robot stands still, for the halts now in force."""
-        self._stopped = list(self._latch.halts)
-        self._tell_soon()
+    def confirm(self, at_rest: bool = True) -> None:
+        """Say whether this robot stands still, for the halts now in force."""
+        if (stopped := list(self._latch.halts) * at_rest) != self._stopped:
+            self._stopped = stopped
+            self._tell_soon()
 
     def robots(self) -> dict[str, bool]:
         """For each robot that has not left, whether it has confirmed the halts in force."""

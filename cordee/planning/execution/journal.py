@@ -3,6 +3,7 @@
 Reads come from memory.
 """
 
+import asyncio
 import contextlib
 import logging
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -14,11 +15,19 @@ import msgspec
 from cordee.errors import CordeeError
 from cordee.planning.execution.messages import Submit
 from cordee.planning.execution.notices import Notice, Notices
-from cordee.planning.execution.record import ENDED, MissionRecord, State, StepStatus, at_the_end
+from cordee.planning.execution.record import (
+    ENDED,
+    HalfDone,
+    MissionRecord,
+    State,
+    StepStatus,
+    at_the_end,
+)
 from cordee.planning.mission.problem import Sighting, later_sightings
 from cordee.planning.site.position import Position
 from cordee.storage import Database, Statement
 from cordee.storage.database import DAMAGED, Query, peek
+from cordee.transport.clock import wall_time
 
 T = TypeVar("T")
 
@@ -62,6 +71,9 @@ class Memory(msgspec.Struct, frozen=True):
     round: int = 0
     acts: int = 0
     riding: bool = False
+    doing: str = ""
+    """The label of the step that was last written down."""
+    half_done: HalfDone | None = None
     notices: Notices = msgspec.field(default_factory=Notices)
 
     def cargo(self, robot: str) -> list[str]:
@@ -146,6 +158,13 @@ class RobotJournal:
     def set_left(self, left: bool) -> None:
         self._change(left=left)
 
+    def clear_half_done(self) -> None:
+        self._change(half_done=None)
+
+    def count_on_from(self, serial: int) -> None:
+        """Make later entries outrank those that a lost journal had, up to `serial`."""
+        self._change(acts=max(self.memory.acts, serial))
+
     def merge_notices(self, heard: Iterable[Notice]) -> bool:
         """Take in the notices that are news, and return whether there were any."""
         return self.memory.notices.merge(heard)
@@ -169,24 +188,27 @@ class RobotJournal:
             raise
         self.write_error, self._unwritten = "", []
 
-    async def try_save(self) -> None:
+    async def try_save(self, *more: Statement) -> None:
         """Like `save`, for a caller that must go on if the write fails. See `write_error`."""
         with contextlib.suppress(CordeeError):
-            await self.save()
+            await self.save(*more)
 
     async def mend(self) -> None:
         """Write again if the last write failed."""
         if self.write_error:
             await self.try_save()
 
-    async def save_step(self, mission: str, step: int, status: StepStatus) -> None:
+    async def save_step(self, mission: str, step: int, status: StepStatus, label: str) -> None:
         """Write a step's status and the memory together: what it did, and that it did it."""
+        done = status.state == "done"
+        self._change(acts=self.memory.acts + 1, worked=self.memory.worked + done, doing=label)
+        if status.code == "half-done":
+            self._change(half_done=HalfDone(mission, step, label))
+        status = msgspec.structs.replace(status, serial=self.memory.acts)
+        self.steps.setdefault(mission, {})[step] = status
         statements: list[Statement] = [
             ("REPLACE INTO robot_steps VALUES (?, ?, ?)", (mission, step, _json(status)))
         ]
-        self.steps.setdefault(mission, {})[step] = status
-        done = status.state == "done"
-        self._change(acts=self.memory.acts + 1, worked=self.memory.worked + done)
         for old in list(self.steps)[:-_KEPT_PARTS]:
             del self.steps[old]
             statements.append(_delete("robot_steps", old))
@@ -205,6 +227,7 @@ class MissionJournal:
         database.migrate(_PART, _SCHEMA)
         self._database = database
         self._history = history
+        self._starts: dict[str, float] = {}
         self.on_forgotten: Callable[[str], None] = lambda mission: None
         ends = database.query("SELECT mission, epoch, state FROM mission_ends ORDER BY rowid")
         self._ends: dict[str, tuple[int, State]] = {row[0]: row[1:] for row in ends}
@@ -214,6 +237,24 @@ class MissionJournal:
             self.submissions = {name: msgspec.json.decode(text, type=Submit) for name, text in rows}
         self.unfinished = {k: each for k, each in self.records.items() if each.state not in ENDED}
         self._promises = dict(database.query("SELECT mission, epoch FROM mission_promises"))
+
+    def age(self, record: MissionRecord) -> float:
+        """The seconds since an unfinished mission was dispatched, by this node's monotonic clock.
+
+        Time in which no node that had the record was running does not count.
+        """
+        now = asyncio.get_running_loop().time()
+        age = max(0.0, wall_time() - record.created) if record.age is None else record.age
+        start = self._starts.setdefault(record.id, now - age)
+        return max(now - start, record.age or 0.0)
+
+    def find(self, mission: str) -> MissionRecord | None:
+        """A mission's record, or one that says only how it ended if that was long ago."""
+        if mission in self.records or mission not in self._ends:
+            return self.records.get(mission)
+        return _ended(
+            MissionRecord(id=mission, file="", coordinator="", created=0), *self._ends[mission]
+        )
 
     def promised(self, mission: str) -> int:
         """The epoch below which this node keeps nothing more of a mission."""
@@ -253,6 +294,7 @@ class MissionJournal:
             # Ended records stand in the order of their ends, whatever any clock says.
             self.records.pop(record.id, None)
             self.unfinished.pop(record.id, None)
+            self._starts.pop(record.id, None)
         else:
             self.unfinished[record.id] = record
         self.records[record.id] = record
@@ -283,6 +325,7 @@ def _ended(record: MissionRecord, epoch: int, state: State) -> MissionRecord:
         epoch=max(epoch, record.epoch),
         state=state,
         reason=_LONG_AGO,
+        confirmed=True,
         statuses=at_the_end(record.steps, record.statuses, ()),
         wanted=[],
     )

@@ -1,13 +1,15 @@
 """The messages between operators, coordinators and robots: JSON in FIPA requests and informs.
 
 | to             | request                               | answer         |
-| an executor    | Describe                              | RobotStatus    |
+| an executor    | Describe, Remind, Clear, Sightings    | RobotStatus    |
 |                | ListPeers                             | KnownPeers     |
 |                | Engage, Lease, Release, Enquire       | StepReport     |
 |                | NoticeExchange                        | NoticeExchange |
-| a coordinator  | Submit, Follow, ListRecords, Records  | Records        |
-|                | Approve, Retry                        | Records        |
-|                | Check                                 | Checked        |
+|                | MapExchange                           | MapExchange    |
+|                | ReadFiles                             | Files          |
+| a coordinator  | Submit, Confirm, Approve, Retry       | Records        |
+|                | Find, Follow, ListRecords, Records    | Records        |
+|                | Check, Witness                        | Checked        |
 |                | Prepare, Accept                       | Vote           |
 | a device owner | Use                                   | Used           |
 
@@ -15,7 +17,8 @@ An executor also informs its coordinator, and the robots that wait for it, with 
 Coordinators inform each other with Records, so that every robot has a copy of each mission's
 record.
 
-Tags and field names are the wire format. A class or field may be renamed, but they must stay.
+Tags and field names are the wire format. A class or field may be renamed, but they must stay. A
+robot of an earlier release ignores a field that it does not know, and refuses such a request.
 """
 
 import asyncio
@@ -30,8 +33,9 @@ from cordee.directory.records import Change
 from cordee.errors import CordeeError
 from cordee.fipa import Message
 from cordee.planning.execution.delta import RecordDelta
+from cordee.planning.execution.map_version import NO_MAP, MapStamp, MapVersion
 from cordee.planning.execution.notices import Notice
-from cordee.planning.execution.record import Edition, MissionRecord, StepStatus
+from cordee.planning.execution.record import Edition, HalfDone, MissionRecord, StepStatus
 from cordee.planning.mission.goals import CHARGE, DRIVE
 from cordee.planning.mission.plan import Step
 from cordee.planning.mission.policy import Policy
@@ -50,7 +54,7 @@ FAILURES = (CordeeError, TimeoutError)
 """What `ask` raises when there is no good answer."""
 
 
-class RobotSummary(msgspec.Struct, frozen=True):
+class RobotSummary(msgspec.Struct, frozen=True, omit_defaults=True):
     """What a robot shows of itself in the directory, so that others need not ask.
 
     `mission` is the mission that has it. `notices` and `fitness` are digests, which change with its
@@ -60,6 +64,10 @@ class RobotSummary(msgspec.Struct, frozen=True):
     mission: str = ""
     notices: int = 0
     fitness: int = 0
+    half_done: bool = False
+    intrudes: list[str] = []
+    """The zones that it stands in without holding their locks."""
+    map: MapStamp = NO_MAP
 
 
 class MissionMessage(msgspec.Struct, frozen=True, kw_only=True):
@@ -91,6 +99,9 @@ class RobotStatus(MissionMessage, frozen=True, tag="standing"):
     write_error: str = msgspec.field(default="", name="trouble")
     outlives_lease: list[str] = msgspec.field(default_factory=lambda: [DRIVE, CHARGE])
     """The capabilities that declare it. The default holds for a robot that does not say."""
+    out_of_service: str = ""
+    half_done: HalfDone | None = None
+    map: MapStamp | None = None
 
 
 class Engage(MissionMessage, frozen=True, tag="engage"):
@@ -155,6 +166,8 @@ class Lease(MissionMessage, frozen=True, tag="order"):
     done: list[int] = []
     objects: dict[str, Sighting] = {}
     part: PlanPart | None = None
+    witnesses: bool = False
+    """Whether this coordinator answers `Witness`, which one of the first release does not."""
 
 
 class Release(MissionMessage, frozen=True, tag="release"):
@@ -195,6 +208,52 @@ class StepReport(MissionMessage, frozen=True, tag="report"):
     runaway: str = ""
 
 
+class Witness(MissionMessage, frozen=True, tag="witness"):
+    """A robot's request that its report be stored by a majority, before it starts a step.
+
+    So the fleet knows that an unrepeatable step has begun even if the robot then loses its disk.
+    """
+
+    report: StepReport
+
+
+class Remind(MissionMessage, frozen=True, tag="remind"):
+    """Word to a robot that its journal lacks entries up to `serial`, and what it had half done."""
+
+    serial: int
+    half_done: HalfDone | None = None
+
+
+class Clear(MissionMessage, frozen=True, tag="clear"):
+    """An operator's word that the robot has been checked after this half-done step."""
+
+    half_done: HalfDone
+
+
+class Sightings(MissionMessage, frozen=True, tag="sightings"):
+    """An operator's word on where objects are."""
+
+    objects: dict[str, Sighting]
+
+
+class MapExchange(MissionMessage, frozen=True, tag="map"):
+    """The sender's `stamp`, with its `map` if the receiver may lack that. The answer is alike."""
+
+    stamp: MapStamp
+    map: MapVersion | None = None
+
+
+class ReadFiles(MissionMessage, frozen=True, tag="read-files"):
+    """A request that a robot read the map and the model in its own folder."""
+
+
+class Files(MissionMessage, frozen=True, tag="files"):
+    """The answer to `ReadFiles`: the digest of the robot's copy, or why it cannot be read."""
+
+    digest: str
+    error: str = ""
+
+
 class NoticeExchange(MissionMessage, frozen=True, tag="post"):
     """Notices for the receiver to keep. It answers with all that it has."""
 
@@ -210,6 +269,20 @@ class Submit(MissionMessage, frozen=True, tag="submit"):
     mission: str
     brief: Brief
     robots: list[str]
+    confirmed: bool = True
+    """If false, the mission is only stored, and waits for `Confirm`."""
+
+
+class Confirm(MissionMessage, frozen=True, tag="confirm"):
+    """The dispatcher's word that it knows of the stored mission, which may now run."""
+
+    mission: str
+
+
+class Find(MissionMessage, frozen=True, tag="find"):
+    """A request for the records of those of these missions that exist, or once did."""
+
+    missions: list[str]
 
 
 class Follow(MissionMessage, frozen=True, tag="follow"):
@@ -259,7 +332,7 @@ class Check(MissionMessage, frozen=True, tag="check"):
 
 
 class Checked(MissionMessage, frozen=True, tag="checked"):
-    """The answer to `Check`."""
+    """The answer to `Check` or `Witness`."""
 
     is_current: bool
 

@@ -1,10 +1,12 @@
 """A mission's record: the state of the mission and of its steps, as the acceptors store it."""
 
+import zlib
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any, Literal
 
 import msgspec
 
+from cordee.planning.mission.goals import Mission
 from cordee.planning.mission.plan import Candidate, Step
 from cordee.planning.mission.policy import Policy
 from cordee.planning.mission.problem import Sighting
@@ -15,6 +17,7 @@ Edition = tuple[int, bool, int]
 
 ENDED = ("done", "failed", "cancelled")
 CANCELLED = "the operator cancelled it."
+FORGOTTEN = "its journal was lost, or put back from an older copy."
 # Daemons of the first release know a step's `code` only by these sentences. Never reword them.
 BACKING_OUT = "it backs out."
 UNHEARD = "its robot was not heard to finish it."
@@ -48,7 +51,9 @@ class StepStatus(msgspec.Struct, frozen=True, omit_defaults=True):
     ended: float | None = None
     ready: bool = False
     cause: Cause = "unsure"
-    code: Literal["", "unheard", "backing-out"] = ""
+    code: Literal["", "unheard", "backing-out", "half-done"] = ""
+    serial: int = 0
+    """The robot's count of journal entries when it wrote this. It falls only if a disk is lost."""
 
     @property
     def is_unheard(self) -> bool:
@@ -59,6 +64,20 @@ class StepStatus(msgspec.Struct, frozen=True, omit_defaults=True):
     def is_backing_out(self) -> bool:
         """Whether its robot has given a joint step up, and is making itself safe."""
         return self.code == "backing-out" or self.reason == BACKING_OUT
+
+
+class HalfDone(msgspec.Struct, frozen=True):
+    """An unrepeatable step that was cut short. Its robot stays put until it is checked."""
+
+    mission: str
+    step: int
+    label: str
+
+    def advice(self, robot: str) -> str:
+        return (
+            f'{robot} may have "{self.label}" half done. Check {robot}, then run: cordee resume '
+            f"{self.mission}"
+        )
 
 
 class Replan(msgspec.Struct, frozen=True):
@@ -84,6 +103,12 @@ class MissionRecord(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=Tru
     revision: int = 0
     state: State = "pending"
     reason: str = ""
+    confirmed: bool = True
+    """False until its dispatcher has heard that it is stored, and said so. Only then may it run."""
+    request: int = 0
+    """A digest of its goals, to tell whether a repeated dispatch asks for the same."""
+    age: float | None = None
+    """The seconds from its dispatch to its last plan, by monotonic clocks."""
     priority: int = 0
     acceptors: list[str] = msgspec.field(default=[], name="keepers")
     """The robots that keep its journal."""
@@ -162,6 +187,13 @@ class MissionRecord(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=Tru
         unheard = (step for step in self.unheard() if step.id not in self.repeatable)
         return {step.robot for step in (*unheard, *self.unsure())}
 
+    def has_work_for(self, robot: str) -> bool:
+        """Whether the robot may be at work on this mission, for all that the record shows."""
+        if any(step.robot == robot for step in self.unheard()):
+            return True
+        left = (step for step in self.steps if self.status(step).state not in ENDED)
+        return self.state not in ENDED and any(step.robot == robot for step in left)
+
     def document(self) -> dict[str, Any]:
         """The form in which commands and the world model show it."""
         steps = {step.id: step_document(step, self.status(step)) for step in self.history()}
@@ -225,6 +257,21 @@ def at_the_end(
     return final
 
 
+def request_digest(mission: Mission) -> int:
+    """A digest of what a mission asks for, whatever its file is called."""
+    return zlib.crc32(
+        msgspec.json.encode(msgspec.structs.replace(mission, file=""), order="sorted")
+    )
+
+
+def forgotten(status: StepStatus, repeatable: bool) -> StepStatus:
+    """The status of a step whose robot reported `status`, and has since lost its journal."""
+    if repeatable:
+        return msgspec.structs.replace(status, state="cancelled", reason="", code="", ready=False)
+    changes = {"reason": FORGOTTEN, "cause": "unsure", "code": "half-done", "ready": False}
+    return msgspec.structs.replace(status, state="failed", **changes)
+
+
 def outcome(state: State, reason: str, runaways: Iterable[str]) -> tuple[State, str]:
     """How a mission ends. One that leaves a capability running has failed, even if cancelled."""
     if runaway := next(filter(None, runaways), ""):
@@ -235,5 +282,5 @@ def outcome(state: State, reason: str, runaways: Iterable[str]) -> tuple[State, 
 def step_document(step: Step, status: StepStatus) -> dict[str, Any]:
     """A step and its status, in the form that commands and the world model show."""
     shown = msgspec.structs.asdict(status) | {"waits": msgspec.to_builtins(status.waits)}
-    del shown["ready"], shown["cause"], shown["code"]
+    del shown["ready"], shown["cause"], shown["code"], shown["serial"]
     return {**msgspec.to_builtins(step), **shown}

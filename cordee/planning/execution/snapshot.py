@@ -63,17 +63,29 @@ class Snapshot:
         docked = hosts(self.sightings)
         unfinished = (each for each in self.records if each.state not in ENDED)
         unchecked = {robot: each.id for each in unfinished for robot in each.detained()}
+        for module, host in docked.items():
+            if (status := self.robot_statuses.get(module)) and status.half_done:
+                unchecked[host] = status.half_done.mission
         return [
             replace(
                 self._located(robot_status.robot, docked, site),
                 objects=self.sightings,
                 modules=[module for module, host in docked.items() if host == name],
                 host=docked.get(name),
-                drained=self.notices.says("drained", name) or bool(robot_status.write_error),
+                drained=self.notices.says("drained", name)
+                or bool(robot_status.write_error or robot_status.out_of_service),
                 busy=robot_status.robot.busy or unchecked.get(name, ""),
             )
             for name, robot_status in self.robot_statuses.items()
         ]
+
+    def half_done(self) -> dict[str, str]:
+        """The robots that a half-done step keeps where they are, each with the way out."""
+        docked, found = hosts(self.sightings), {}
+        for name, status in self.robot_statuses.items():
+            if status.half_done:
+                found[name] = found[docked.get(name, name)] = status.half_done.advice(name)
+        return found
 
     def problem(self, node: AgentNode, brief: Brief) -> Problem:
         """The planning problem for a mission, as the fleet stands in this snapshot."""

@@ -13,6 +13,8 @@ from cordee.planning.org.model import Model
 from cordee.planning.site.map import SiteMap
 from cordee.planning.site.position import Position
 
+_UNHEARD_MOVES = 1000
+
 
 class NoPlan(CordeeError):
     """The error for goals that cannot be reached, or a planner that gave up.
@@ -162,6 +164,14 @@ def whereabouts(mapped: str, last: Sighting | None) -> Sighting:
     if last.origin != mapped:
         return Sighting(mapped, mapped, moves=last.moves + 1)
     return last
+
+
+def told_at(place: str, mapped: str, last: Sighting | None) -> Sighting:
+    """A person's word that an object which the map has at `mapped` is now at `place`.
+
+    It outranks the moves that a robot which is out of reach may have made since the `last`.
+    """
+    return Sighting(mapped, place, moves=(last.moves if last else 0) + _UNHEARD_MOVES)
 
 
 def later_sightings(

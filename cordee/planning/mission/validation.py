@@ -1,5 +1,6 @@
 """Checks that a mission calls capabilities that exist, with parameters that they take."""
 
+import shlex
 from collections.abc import Collection
 from typing import Any
 
@@ -7,8 +8,16 @@ import msgspec
 
 from cordee.errors import InputError
 from cordee.planning.mission.goals import Goal, Mission
-from cordee.planning.mission.problem import CapabilitySpec, NoPlan, Parameter, Robot
+from cordee.planning.mission.problem import (
+    CapabilitySpec,
+    NoPlan,
+    Parameter,
+    Problem,
+    Robot,
+    Sighting,
+)
 from cordee.planning.names import UnknownName, listing, resolve
+from cordee.planning.site.map import SiteMap
 from cordee.storage import suggest
 
 _TYPES: dict[str, Any] = {"str": str, "int": int, "float": float, "bool": bool, "any": Any}
@@ -71,3 +80,33 @@ def _wanted_instead(value: Any, parameter: Parameter) -> str:
     except msgspec.ValidationError:
         return _TYPE_WORDS[parameter.type]
     return ""
+
+
+def lost_names(mission: Mission, site: SiteMap) -> str:
+    """The first place or object of a mission that the map does not have, in words. Or ""."""
+    for goal in mission.goals:
+        if goal.place is not None and goal.place not in site.places:
+            return (
+                f'goal {goal.number} names the place "{goal.place}", which the fleet\'s map lacks.'
+            )
+        if goal.kind == "deliver" and goal.subject not in site.objects:
+            return f'goal {goal.number} names "{goal.subject}", which the fleet\'s map lacks.'
+    return ""
+
+
+def stranded_goals(problem: Problem) -> dict[int, str]:
+    """The deliveries whose object is at a place that the map has lost, each with the way out."""
+    objects, site = problem.objects(), problem.brief.site
+    deliveries = (goal for goal in problem.brief.mission.goals if goal.kind == "deliver")
+    reasons = {g.number: why_stranded(g.subject, objects[g.subject], site) for g in deliveries}
+    return {number: reason for number, reason in reasons.items() if reason}
+
+
+def why_stranded(item: str, seen: Sighting, site: SiteMap) -> str:
+    """The way out if an object was last put at a place that the map has lost, or else ""."""
+    if seen.place is None or seen.place in site.places:
+        return ""
+    return (
+        f'{item} was last put at "{seen.place}", which the map no longer has. Say where it is: '
+        f"cordee moved {shlex.quote(item)} PLACE"
+    )

@@ -50,7 +50,9 @@ def test_copies_stay_fresh_without_being_sent_whole(lab, play, monkeypatch):
         return text
 
     async def done_by(fleet, robot):
-        (copy,) = (await fleet.client._ask(robot, "missions", ListRecords({}), Records)).records
+        (copy,) = (
+            await fleet.client.robots.ask(robot, "missions", ListRecords({}), Records)
+        ).records
         return sum(status.state == "done" for status in copy.statuses.values())
 
     async def story(fleet):

@@ -16,6 +16,7 @@ from cordee.fipa import Message
 from cordee.node import Node
 from cordee.planning.execution import bidding, messages
 from cordee.planning.execution.bidding import Planner
+from cordee.planning.execution.coordinator import corrections
 from cordee.planning.execution.coordinator.acceptor import MAX_ACCEPTORS, Acceptor, acceptors_of
 from cordee.planning.execution.coordinator.broadcast import RecordBroadcast
 from cordee.planning.execution.coordinator.mission_loop import MissionLoop
@@ -23,6 +24,7 @@ from cordee.planning.execution.coordinator.proposer import minority, run_electio
 from cordee.planning.execution.delta import RecordDelta, delta_since
 from cordee.planning.execution.halt import Halt
 from cordee.planning.execution.journal import MissionJournal
+from cordee.planning.execution.map_sync import MapSync
 from cordee.planning.execution.messages import (
     MISSIONS,
     ONTOLOGY,
@@ -30,6 +32,8 @@ from cordee.planning.execution.messages import (
     Approve,
     Check,
     Checked,
+    Confirm,
+    Find,
     Follow,
     ListRecords,
     MissionMessage,
@@ -38,9 +42,17 @@ from cordee.planning.execution.messages import (
     Retry,
     StepReport,
     Submit,
+    Witness,
 )
 from cordee.planning.execution.notice_sync import NoticeSync
-from cordee.planning.execution.record import CANCELLED, ENDED, Edition, MissionRecord, at_the_end
+from cordee.planning.execution.record import (
+    CANCELLED,
+    ENDED,
+    Edition,
+    MissionRecord,
+    at_the_end,
+    request_digest,
+)
 from cordee.planning.execution.snapshot import Snapshot
 from cordee.planning.execution.waiting import those_that_answer
 from cordee.planning.mission.plan import Choice
@@ -51,11 +63,16 @@ from cordee.transport.wakeup import Wakeup
 MAX_UNFINISHED = 100
 
 _PAGE = 20
+_MAX_FOUND = 100
 _LONGEST_FOLLOW = 1.0
 _LONGEST_SUBMIT = 4.0
 _FOLLOWED = 64
 _POLL_INTERVAL = 0.5
 _IDLE_POLL_INTERVAL = 60.0
+
+_REQUESTS = (Submit | Confirm | Approve | Retry | Find | Follow | ListRecords | Records) | (
+    Check | Witness | Prepare | Accept
+)
 
 _log = logging.getLogger(__name__)
 
@@ -68,7 +85,13 @@ class Coordinator(Agent):
     """
 
     def __init__(
-        self, node: Node, notice_sync: NoticeSync, halt: Halt, planner: Planner, history: int
+        self,
+        node: Node,
+        notice_sync: NoticeSync,
+        map_sync: MapSync,
+        halt: Halt,
+        planner: Planner,
+        history: int,
     ) -> None:
         services = [messages.service(MISSIONS)]
         super().__init__(messages.agent_of(node.name, MISSIONS), services=services)
@@ -76,6 +99,7 @@ class Coordinator(Agent):
         self.lease = messages.lease_for(node.timing)
         self.journal = MissionJournal(node.database, history)
         self.notices = notice_sync.notices
+        self.map_sync = map_sync
         self.halt = halt
         self.online: set[str] = set()
         self.news = Wakeup()
@@ -93,6 +117,7 @@ class Coordinator(Agent):
         self._edited = Wakeup()
         notice_sync.listeners.append(self._on_news)
         notice_sync.is_needed = self.journal.unfinished.__contains__
+        map_sync.listeners.append(self._on_news)
         halt.listen(self._on_news)
 
     async def setup(self) -> None:
@@ -133,8 +158,10 @@ class Coordinator(Agent):
         return await bidding.plan(self, problem, self._planner)
 
     async def snapshot(self, mission: str) -> Snapshot:
-        snapshot = await Snapshot.take(self, (), mission)
-        return Snapshot(snapshot.robot_statuses.values(), self.journal.records.values())
+        statuses = (await Snapshot.take(self, (), mission)).robot_statuses
+        if await corrections.send(self, self.map_sync, self.journal.records.values(), statuses):
+            statuses = (await Snapshot.take(self, (), mission)).robot_statuses
+        return Snapshot(statuses.values(), self.journal.records.values())
 
     async def ask(self, robot: str, role: str, content: MissionMessage, shape: Any) -> Any:
         if robot == self._node.name and isinstance(content, Accept):
@@ -150,10 +177,7 @@ class Coordinator(Agent):
 
     async def _consider(self, message: Message) -> MissionMessage:
         answer: MissionMessage
-        shapes = (
-            Submit | Follow | ListRecords | Records | Approve | Retry | Prepare | Accept | Check
-        )
-        match messages.decode(message, shapes):
+        match messages.decode(message, _REQUESTS):
             case Prepare() as prepare:
                 answer = await self._acceptor.on_prepare(prepare)
                 self._on_news()
@@ -174,6 +198,12 @@ class Coordinator(Agent):
                 answer = Checked(
                     ours and (is_acceptor or self._broadcast.is_current(mission, edition))
                 )
+            case Witness(report):
+                answer = Checked(await self._loop_of(report.mission).witness(report))
+            case Find(missions):
+                answer = Records(list(filter(None, map(self.journal.find, missions[:_MAX_FOUND]))))
+            case Confirm(mission):
+                answer = Records(await self._confirm(mission))
             case Follow() as follow:
                 answer = await self._follow(follow)
             case request:
@@ -242,6 +272,9 @@ class Coordinator(Agent):
                 coordinator=self._node.name,
                 created=wall_time(),
                 epoch=0,
+                confirmed=submit.confirmed,
+                request=request_digest(mission),
+                age=0.0,
                 priority=mission.priority,
                 policy=mission.policy,
                 acceptors=known[:MAX_ACCEPTORS],
@@ -263,6 +296,17 @@ class Coordinator(Agent):
                 _POLL_INTERVAL
             )
         return []
+
+    async def _confirm(self, mission: str) -> list[MissionRecord]:
+        """Let a stored mission run. The answer is empty unless a majority knows that in time."""
+        if (record := self._record(mission)).state in ENDED:
+            return [record]
+        proposer = self._loop_of(mission).proposer
+        if not proposer.record.confirmed:
+            if proposer.record.ending:
+                return []
+            proposer.update(confirmed=True, reason="")
+        return [proposer.record] if await proposer.flush(_LONGEST_SUBMIT) else []
 
     def _record(self, mission: str) -> MissionRecord:
         if mission not in self.journal.records:
@@ -300,6 +344,9 @@ class Coordinator(Agent):
         """Until a mission ends: coordinate it when it has nobody else, or keep the copy fresh."""
         logs.mission.set(mission)
         tended, seen = self._loop.time(), None
+        if first := self.journal.unfinished.get(mission):
+            # Its age counts from here, should this node come to coordinate it.
+            self.journal.age(first)
         try:
             while record := self.journal.unfinished.get(mission):
                 now, leader = self._loop.time(), record.coordinator

@@ -6,6 +6,7 @@ from typing import Any, Protocol
 from cordee.agents.agent import AgentNode
 from cordee.planning.execution.halt import Halt
 from cordee.planning.execution.journal import MissionJournal
+from cordee.planning.execution.map_sync import MapSync
 from cordee.planning.execution.messages import MissionMessage
 from cordee.planning.execution.notices import Notices
 from cordee.planning.execution.record import MissionRecord
@@ -21,6 +22,7 @@ class CoordinatorContext(Protocol):
     lease: float
     journal: MissionJournal
     notices: Notices
+    map_sync: MapSync
     halt: Halt
     online: set[str]
     news: Wakeup

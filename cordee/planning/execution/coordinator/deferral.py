@@ -9,8 +9,8 @@ from cordee.planning.execution.coordinator import history
 from cordee.planning.execution.record import ENDED, MissionRecord, State
 from cordee.planning.execution.snapshot import Snapshot
 from cordee.planning.mission.problem import Brief, MustWait, NoPlan, Problem
+from cordee.planning.mission.validation import lost_names, stranded_goals
 from cordee.planning.names import listing
-from cordee.transport.clock import wall_time
 
 
 class Hold(Exception):
@@ -29,18 +29,24 @@ class Deferral:
     """
 
     def __init__(
-        self, node: AgentNode, record: MissionRecord, brief: Brief, snapshot: Snapshot
+        self, node: AgentNode, record: MissionRecord, brief: Brief, snapshot: Snapshot, age: float
     ) -> None:
         self.snapshot = snapshot
         self.held: dict[int, str] = {}
         self._record = record
         self._rivals = {
-            r.id: r for r in snapshot.records if r.state not in ENDED and r.id != record.id
+            r.id: r
+            for r in snapshot.records
+            if r.state not in ENDED and r.confirmed and r.id != record.id
         }
         self._impossible: dict[int, str] = {}
         self._queued: MustWait | None = None
         if not snapshot.robot_statuses:
             raise Hold("paused", "no robot is answering.")
+        if lost := lost_names(brief.mission, brief.site):
+            raise Hold(
+                "paused", f"{lost} Put it back in the map, or run: cordee cancel {record.id}"
+            )
         self._check_items()
         if record.policy is not None:
             brief = replace(brief, mission=replace(brief.mission, policy=record.policy))
@@ -48,13 +54,14 @@ class Deferral:
         self._lost = problem.brief.lost
         owners = filter(None, map(node.directory.node, problem.absent))
         self._silent_owners = {owner.name for owner in owners if owner.state == "silent"}
+        self.held |= stranded_goals(problem)
         self._hold_doubts(problem)
         self._problem = replace(
             self._without_wanted(problem),
             doubts={},
             done=history.done(record),
             failed=history.faults(record),
-            elapsed=max(0.0, wall_time() - record.created),
+            elapsed=age,
         )
 
     @property
@@ -103,6 +110,9 @@ class Deferral:
             conditions += [f"{name} cannot write its journal: {robot_status.write_error}"] * bool(
                 robot_status.write_error
             )
+        for name, robot_status in snapshot.robot_statuses.items():
+            if robot_status.out_of_service:
+                conditions.append(f"{name} is out of service: {robot_status.out_of_service}")
         for place, holder in snapshot.occupants.items():
             if holder not in self._lost:
                 conditions.append(f"{holder} occupies {place}.")
@@ -120,7 +130,11 @@ class Deferral:
         robot_statuses = self.snapshot.robot_statuses
         if runaway := next(filter(None, (robot_statuses[name].runaway for name in names)), ""):
             return Hold("paused", runaway)
-        missions = sorted({robot.busy for robot in robots})
+        half_done = self.snapshot.half_done()
+        if names and all(name in half_done for name in names):
+            return Hold("paused", half_done[names[0]])
+        robots = [robot for robot in robots if robot.name not in half_done]
+        names, missions = [r.name for r in robots], sorted({robot.busy for robot in robots})
         if missions == [self._record.id]:
             return Hold("pending", f"it waits for {listing(names)} to finish a step")
         verb = "works" if len(names) == 1 else "work"

@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 from msgspec.structs import replace
 
 from cordee.planning.execution.messages import RobotStatus
-from cordee.planning.execution.record import ENDED, MissionRecord, StepStatus
+from cordee.planning.execution.record import ENDED, MissionRecord, StepStatus, forgotten
 from cordee.planning.execution.unconfirmed import accounted_for, picks
 from cordee.planning.mission.goals import Mission
 from cordee.planning.mission.plan import Candidate, Step
@@ -19,7 +19,9 @@ def reconciled(record: MissionRecord, robot_statuses: Mapping[str, RobotStatus])
     for step in record.unheard():
         if step.robot in robot_statuses:
             status = robot_statuses[step.robot].steps.get(step.id, StepStatus())
-            if status.state in ENDED:
+            if status.serial < (known := statuses[step.id]).serial:
+                statuses[step.id] = forgotten(known, step.id in record.repeatable)
+            elif status.state in ENDED:
                 statuses[step.id] = status
             elif status.state != "running":
                 statuses[step.id] = replace(status, state="cancelled", reason="")

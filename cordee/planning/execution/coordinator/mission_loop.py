@@ -18,6 +18,7 @@ from cordee.planning.execution.record import (
     MissionRecord,
     Replan,
     State,
+    StepStatus,
     at_the_end,
     outcome,
 )
@@ -31,6 +32,8 @@ _RETRY_INTERVAL = 0.3
 _POLL_INTERVAL = 1.0
 _MIN_INTERVAL = 0.05
 _RENEWALS = 5
+_CONFIRMATION_LEASES = 3
+_UNCONFIRMED = "its dispatch failed, so it was never started."
 
 _log = logging.getLogger(__name__)
 
@@ -56,6 +59,20 @@ class MissionLoop:
         if self._monitor is not None:
             self._monitor.on_report(report, self._loop.time())
             self._heard.set()
+
+    async def witness(self, report: StepReport) -> bool:
+        """Have a majority store a robot's report, and return whether the plan goes on with it."""
+        if (plan := self._monitor) is None:
+            return False
+        self.on_report(report)
+        self.proposer.update(statuses=dict(plan.statuses))
+        running = [number for number, each in report.steps.items() if each.state == "running"]
+        stored = [self.record.statuses.get(number, StepStatus()) for number in running]
+        is_current = all(
+            (each.state, each.serial) == ("running", report.steps[number].serial)
+            for number, each in zip(running, stored, strict=True)
+        )
+        return is_current and await self.proposer.flush(_POLL_INTERVAL)
 
     def on_news(self) -> None:
         self._news.fire()
@@ -87,10 +104,20 @@ class MissionLoop:
     async def _prepare(self) -> Ending | None:
         # No successor may take the last plan up again once another is being made.
         await self.proposer.commit()
+        if not await self._await_confirmation():
+            # From here on a confirmation comes too late.
+            self.proposer.update(ending=("cancelled", _UNCONFIRMED))
+            return self.record.ending
         if len(self.record.replans) > triggers.MAX_REPLANS:
             last = self.record.replans[-1].reason
             return "failed", f"it has had {triggers.MAX_REPLANS} new plans, and again {last}"
         return await self.replanner.run()
+
+    async def _await_confirmation(self) -> bool:
+        deadline = self._loop.time() + _CONFIRMATION_LEASES * self._context.lease
+        while not self.record.confirmed and self._loop.time() < deadline:
+            await self._context.news.wait_for(deadline - self._loop.time())
+        return self.record.confirmed
 
     def _is_cancelled(self) -> bool:
         return self._context.notices.says("cancelled", self.record.id)
@@ -121,13 +148,14 @@ class MissionLoop:
         )
         self.proposer.update(state=ending[0], reason=ending[1])
         _log.info("it has ended: %s %s", *ending)
-        await self.proposer.close()
+        await self.proposer.flush(context.lease)
 
     async def _supervise(self) -> Ending | None:
         """Run the current plan until it is over. None means that another is needed."""
         # No lease goes out for a plan that a successor might not know.
         await self._unless_cancelled(asyncio.create_task(self.proposer.commit()))
-        plan = PlanMonitor(self.record, self._brief.site, self._context.lease, self._loop.time())
+        site = self.replanner.brief.site
+        plan = PlanMonitor(self.record, site, self._context.lease, self._loop.time())
         self._monitor = plan
         unanswered: set[str] = set()
         last = _phases(plan)

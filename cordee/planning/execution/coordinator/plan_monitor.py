@@ -6,6 +6,7 @@
   they can.
 - A failed step, a refused lease or a robot that stays silent ends the plan: robots are released,
   and finish only the step that they are in. Cancelling stops that step too.
+- So does a robot whose report is behind what it has said before: it has lost its journal.
 - The plan is over once each robot has confirmed that, or has been silent for longer than its lease
   and the time that a step takes to stop. Only then may its work go to another.
 """
@@ -16,7 +17,14 @@ from collections.abc import Iterable
 from msgspec.structs import replace
 
 from cordee.planning.execution.messages import Lease, PlanPart, Release, StepReport
-from cordee.planning.execution.record import ENDED, MissionRecord, StepStatus, at_the_end
+from cordee.planning.execution.record import (
+    ENDED,
+    FORGOTTEN,
+    MissionRecord,
+    StepStatus,
+    at_the_end,
+    forgotten,
+)
 from cordee.planning.execution.step_rules import TIME_TO_STOP, ends_with_lease
 from cordee.planning.mission.plan import Step
 from cordee.planning.mission.problem import later_sightings
@@ -75,7 +83,7 @@ class PlanMonitor:
         record = self._record
         if self.is_to_stop(robot):
             return Release(record.id, record.epoch, record.round, self.abort, self.sightings)
-        lease = Lease(record.id, record.epoch, record.round, objects=self.sightings)
+        lease = Lease(record.id, record.epoch, record.round, objects=self.sightings, witnesses=True)
         if robot not in self._latest:
             return lease
         report, heard_at = self._latest[robot]
@@ -107,8 +115,14 @@ class PlanMonitor:
         self._latest[report.robot] = report, now
         self.sightings |= later_sightings(self.sightings, report.objects)
         for step in self._steps.get(report.robot, ()):
-            if self._status(step).state not in ENDED:
-                self.statuses[step.id] = report.steps.get(step.id, StepStatus())
+            known, told = self._status(step), report.steps.get(step.id, StepStatus())
+            if told.serial < known.serial:
+                self.give_up(f"{report.robot} has no record of its steps: {FORGOTTEN}")
+                told = forgotten(
+                    known, known.state != "running" or step.id in self._record.repeatable
+                )
+            if known.state not in ENDED:
+                self.statuses[step.id] = told
         self._check_steps(self._steps.get(report.robot, []))
 
     def on_silence(self, robots: Iterable[str], now: float) -> None:

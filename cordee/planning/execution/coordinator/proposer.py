@@ -92,18 +92,15 @@ class Proposer:
         """The last edition that is worth the acceptors' disks."""
         self._accepted = dict.fromkeys(acceptors_of(record), -1)
         self._asked_at = dict.fromkeys(self._accepted, -float("inf"))
-        self._due = Wakeup()
+        self._due, self._hurry = Wakeup(), Wakeup()
+        self._urgent = -1
+        """The last revision that must not wait for a batch."""
         context.journal.note(record)
 
     @property
     def ends(self) -> float:
         """Until when this node is sure to be the only coordinator."""
         return self._of_quorum(self._asked_at) + self._context.lease
-
-    @property
-    def is_accepted(self) -> bool:
-        """Whether a majority has the last edition that matters."""
-        return self._of_quorum(self._accepted) >= self._written.revision
 
     async def renew(self) -> None:
         """Keep the acceptors up to date until cancelled. Raises `Deposed` in a group."""
@@ -136,12 +133,16 @@ class Proposer:
             await self.news.wait_for(_RETRY_INTERVAL)
         self.update(state=shown.state, reason=shown.reason)
 
-    async def close(self) -> None:
-        """Give the last edition a moment to reach the acceptors."""
+    async def flush(self, timeout: float) -> bool:
+        """Send the record without delay, and return whether a majority has it within `timeout`."""
+        needed = self._urgent = self._written.revision
+        self._hurry.fire()
         with contextlib.suppress(TimeoutError):
-            async with asyncio.timeout(self._context.lease):
-                while not self.is_accepted:
+            async with asyncio.timeout(timeout):
+                while self._of_quorum(self._accepted) < needed:
                     await self.news.wait_for(_RETRY_INTERVAL)
+                return True
+        return False
 
     def _of_quorum(self, by_acceptor: dict[str, Any]) -> float:
         needed = quorum(self.record, self._context.lost())
@@ -181,8 +182,8 @@ class Proposer:
         Only robots at work need a fresh term, and their steps' news can go in batches.
         """
         at_work = written.planned and not written.spent
-        if at_work:
-            await asyncio.sleep(_BATCH)
+        if at_work and written.revision >= self._urgent:
+            await self._hurry.wait_for(_BATCH)
         if self._written is written:
             lease = self._context.lease
             await self._due.wait_for(lease / _RENEWALS if at_work else lease)
@@ -200,6 +201,8 @@ class Proposer:
 
 def _durable_part(record: MissionRecord) -> object:
     """The record without its steps' progress. A change in this is worth a write."""
-    states = {number: (each.state, each.cause) for number, each in record.statuses.items()}
+    states = {
+        number: (each.state, each.cause, each.serial) for number, each in record.statuses.items()
+    }
     unheard = [step.id for step in record.unheard()]
     return replace(record, revision=0, statuses={}), states, unheard

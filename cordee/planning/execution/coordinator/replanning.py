@@ -18,7 +18,7 @@ from cordee.planning.execution.record import ENDED, MissionRecord, State
 from cordee.planning.execution.waiting import those_that_answer
 from cordee.planning.mission.plan import Candidate, Choice
 from cordee.planning.mission.policy import Policy
-from cordee.planning.mission.problem import NoPlan, Problem
+from cordee.planning.mission.problem import Brief, NoPlan, Problem
 from cordee.planning.names import listing
 from cordee.transport.clock import wall_time
 
@@ -51,7 +51,6 @@ class Replanner:
     def __init__(self, context: CoordinatorContext, proposer: Proposer) -> None:
         self._context = context
         self._proposer = proposer
-        self._brief = proposer.submit.brief
         self._loop = asyncio.get_running_loop()
         self._random = random.Random(context.node.incarnation)
         self._answers: dict[bytes, Choice | NoPlan] = {}
@@ -59,6 +58,12 @@ class Replanner:
         self._stood_still = False
         self._offered: Choice | None = None
         self._approved: Candidate | None = None
+
+    @property
+    def brief(self) -> Brief:
+        """The mission, on the fleet's latest map and model if any has been published."""
+        brief, latest = self._proposer.submit.brief, self._context.map_sync.current
+        return replace(brief, site=latest.site, model=latest.model) if latest.number else brief
 
     def approve(self, name: str | None, policy: Policy | None) -> None:
         if (choice := self._offered) is None:
@@ -108,7 +113,7 @@ class Replanner:
             if plan := self._decision(proposal.choice):
                 return await self._adopt(proposal, plan)
         await self._await_approval(proposal.choice)
-        if self._approved is None:
+        if self._approved is None or proposal.deferral.problem.brief.site != self.brief.site:
             return False
         async with context.turn(proposer.record):
             return await self._adopt(proposal, self._approved)
@@ -131,13 +136,19 @@ class Replanner:
         snapshot = await context.snapshot(proposer.record.id)
         proposer.publish(history.reconciled(proposer.record, snapshot.robot_statuses))
         snapshot.records = list(context.journal.records.values())
-        if why := history.final_failure(proposer.record, self._brief.settings.retries):
+        if why := history.final_failure(proposer.record, self.brief.settings.retries):
             raise Hold("failed", why)
         nodes = context.node.directory.nodes()
         if proposer.record.replans or not all(node.alive for node in nodes):
-            await snapshot.look_at_zones(context.node, self._brief.site)
-        deferral = Deferral(context.node, proposer.record, self._brief, snapshot)
-        why = history.lasting_obstacle(proposer.record, self._brief.settings.retries)
+            await snapshot.look_at_zones(context.node, self.brief.site)
+        deferral = Deferral(
+            context.node,
+            proposer.record,
+            self.brief,
+            snapshot,
+            context.journal.age(proposer.record),
+        )
+        why = history.lasting_obstacle(proposer.record, self.brief.settings.retries)
         if why and self._planned_in == self._circumstances():
             raise deferral.verdict(why)
         while True:
@@ -153,7 +164,9 @@ class Replanner:
 
     async def _plan(self, problem: Problem) -> Choice:
         """Plan, but remember failures: a waiting mission asks the same again and again."""
-        if (key := _digest(problem)) not in self._answers:
+        if (
+            key := _digest(problem) + self._context.map_sync.current.digest.encode()
+        ) not in self._answers:
             if len(self._answers) >= _REMEMBERED:
                 self._answers.clear()
             try:
@@ -173,7 +186,7 @@ class Replanner:
 
         An approval holds for a later plan with the same steps. Replans need none.
         """
-        asks = self._brief.mission.policy.approve and not self._proposer.record.planned
+        asks = self.brief.mission.policy.approve and not self._proposer.record.planned
         if not asks or not choice.chosen.steps:
             return choice.chosen
         same = (c for c in choice.candidates if _steps_of(c) == _steps_of(self._approved))
@@ -214,6 +227,7 @@ class Replanner:
             record = replace(
                 history.with_plan(proposer.record, plan, deferral.problem, robot_statuses),
                 planned_at=wall_time(),
+                age=round(context.journal.age(old), 2),
                 choice=_summary(proposal.choice, plan),
                 held=deferral.held,
                 notices=[each.key for each in deferral.snapshot.notices.on_the_fleet()],
@@ -227,7 +241,8 @@ class Replanner:
         return Engage(record.id, record.epoch, record.round + 1, acts, self._context.lease)
 
     def _circumstances(self) -> object:
-        return set(self._context.online), self._context.notices.on_the_fleet()
+        context = self._context
+        return set(context.online), context.notices.on_the_fleet(), context.map_sync.current.stamp
 
     def _situation(self) -> object:
         """All that this node knows without asking, and that may end a wait."""

@@ -1,43 +1,63 @@
 """The executor agent, which is a robot's task layer."""
 
 import asyncio
+import contextlib
 import itertools
 import logging
 
 from msgspec.structs import replace
 
-from cordee.agents import Agent, on, serve
+from cordee.agents import Agent, Refused, on, serve
+from cordee.directory.records import Change
+from cordee.errors import CordeeError
 from cordee.fipa import Message
 from cordee.node import Node
 from cordee.planning.execution import messages
+from cordee.planning.execution.executor.halting import keep_confirming
 from cordee.planning.execution.executor.interfaces import ActionLayer
 from cordee.planning.execution.executor.locks import StepLocks
 from cordee.planning.execution.executor.plan_runner import PlanRunner
+from cordee.planning.execution.executor.threads import Threads
 from cordee.planning.execution.halt import Halt
 from cordee.planning.execution.journal import RobotJournal
+from cordee.planning.execution.map_sync import MapSync
 from cordee.planning.execution.messages import (
+    MISSIONS,
     ONTOLOGY,
     TASKS,
+    Checked,
+    Clear,
     Describe,
     Engage,
     Enquire,
     KnownPeers,
     Lease,
     ListPeers,
+    MapExchange,
     MissionMessage,
     NoticeExchange,
     Peer,
+    ReadFiles,
     Release,
+    Remind,
     RobotStatus,
+    Sightings,
     StepReport,
+    Witness,
 )
 from cordee.planning.execution.notice_sync import NoticeSync, digest
-from cordee.planning.execution.record import StepStatus, step_document
+from cordee.planning.execution.record import FORGOTTEN, StepStatus, forgotten, step_document
+from cordee.planning.site.map import SiteMap
 from cordee.transport.wakeup import Wakeup
 
 _PROGRESS_EVERY = 0.25
 _IDLE_POLL_INTERVAL = 60.0
 _TIME_TO_WIND_UP = 2.0
+_RETRY_INTERVAL = 0.2
+
+_REQUESTS = (
+    Describe | ListPeers | Engage | Lease | Release | Enquire | Remind | Clear | Sightings
+) | (NoticeExchange | MapExchange | ReadFiles)
 
 _log = logging.getLogger(__name__)
 
@@ -55,6 +75,7 @@ class Executor(Agent):
         actions: ActionLayer,
         locks: StepLocks,
         notice_sync: NoticeSync,
+        map_sync: MapSync,
         halt: Halt,
     ) -> None:
         services = [messages.service(TASKS)]
@@ -63,9 +84,13 @@ class Executor(Agent):
         self.actions = actions
         self.halt = halt
         self.news = Wakeup()
+        self.threads = Threads()
         self.suspect_after = node.timing.suspect_after
         self._locks = locks
         self._notice_sync = notice_sync
+        self._map_sync = map_sync
+        self._site = map_sync.current.site
+        self._is_witnessed = False
         self._node = node
         self._loop = asyncio.get_running_loop()
         self._plan_runner: PlanRunner | None = None
@@ -81,16 +106,44 @@ class Executor(Agent):
 
     async def setup(self) -> None:
         await self._recover()
-        self.halt.listen(self._on_halt)
+        self.halt.listen(self.news.fire)
         self._notice_sync.listeners.append(self.news.fire)
+        self._map_sync.listeners.append(lambda: self._use_site(self._map_sync.current.site))
         self.actions.listeners.append(self.news.fire)
-        self._on_halt()
+        self._locks.on_claimed = self.news.fire
         self.start_task(self._keep_reporting())
         self.start_task(self._keep_announcing())
+        self.start_task(self._keep_claiming_zones())
+        self.start_task(keep_confirming(self, self._is_acting))
         self.start_task(self._notice_sync.keep_in_step(self))
+        self.start_task(self._map_sync.keep_in_step(self))
+        self._stop_listening = self._node.directory.listen(self._on_directory_change)
+
+    async def teardown(self) -> None:
+        self._stop_listening()
+
+    @property
+    def site(self) -> SiteMap:
+        return self._site
 
     def lease_left(self) -> float:
         return max(0.0, self._lease_ends - self._loop.time())
+
+    def why_unfit(self) -> str:
+        if half_done := self.journal.memory.half_done:
+            return half_done.advice(self._node.name)
+        reason = self.actions.out_of_service
+        return reason and f"it is out of service: {reason}"
+
+    async def await_witness(self, mission: str) -> None:
+        while self._is_witnessed:
+            coordinator = self._coordinator.partition("@")[0].removesuffix(f".{MISSIONS}")
+            with contextlib.suppress(*messages.FAILURES):
+                request = Witness(self._report(mission))
+                answer = await messages.ask_robot(self, coordinator, MISSIONS, request, Checked)
+                if answer.is_current:
+                    return
+            await asyncio.sleep(_RETRY_INTERVAL)
 
     def announce(self, urgent: bool) -> None:
         self._changed.set()
@@ -116,15 +169,14 @@ class Executor(Agent):
 
     def current_mission(self) -> str:
         """The mission that has this robot now, if any."""
-        memory, own = self.journal.memory, self._plan_runner
+        memory = self.journal.memory
         reserved = not memory.released and self._loop.time() < self._reserved_until
-        return memory.mission if reserved or (own and own.acting) else ""
+        return memory.mission if reserved or self._is_acting() else ""
 
     @serve(ontology=ONTOLOGY)
     async def _answer(self, message: Message) -> str:
         answer: MissionMessage
-        shapes = Describe | ListPeers | Engage | Lease | Release | Enquire | NoticeExchange
-        match messages.decode(message, shapes):
+        match messages.decode(message, _REQUESTS):
             case Describe(mission):
                 await self.journal.mend()
                 answer = self._describe(mission)
@@ -143,6 +195,13 @@ class Executor(Agent):
             case NoticeExchange(notices):
                 await self._notice_sync.take(notices)
                 answer = NoticeExchange(self._notice_sync.all())
+            case MapExchange() as exchange:
+                answer = await self._map_sync.answer(exchange)
+            case ReadFiles():
+                answer = await self._map_sync.read_files()
+            case correction:
+                await self._correct(correction)
+                answer = self._describe("")
         return messages.encode(answer)
 
     @on("inform", ontology=ONTOLOGY)
@@ -157,12 +216,47 @@ class Executor(Agent):
         """Settle the step that was running when the daemon last stopped."""
         for mission, steps in list(self.journal.steps.items()):
             for number, status in list(steps.items()):
-                if status.state == "running":
-                    failed = replace(status, state="failed", reason="a restart interrupted it.")
-                    again = StepStatus(started=status.started)
-                    await self.journal.save_step(
-                        mission, number, again if status.cause == "again" else failed
+                if status.state != "running":
+                    continue
+                after = replace(status, state="failed", reason="a restart interrupted it.")
+                if status.cause == "again":
+                    after = StepStatus(started=status.started)
+                elif status.cause == "unsure":
+                    after = replace(after, code="half-done")
+                label = self.journal.memory.doing or f"step {number}"
+                await self.journal.save_step(mission, number, after, label)
+
+    async def _correct(self, correction: Remind | Clear | Sightings) -> None:
+        """Take in what others know better than this robot's journal."""
+        journal = self.journal
+        match correction:
+            case Remind(serial, half_done) if serial > journal.memory.acts:
+                _log.warning("This robot has done steps that it has no record of: %s", FORGOTTEN)
+                journal.count_on_from(serial)
+                if half_done:
+                    status = forgotten(StepStatus(), repeatable=False)
+                    await journal.save_step(
+                        half_done.mission, half_done.step, status, half_done.label
                     )
+            case Clear(half_done) if half_done == journal.memory.half_done:
+                if self._is_acting():
+                    raise Refused(f"{self._node.name} is still running that step.")
+                journal.clear_half_done()
+            case Sightings(objects):
+                journal.learn(objects)
+        self.news.fire()
+        await journal.try_save()
+
+    def _use_site(self, site: SiteMap) -> None:
+        if site != self._site:
+            self._site = site
+            self.actions.use_site(site)
+        self.news.fire()
+
+    def _on_directory_change(self, change: Change) -> None:
+        summary = messages.summary_of(self._node, change.node.name)
+        if self._is_working() and (summary.intrudes or summary.half_done):
+            self.news.fire()
 
     def _note(self, report: StepReport) -> None:
         if self._plan_runner and report.mission == self._plan_runner.mission:
@@ -172,9 +266,10 @@ class Executor(Agent):
 
     def _describe(self, mission: str) -> RobotStatus:
         own, current_mission = self._plan_runner, self.current_mission()
-        busy = current_mission if current_mission != mission or (own and own.acting) else ""
+        busy = current_mission if current_mission != mission or self._is_acting() else ""
+        half_done = self.journal.memory.half_done
         return RobotStatus(
-            replace(self.actions.describe(), busy=busy),
+            replace(self.actions.describe(), busy=half_done.mission if half_done else busy),
             self.journal.memory.acts,
             [name for name, each in self.actions.capabilities.items() if each.repeatable],
             dict(self.actions.withdrawn),
@@ -183,6 +278,9 @@ class Executor(Agent):
             self._notice_sync.all(),
             self.journal.write_error,
             [name for name, each in self.actions.capabilities.items() if each.outlives_lease],
+            self.actions.out_of_service,
+            half_done,
+            self._map_sync.current.stamp,
         )
 
     def _recall(self) -> KnownPeers:
@@ -212,6 +310,8 @@ class Executor(Agent):
 
     def _unavailability(self, engage: Engage) -> str:
         memory = self.journal.memory
+        if reason := self.why_unfit():
+            return reason
         if self.current_mission() not in ("", engage.mission):
             return f"it works on mission {memory.mission}."
         if engage.acts != memory.acts:
@@ -225,12 +325,15 @@ class Executor(Agent):
             return refusal
         if memory.released or lease.round != memory.round:
             return "it has given up this plan."
-        self._coordinator = coordinator
+        self._coordinator, self._is_witnessed = coordinator, lease.witnesses
         self._reserved_until = self._loop.time() + self._lease
         if lease.incarnation == self._node.incarnation:
             self._lease_ends = max(self._lease_ends, lease.until)
         learned = self.journal.learn(lease.objects)
         if lease.part is not None and self._plan_runner is None:
+            if not self._map_sync.current.number:
+                # A coordinator of the first release knows no map but its mission's.
+                self._use_site(lease.part.site)
             self._plan_runner = PlanRunner(self, self._locks, lease.mission, lease.part)
             self._work = self.start_task(self._plan_runner.run())
             self._work.add_done_callback(self.news.fire)
@@ -264,6 +367,9 @@ class Executor(Agent):
             return ""
         return f"the order has epoch {epoch}, and a coordinator with {latest} has spoken."
 
+    def _is_acting(self) -> bool:
+        return self._plan_runner is not None and self._plan_runner.acting
+
     def _is_working(self) -> bool:
         return self._work is not None and not self._work.done()
 
@@ -286,22 +392,31 @@ class Executor(Agent):
             runaway=own.runaway if own else "",
         )
 
-    def _on_halt(self) -> None:
-        self.news.fire()
-        if self.halt.engaged and self.running:
-            self.start_task(self._confirm_halt())
+    def _is_in_joint_step(self) -> bool:
+        """Whether a partner may hold the zones that this robot is in."""
+        return self._plan_runner is not None and self._plan_runner.is_in_joint_step
 
-    async def _confirm_halt(self) -> None:
-        while self.halt.engaged and self._plan_runner and self._plan_runner.acting:
-            await self.news.wait_for(_IDLE_POLL_INTERVAL)
-        self.halt.confirm()
+    async def _keep_claiming_zones(self) -> None:
+        """Keep the zones that the robot holds in step with where it is measured to be."""
+        while True:
+            changed = self.news.wait(self._loop.time() + _IDLE_POLL_INTERVAL)
+            with contextlib.suppress(CordeeError):
+                if not self._is_in_joint_step():
+                    await self._locks.claim(self._site)
+                if not self._is_working():
+                    await self._locks.vacate(unless=self._is_working)
+            await changed
 
     async def _keep_announcing(self) -> None:
         while True:
-            withdrawn = self.actions.withdrawn
-            fitness = digest(dict(withdrawn)) if withdrawn else 0
+            down = [dict(self.actions.withdrawn), self.actions.out_of_service]
             summary = messages.RobotSummary(
-                self.current_mission(), self._notice_sync.digest, fitness
+                self.current_mission(),
+                self._notice_sync.digest,
+                digest(down) if any(down) else 0,
+                self.journal.memory.half_done is not None,
+                [] if self._is_in_joint_step() else self._locks.intrusions(self._site),
+                self._map_sync.current.stamp,
             )
             if summary != self._summary:
                 self._summary = summary

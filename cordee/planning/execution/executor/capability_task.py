@@ -3,91 +3,119 @@
 import asyncio
 import contextlib
 import logging
-from collections.abc import AsyncIterator, Awaitable
-from typing import Any, Self
+from collections.abc import Awaitable
+from typing import Any
 
 import msgspec
 
 from cordee.locking import Grant, LockLost
-from cordee.planning.execution.executor.interfaces import ExecutorContext
+from cordee.planning.execution.executor.threads import Threads
+from cordee.planning.execution.halt import Halt
 from cordee.planning.execution.step_rules import TIME_TO_STOP
 from cordee.planning.mission.capability import StepFailed
 from cordee.transport.wakeup import Wakeup
 
 MAX_RESULT = 16_000
 
+_THREAD_POLL_INTERVAL = 0.05
+
 _log = logging.getLogger(__name__)
 
 
 class CapabilityTask:
-    """One call of a capability, as a task that is watched together with its grants."""
+    """One call of a capability at a time, as a task with the threads that it starts.
 
-    def __init__(self) -> None:
+    `news` fires when the task ends, and when one of its grants is lost.
+    """
+
+    def __init__(self, threads: Threads, news: Wakeup) -> None:
+        self._threads, self._news = threads, news
         self._task: asyncio.Task[Any] | None = None
-        self._losses: list[tuple[Grant, asyncio.Task[LockLost | None]]] = []
+        self._has_returned = False
+        self._losses: dict[Grant, asyncio.Task[LockLost | None]] = {}
 
     @property
     def running(self) -> bool:
-        return self._task is not None and not self._task.done()
+        """Whether the capability is at work. One that was cut short is, while its threads are."""
+        if self._task is None:
+            return False
+        return not self._task.done() or (not self._has_returned and self._threads.are_running(self))
 
     @property
     def wanted(self) -> bool:
-        return self._task is not None and self.running and not self._task.cancelling()
+        return self._task is not None and not self._task.done() and not self._task.cancelling()
 
-    @contextlib.asynccontextmanager
-    async def start(
-        self, work: Awaitable[Any], grants: list[Grant], news: Wakeup
-    ) -> AsyncIterator[Self]:
-        """Run `work` while the block lasts. Leaving the block cancels it.
-
-        `news` fires when it ends, or when a grant is lost.
-        """
-        call = self._task = asyncio.create_task(_contained(work))
-        self._losses = [(grant, asyncio.create_task(grant.lost())) for grant in grants]
-        tasks = [call, *(told for _, told in self._losses)]
-        for task in tasks:
-            task.add_done_callback(news.fire)
-        try:
-            # A task that is cancelled before its first turn never runs its `finally`.
-            await asyncio.sleep(0)
-            yield self
-        finally:
-            for task in tasks:
-                task.cancel()
-            if not call.done():
-                await asyncio.wait([call], timeout=TIME_TO_STOP)
-            if call.done() and not call.cancelled():
-                call.exception()
-
+    @property
     def has_ended(self) -> bool:
-        """Whether the call is over. Raises `LockLost`, even if it has run to its end."""
-        for grant, told in self._losses:
-            if told.done() and (loss := told.result()):
-                raise loss
+        return self._task is not None and self._task.done()
+
+    def start(self, work: Awaitable[Any], grants: list[Grant]) -> None:
+        """Run `work` until it ends, or until `stop`."""
+        self._begin(work)
+        self._losses = {grant: asyncio.create_task(grant.lost()) for grant in grants}
+        for told in self._losses.values():
+            told.add_done_callback(self._news.fire)
+
+    async def result(self) -> Any:
+        """Wait for the result. Raises `LockLost`, even if the call has run to its end."""
+        task = self._task
+        assert task is not None
+        await asyncio.wait([task])
+        if loss := self.loss(list(self._losses)):
+            raise loss
+        if task.cancelled():
+            raise StepFailed("it cancelled itself.")
+        self._has_returned = task.exception() is None
+        return task.result()
+
+    def loss(self, grants: list[Grant]) -> LockLost | None:
+        """How one of the grants was lost, if one was."""
+        for grant in grants:
+            if (told := self._losses.get(grant)) and told.done() and (loss := told.result()):
+                return loss
             # A capability that blocked the loop ends before any loss is told.
             if not grant.valid:
-                raise LockLost(", ".join(grant.tokens), "its lease ran out during the step.")
-        return not self.running
+                return LockLost(", ".join(grant.tokens), "its lease ran out during the step.")
+        return None
 
-    def result(self) -> Any:
-        if self._task is None or self._task.cancelled():
-            raise StepFailed("it cancelled itself.")
-        return self._task.result()
+    def cancel(self) -> None:
+        if self._task is not None and self.wanted:
+            self._task.cancel()
 
-    async def back_out(self, work: Awaitable[None], context: ExecutorContext) -> None:
+    async def stop(self) -> None:
+        """Cancel the call, and give it and its threads their time to end."""
+        losses, self._losses = self._losses, {}
+        for told in losses.values():
+            told.cancel()
+        self.cancel()
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(TIME_TO_STOP):
+                await self.stopped()
+
+    async def back_out(self, work: Awaitable[None], halt: Halt) -> None:
         """Give `work` its time, unless the fleet is halted."""
-        loop = asyncio.get_running_loop()
+        loop, task = asyncio.get_running_loop(), self._begin(work)
         deadline = loop.time() + TIME_TO_STOP
-        async with self.start(work, [], context.news):
-            while self.running and not context.halt.engaged and loop.time() < deadline:
-                await context.news.wait_for(deadline - loop.time())
-        task = self._task
-        if task and task.done() and not task.cancelled() and (error := task.exception()):
+        while not task.done() and not halt.engaged and loop.time() < deadline:
+            await self._news.wait_for(deadline - loop.time())
+        await self.stop()
+        if task.done() and not task.cancelled() and (error := task.exception()):
             _log.error("backing out of a joint step failed", exc_info=error)
 
     async def stopped(self) -> None:
-        if self._task is not None and self.running:
+        if self._task is not None and not self._task.done():
             await asyncio.wait([self._task])
+        while self.running:
+            await asyncio.sleep(_THREAD_POLL_INTERVAL)
+
+    def _begin(self, work: Awaitable[Any]) -> "asyncio.Task[Any]":
+        self._has_returned = False
+        task = self._task = asyncio.create_task(
+            _contained(work), context=self._threads.context_for(self)
+        )
+        task.add_done_callback(self._news.fire)
+        task.add_done_callback(lambda done: done.cancelled() or done.exception())
+        return task
 
 
 async def _contained(call: Awaitable[Any]) -> Any:

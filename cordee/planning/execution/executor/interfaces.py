@@ -4,8 +4,11 @@ from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol
 
+from cordee.agents.agent import AgentNode
 from cordee.locking import Grant
 from cordee.planning.execution.executor.peers import Peers
+from cordee.planning.execution.executor.step_machine import Condition
+from cordee.planning.execution.executor.threads import Threads
 from cordee.planning.execution.halt import Halt
 from cordee.planning.execution.journal import RobotJournal
 from cordee.planning.execution.messages import PlanPart
@@ -87,14 +90,28 @@ class ExecutorContext(Protocol):
     actions: ActionLayer
     halt: Halt
     news: Wakeup
+    threads: Threads
     suspect_after: float
 
+    @property
+    def node(self) -> AgentNode: ...
+
+    @property
+    def site(self) -> SiteMap:
+        """The latest map that the robot has."""
+
     def lease_left(self) -> float: ...
+
+    def why_unfit(self) -> str:
+        """Why the robot may do no step at all: it is out of service, or has one half done."""
 
     def announce(self, urgent: bool) -> None: ...
 
     async def enquire(self, robot: str, mission: str) -> bool:
         """Ask a robot how its steps stand, and say whether it answered."""
+
+    async def await_witness(self, mission: str) -> None:
+        """Return once a majority of the mission's acceptors have the steps' present statuses."""
 
 
 class PlanContext(Protocol):
@@ -104,18 +121,14 @@ class PlanContext(Protocol):
     mission: str
     part: PlanPart
     peers: Peers
-    statuses: dict[int, StepStatus]
-    released: bool
 
     @property
-    def aborted(self) -> bool: ...
+    def site(self) -> SiteMap: ...
 
-    @property
-    def paused(self) -> bool: ...
+    def conditions(self) -> dict[Condition, str]:
+        """The conditions that hold for every step of the plan, with their reasons."""
 
-    def hold(self) -> str: ...
-
-    async def permission(self, step: Step) -> bool: ...
+    async def await_turn(self, step: Step) -> None: ...
 
     def show(self, step: Step, status: StepStatus) -> None: ...
 

@@ -1,24 +1,23 @@
 """The locks that a robot takes for its steps.
 
 A device is held for one step. A zone is taken before the robot sets off into it, and given up only
-when it has arrived somewhere else: through waits, failures, missions and restarts.
+when it has arrived somewhere else: through waits, failures, missions and restarts. A robot that
+finds itself in a zone, because it was pushed or started there, claims that zone too.
 """
 
 import asyncio
 import contextlib
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
 from cordee.errors import CordeeError
 from cordee.locking import Grant, LockLost
 from cordee.node import Node
-from cordee.planning.execution.executor.interfaces import Show
+from cordee.planning.execution.executor.interfaces import ActionLayer, Show
 from cordee.planning.execution.executor.lock_wait import LockWait
 from cordee.planning.execution.journal import RobotJournal
-from cordee.planning.execution.messages import PlanPart
 from cordee.planning.execution.record import Wait
 from cordee.planning.mission.capability import StepFailed
 from cordee.planning.site.map import SiteMap
-from cordee.planning.site.position import Position
 
 _POLL_INTERVAL = 0.2
 
@@ -26,51 +25,83 @@ _POLL_INTERVAL = 0.2
 class StepLocks:
     """The zones and devices that this robot holds, and the `waits` of its current step."""
 
-    def __init__(self, node: Node, journal: RobotJournal) -> None:
+    def __init__(self, node: Node, journal: RobotJournal, actions: ActionLayer) -> None:
         self._node = node
         self._journal = journal
+        self._actions = actions
         self._claims: dict[str, asyncio.Task[None]] = {}
+        self._entering: Collection[str] = ()
         self.waits: list[Wait] = []
+        self.on_claimed: Callable[[], None] = lambda: None
 
-    async def settle(self, position: Position, site: SiteMap) -> None:
+    async def settle(self, site: SiteMap) -> None:
         """At the start: hold just the zones that the robot is in, once their owners are there."""
-        await self.vacate(position)
-        for place in () if self._journal.memory.riding else (position.place, position.toward):
-            if place and (zone := site.zone(place)):
-                await self._note(place, zone)
-                self._claims[place] = asyncio.create_task(self._claim(zone))
+        await self.vacate()
+        await self.claim(site)
         if self._claims:
             await asyncio.wait(self._claims.values(), timeout=self._node.timing.lease)
+
+    async def claim(self, site: SiteMap) -> None:
+        """Ask for each zone that the robot is in and does not hold, for as long as that takes."""
+        for place in sorted(self._inside()):
+            zone, claim = site.zone(place), self._claims.get(place)
+            if zone and self._journal.memory.zones.get(place, zone) != zone:
+                await self._give_up(place)
+            elif not zone or (claim and not claim.done()) or self._node.locks.held(zone):
+                continue
+            if place not in self._entering:
+                await self._note(place, zone)
+            if place not in self._entering:
+                self._claims[place] = asyncio.create_task(self._claim(zone))
+
+    def intrusions(self, site: SiteMap) -> list[str]:
+        """The zones in which the robot's body is, and whose locks it does not hold."""
+        zones = ((place, site.zone(place)) for place in sorted(self._actions.occupied_zones()))
+        return [place for place, zone in zones if zone and not self._node.locks.held(zone)]
 
     def close(self) -> None:
         for claim in self._claims.values():
             claim.cancel()
 
-    async def occupy(self, places: list[str], part: PlanPart, show: Show) -> dict[str, Grant]:
+    async def occupy(
+        self, places: list[str], site: SiteMap, timeout: float, show: Show
+    ) -> dict[str, Grant]:
         """Hold all these zones. It waits long for one only while it holds no other new one.
 
         Otherwise a robot that has stopped in a passage could never get out past one that waits.
         """
-        zones = {place: zone for place in sorted(places) if (zone := part.site.zone(place))}
+        zones = {place: zone for place in sorted(places) if (zone := site.zone(place))}
         had, order = set(self._journal.memory.zones), list(zones)
-        deadline = asyncio.get_running_loop().time() + part.lock_timeout
-        while True:
-            grants: dict[str, Grant] = {}
-            for place in order:
-                await self._drop_claim(place)
-                await self._note(place, zones[place])
-                brief = not had.issuperset(grants) and place not in had
-                if (grant := await self._enter(zones[place], brief, deadline, show)) is None:
-                    break
-                grants[place] = grant
-            else:
-                return grants
-            await self._leave(had)
-            order.insert(0, order.pop(order.index(place)))
+        deadline = asyncio.get_running_loop().time() + timeout
+        self._entering = zones
+        try:
+            while True:
+                grants: dict[str, Grant] = {}
+                for place in order:
+                    await self._drop_claim(place)
+                    await self._note(place, zones[place])
+                    brief = not had.issuperset(grants) and place not in had
+                    if (grant := await self._enter(zones[place], brief, deadline, show)) is None:
+                        break
+                    grants[place] = grant
+                else:
+                    return grants
+                await self.vacate(had)
+                order.insert(0, order.pop(order.index(place)))
+        finally:
+            self._entering = ()
 
-    async def vacate(self, position: Position, keep: Collection[str] = ()) -> None:
-        """Give up the zones that the robot is clear of."""
-        await self._leave({position.place, position.toward, *keep})
+    async def vacate(self, keep: Collection[str] = (), unless: Callable[[], bool] = bool) -> None:
+        """Give up the zones that the robot is clear of, except those to `keep`.
+
+        That takes time, so it is broken off as soon as `unless` is true.
+        """
+        for place in self._journal.memory.zones:
+            if unless():
+                return
+            position = self._actions.position
+            if place not in (position.place, position.toward, *self._inside(), *keep):
+                await self._give_up(place)
 
     async def take(self, resources: list[str], deadline: float, show: Show) -> Grant:
         """Wait for all of `resources`. Raises `StepFailed`, or `Obstacle` if that is in vain."""
@@ -108,12 +139,18 @@ class StepLocks:
                 return await self.take([zone], deadline, show)
         return None
 
-    async def _leave(self, keep: Collection[str | None]) -> None:
-        zones = self._journal.memory.zones
-        for place in [each for each in zones if each not in keep]:
-            await self._drop_claim(place)
-            if await self._node.locks.release(zones[place]):
-                self._journal.leave_zone(place)
+    def _inside(self) -> set[str]:
+        """The places whose zones the robot must hold. A riding module's host holds them for it."""
+        if self._journal.memory.riding:
+            return set()
+        position = self._actions.position
+        return {position.place, position.toward or position.place, *self._actions.occupied_zones()}
+
+    async def _give_up(self, place: str) -> None:
+        await self._drop_claim(place)
+        zone = self._journal.memory.zones.get(place)
+        if zone and await self._node.locks.release(zone):
+            self._journal.leave_zone(place)
 
     async def _note(self, place: str, zone: str) -> None:
         """The journal has a zone before its owner does, so that a crash cannot leak it."""
@@ -126,6 +163,7 @@ class StepLocks:
                 await self._node.locks.acquire(zone)
             except (CordeeError, TimeoutError):
                 await asyncio.sleep(_POLL_INTERVAL)
+        self.on_claimed()
 
     async def _drop_claim(self, place: str) -> None:
         if (claim := self._claims.pop(place, None)) and claim.cancel():

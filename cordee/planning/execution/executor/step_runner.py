@@ -1,35 +1,36 @@
 """Running one step: take its locks, meet its partners, journal it, and call its capability.
 
-| while                      | a step that waits | a repeatable one | any other            |
-| the plan is given up       | is cancelled      | has its lease    | runs on              |
-| the mission is cancelled   | is cancelled      | is cancelled     | is cancelled         |
-| the mission is paused      | waits             | stops and waits  | runs on              |
-| the lease is over          | waits             | stops and waits  | runs on              |
-| the fleet is halted        | waits             | stops and waits  | is cut short         |
-| a lock is lost             | asks again        | stops, asks      | is cut short         |
-
-A capability may declare that it `outlives_lease`, as a drive and a charge do, or that it
-`yields_to_replan`, as a charge does. A joint step never starts again by itself: where another would
-stop and wait, it backs out and fails.
+The rules are in `step_machine`. This module has the activities, and watches the conditions.
 """
 
 import asyncio
 import logging
+from collections.abc import Awaitable, Callable
 from typing import Any
 
 from cordee.errors import CordeeError
 from cordee.locking import Grant, LockLost
+from cordee.planning.execution.executor.barriers import why_barred, why_drained
 from cordee.planning.execution.executor.capability_task import CapabilityTask, as_json
 from cordee.planning.execution.executor.errors import NeedsOperator, Obstacle
 from cordee.planning.execution.executor.interfaces import PlanContext, StepCall
 from cordee.planning.execution.executor.locks import StepLocks
-from cordee.planning.execution.record import BACKING_OUT, Cause, State, StepStatus
-from cordee.planning.execution.step_rules import ends_with_lease, moves
+from cordee.planning.execution.executor.step_machine import (
+    Completed,
+    Condition,
+    Event,
+    Failed,
+    Observed,
+    Phase,
+    StepMachine,
+    Stuck,
+    Traits,
+)
+from cordee.planning.execution.record import BACKING_OUT, State, StepStatus
 from cordee.planning.mission.capability import Capability, StepFailed
 from cordee.planning.mission.plan import Step
 from cordee.transport.clock import wall_time
 
-_ATTEMPTS = 3
 _OVERRUN = 5
 _POLL_INTERVAL = 1.0
 _BEATS = 5
@@ -37,36 +38,27 @@ _BEATS = 5
 _log = logging.getLogger(__name__)
 
 
-class _Cancelled(Exception):
-    """The step is given up with its plan or its mission."""
-
-
-class _Suspended(Exception):
-    """The step stops for now, and may start again."""
-
-
 class _PartnerAbsent(Obstacle):
     """A partner of a joint step did not come."""
 
 
 class StepRunner:
-    """Runs one step on this robot, by the table above, and gives its last status."""
+    """Runs one step on this robot, and gives its last status."""
 
     def __init__(self, step: Step, plan: PlanContext, locks: StepLocks) -> None:
-        self._locks = locks
-        self._step = step
-        self._plan = plan
-        self._context = plan.context
-        self._actions = plan.context.actions
-        self._task = CapabilityTask()
+        self._step, self._plan, self._locks = step, plan, locks
+        self._context = context = plan.context
+        self._actions = context.actions
+        self._loop = asyncio.get_running_loop()
+        self._capability = self._actions.capabilities.get(step.action) or Capability()
+        self._traits = _traits(step, self._capability, self._actions.knows_outcome(step))
+        self._machine = StepMachine(self._traits)
+        self._task = CapabilityTask(context.threads, context.news)
         self._progress = 0.0
         self._started: float | None = None
+        self._is_journalled = False
         self._grants: list[Grant] = []
         self._devices: Grant | None = None
-        capability = self._actions.capabilities.get(step.action)
-        self._repeatable = bool(capability and capability.repeatable)
-        self._outlives_lease = bool(capability and capability.outlives_lease)
-        self._yields = bool(capability and capability.yields_to_replan)
 
     @property
     def acting(self) -> bool:
@@ -74,210 +66,189 @@ class StepRunner:
 
     async def run(self) -> StepStatus:
         """The step's last status, which the caller writes down."""
-        self._locks.waits = []
+        machine, self._locks.waits = self._machine, []
+        activities: dict[Phase, Callable[[], Awaitable[Any]]] = {
+            Phase.WAITING: lambda: self._plan.await_turn(self._step),
+            Phase.PREPARING: self._prepare,
+            Phase.STARTING: self._start,
+            Phase.RUNNING: self._call_capability,
+        }
         try:
-            return self._status("done", result=as_json(await self._attempts()))
-        except _Cancelled:
-            return self._status("cancelled")
-        except NeedsOperator as error:
-            return self._status("failed", reason=str(error), cause="unsure")
-        except Obstacle as error:
-            return self._status("failed", reason=str(error), cause="obstacle")
-        except CordeeError as error:
-            final = isinstance(error, StepFailed) and not error.retry
-            return self._status("failed", reason=str(error), cause="final" if final else "fault")
-        except Exception as error:
-            _log.exception("the capability %s raised an error", self._step.action)
-            detail = f": {str(error).rstrip('.')}." if str(error) else "."
-            detail += " The robot's log has the traceback."
-            # Nobody knows how far it came, so it runs again only if that is safe.
-            cause: Cause = "final" if self._recovery() == "unsure" else "fault"
-            return self._status("failed", reason=f"{type(error).__name__}{detail}", cause=cause)
+            while machine.phase is not Phase.ENDED:
+                if machine.phase is Phase.STOPPING:
+                    machine.handle(await self._stop(), self._loop.time())
+                elif machine.phase is Phase.RUNNING or not self._observe():
+                    await self._carry_out(activities[machine.phase])
+        except asyncio.CancelledError:
+            await self._let_go()
+            raise
+        assert machine.outcome is not None
+        state, reason, cause, result, half_done = machine.outcome
+        code = "half-done" if half_done else ""
+        return self._status(state, reason=reason, cause=cause, result=as_json(result), code=code)
 
     async def stopped(self) -> None:
         """Wait for a capability that goes on although it was cancelled."""
         await self._task.stopped()
 
-    async def _attempts(self) -> Any:
-        capability = self._actions.capabilities.get(self._step.action)
-        if capability is None:
-            raise Obstacle(f'it no longer has the capability "{self._step.action}".')
-        losses = 0
-        while await self._plan.permission(self._step):
-            try:
-                await self._prepare(capability)
-                return await self._act(capability)
-            except _Suspended:
-                pass
-            except LockLost as loss:
-                if (losses := losses + 1) == _ATTEMPTS or self._recovery() != "again":
-                    raise self._cut_short(f"it lost the lock {loss}") from None
-            finally:
-                devices, self._devices = self._devices, None
-                if devices is not None:
-                    await devices.release()
-            if self.acting:
-                raise NeedsOperator("it did not stop.")
-            if self._plan.statuses.get(self._step.id, StepStatus()).state == "running":
-                await self._plan.write(self._step, self._status("pending"))
-        raise _Cancelled
-
-    async def _prepare(self, capability: Capability) -> None:
-        self._check_waiting()
-        task = asyncio.create_task(self._gather(capability))
-        task.add_done_callback(self._context.news.fire)
+    async def _carry_out(self, activity: Callable[[], Awaitable[Any]]) -> None:
+        """Run the present phase's activity until the step leaves that phase."""
+        context, machine = self._context, self._machine
+        joint = self._step.partners and machine.phase in (Phase.STARTING, Phase.RUNNING)
+        interval = context.suspect_after / _BEATS if joint else _POLL_INTERVAL
+        beat = self._loop.time() + interval
+        task = asyncio.create_task(self._event_of(activity()))
+        task.add_done_callback(context.news.fire)
         try:
-            while not task.done():
-                await self._context.news.wait_for(min(_POLL_INTERVAL, self._context.lease_left()))
-                self._check_waiting()
-            task.result()
-        except _PartnerAbsent:
-            await self._back_out()
-            raise
+            while True:
+                left = machine.deadline - self._loop.time()
+                await context.news.wait_for(min(interval, left, context.lease_left() or interval))
+                if machine.phase is Phase.RUNNING and self._task.has_ended:
+                    await asyncio.wait([task])
+                if task.done():
+                    event = task.result()
+                    # The last look comes just before the capability is called.
+                    is_about_to_run = machine.phase is Phase.STARTING and isinstance(
+                        event, Completed
+                    )
+                    if not (is_about_to_run and self._observe()):
+                        machine.handle(event, self._loop.time())
+                if task.done() or self._observe():
+                    return
+                if joint and self._loop.time() >= beat:
+                    beat = self._loop.time() + interval
+                    context.announce(urgent=True)
         finally:
+            if machine.phase is Phase.STOPPING:
+                self._task.cancel()
             if task.cancel():
                 await asyncio.wait([task])
-            elif not task.cancelled():
-                task.exception()
 
-    async def _gather(self, capability: Capability) -> None:
-        step, part, locks = self._step, self._plan.part, self._locks
+    def _observe(self) -> bool:
+        """Tell the machine which conditions hold, and return whether that ends the phase."""
+        step, plan, phase = self._step, self._plan, self._machine.phase
+        conditions = plan.conditions()
+        if phase is not Phase.WAITING:
+            running = phase is Phase.RUNNING
+            barrier = why_barred(self._context, step, plan.site, running)
+            if step.action not in self._actions.capabilities:
+                barrier = f'it no longer has the capability "{step.action}".'
+            reasons = {
+                Condition.BARRED: barrier
+                or (plan.peers.partner_failure(step, begun=True) if running else ""),
+                Condition.DRAINED: why_drained(self._context, step),
+                Condition.LOCK_LOST: "" if phase is Phase.PREPARING else self._lapsed_lock(),
+            }
+            conditions |= {condition: why for condition, why in reasons.items() if why}
+        return self._machine.handle(Observed(conditions), self._loop.time())
+
+    def _lapsed_lock(self) -> str:
+        loss = self._task.loss(self._grants)
+        return f"it lost the lock {loss}" if loss else ""
+
+    async def _event_of(self, activity: Awaitable[Any]) -> Event:
+        try:
+            return Completed(await activity)
+        except LockLost as loss:
+            return Observed({Condition.LOCK_LOST: f"it lost the lock {loss}"})
+        except NeedsOperator as error:
+            return Failed(str(error), "unsure")
+        except Obstacle as error:
+            return Failed(str(error), "obstacle", isinstance(error, _PartnerAbsent))
+        except CordeeError as error:
+            final = isinstance(error, StepFailed) and not error.retry
+            return Failed(str(error), "final" if final else "fault")
+        except Exception as error:
+            _log.exception("the capability %s raised an error", self._step.action)
+            detail = f": {str(error).rstrip('.')}." if str(error) else "."
+            return Failed(
+                f"{type(error).__name__}{detail} The robot's log has the traceback.", None
+            )
+
+    async def _prepare(self) -> None:
+        step, plan, locks = self._step, self._plan, self._locks
 
         def show(status: StepStatus) -> None:
-            self._plan.show(step, status)
+            plan.show(step, status)
 
+        # The map may have made the step's place a zone since the plan was made.
         alone = not step.partners and not self._context.journal.memory.riding
+        places = {*step.zones, *[step.place] * alone}
         # Once the robot is inside, a zone stays its own even if the grant lapses. So it can leave
         # one whose owner is down.
         here = self._actions.position.place
-        wanted = [p for p in step.zones or [step.place] * alone if p != here or p == step.place]
-        zones = await locks.occupy(wanted, part, show)
+        wanted = [place for place in places if place != here or place == step.place]
+        zones = await locks.occupy(wanted, plan.site, plan.part.lock_timeout, show)
         entered = {step.place, *step.route} - {here}
         self._grants = [grant for place, grant in zones.items() if place in entered]
         if step.devices:
-            deadline = asyncio.get_running_loop().time() + part.lock_timeout
+            deadline = self._loop.time() + plan.part.lock_timeout
             self._devices = await locks.take(list(step.devices), deadline, show)
             self._grants.append(self._devices)
         if step.partners:
-            await self._meet(capability.patience)
+            await self._meet(self._capability.patience)
 
     async def _meet(self, patience: float) -> None:
-        loop, peers = asyncio.get_running_loop(), self._plan.peers
-        deadline = loop.time() + patience
+        peers, deadline = self._plan.peers, self._loop.time() + patience
         # From here on a partner may begin, whether or not this robot gets to.
         self._started = self._started or wall_time()
         while late := peers.unready(self._step):
             if why := peers.partner_failure(self._step, begun=False):
                 raise _PartnerAbsent(why)
-            if loop.time() >= deadline:
-                raise _PartnerAbsent(
-                    f"its partner {late[0]} did not show up within {patience:g} s."
-                )
+            if self._loop.time() >= deadline:
+                reason = f"its partner {late[0]} did not show up within {patience:g} s."
+                raise _PartnerAbsent(reason)
             status = StepStatus("pending", f"waits for {late[0]}", waits_for=late, ready=True)
             self._plan.show(self._step, status)
             self._context.announce(urgent=True)
             await asyncio.sleep(self._context.suspect_after / _BEATS / 2)
 
-    async def _act(self, capability: Capability) -> Any:
-        step, loop = self._step, asyncio.get_running_loop()
-        self._started = self._started or wall_time()
-        await self._plan.write(step, self._status("running", cause=self._recovery()))
-        self._check_waiting()
-        if not all(grant.valid for grant in self._grants):
-            raise _Suspended
-        limit = max(capability.timeout, _OVERRUN * step.duration)
-        try:
-            return await self._watch(self._call(), limit, loop.time() + limit)
-        except Exception:
-            await self._back_out()
-            raise
+    async def _start(self) -> None:
+        """Record the start on this robot's disk and, if it must not be repeated, on others too."""
+        self._started, self._is_journalled = self._started or wall_time(), True
+        await self._plan.write(self._step, self._status("running", cause=self._traits.recovery))
+        if not self._traits.repeatable:
+            await self._context.await_witness(self._plan.mission)
+
+    def _call_capability(self) -> Awaitable[Any]:
+        self._task.start(self._actions.run(self._call()), self._grants)
+        return self._task.result()
+
+    async def _stop(self) -> Event:
+        machine = self._machine
+        await self._task.stop()
+        if machine.backs_out and not self.acting and not self._context.halt.engaged:
+            # Its partners learn at once that the robot has given up.
+            status = self._status("running", reason=BACKING_OUT, code="backing-out")
+            self._plan.show(self._step, status)
+            await self._task.back_out(self._actions.back_out(self._call()), self._context.halt)
+        await self._release_devices()
+        if self.acting:
+            return Stuck()
+        if machine.outcome is None and self._is_journalled:
+            self._is_journalled = False
+            await self._plan.write(self._step, self._status("pending"))
+        return Completed()
+
+    async def _let_go(self) -> None:
+        """End the capability as the daemon stops. The journal then says that it was running."""
+        await self._task.stop()
+        await self._release_devices()
+
+    async def _release_devices(self) -> None:
+        devices, self._devices, self._grants = self._devices, None, []
+        if devices is not None:
+            await devices.release()
 
     def _call(self) -> StepCall:
         step, plan = self._step, self._plan
         key = f"{plan.mission}-{min([step.id, *step.partners.values()])}"
-        return StepCall(step, plan.part.site, key, self._grants, self._on_progress, self._agree)
+        return StepCall(step, plan.site, key, self._grants, self._on_progress, self._agree)
 
     async def _agree(self, decides: bool) -> None:
         self._plan.show(self._step, self._status("running", ready=True))
         while not self._plan.peers.have_agreed(self._step, done=not decides):
             await self._context.news.wait_for(_POLL_INTERVAL)
-
-    async def _back_out(self) -> None:
-        """Make the robot safe after a joint step, and tell its partners at once."""
-        if self._step.partners and not self.acting and not self._context.halt.engaged:
-            self._plan.show(
-                self._step, self._status("running", reason=BACKING_OUT, code="backing-out")
-            )
-            await self._task.back_out(self._actions.back_out(self._call()), self._context)
-
-    async def _watch(self, call: StepCall, limit: float, deadline: float) -> Any:
-        loop, context = asyncio.get_running_loop(), self._context
-        blocked = set(context.journal.memory.notices.lanes())
-        interval = context.suspect_after / _BEATS if self._step.partners else _POLL_INTERVAL
-        beat = loop.time() + interval
-        async with self._task.start(self._actions.run(call), call.grants, context.news) as task:
-            while not task.has_ended():
-                self._check_acting(blocked)
-                if loop.time() >= deadline:
-                    raise self._cut_short(f"it took over {limit:g} s.", StepFailed)
-                if self._step.partners and loop.time() >= beat:
-                    beat = loop.time() + interval
-                    context.announce(urgent=True)
-                await context.news.wait_for(
-                    min(interval, deadline - loop.time(), context.lease_left() or interval)
-                )
-            return task.result()
-
-    def _check_waiting(self) -> None:
-        if self._plan.released or self._plan.aborted:
-            raise _Cancelled
-        if self._plan.hold():
-            raise _Suspended
-        if why := self._withdrawal():
-            raise Obstacle(why)
-
-    def _check_acting(self, blocked_before: set[tuple[str, str]]) -> None:
-        step, plan, again = self._step, self._plan, self._recovery() == "again"
-        if plan.aborted or (plan.released and self._yields):
-            raise _Cancelled
-        over = (
-            ends_with_lease(self._repeatable, self._outlives_lease)
-            and self._context.lease_left() <= 0
-        )
-        if self._context.halt.engaged or (plan.paused and again) or over:
-            raise _Suspended if again else self._cut_short(plan.hold())
-        if why := self._withdrawal() or plan.peers.partner_failure(step, begun=True):
-            raise self._cut_short(why)
-        position = self._actions.position
-        lane = (
-            min(position.place, position.toward or ""),
-            max(position.place, position.toward or ""),
-        )
-        notices = self._context.journal.memory.notices
-        if moves(step) and lane not in blocked_before and notices.says("blocked", *lane):
-            raise self._cut_short(f"the lane between {lane[0]} and {lane[1]} is blocked.")
-
-    def _withdrawal(self) -> str:
-        """Why the capability, or one of the robot's parts that it uses, is down."""
-        step, down = self._step, self._actions.withdrawn
-        own = [part for name, part in step.devices.items() if name.startswith(f"{step.robot}/")]
-        for name in (step.action, *own):
-            if name in down:
-                return f"{name} is down: {down[name]}"
-        notices = self._context.journal.memory.notices
-        broken = (name for name in step.devices if notices.says("broken", *name.split("/")))
-        return next((f"{name} is broken." for name in broken), "")
-
-    def _recovery(self) -> Cause:
-        """What becomes of the step if it is cut short."""
-        if self._repeatable and not self._step.partners:
-            return "again"
-        return (
-            "obstacle" if self._repeatable or self._actions.knows_outcome(self._step) else "unsure"
-        )
-
-    def _cut_short(self, why: str, kind: type[StepFailed] = Obstacle) -> StepFailed:
-        return NeedsOperator(why) if self._recovery() == "unsure" else kind(why)
 
     def _on_progress(self, fraction: float) -> None:
         if self._task.wanted:
@@ -293,3 +264,14 @@ class StepRunner:
             ended=None if state in ("pending", "running") else wall_time(),
             **more,
         )
+
+
+def _traits(step: Step, capability: Capability, knows_outcome: bool) -> Traits:
+    return Traits(
+        repeatable=bool(capability.repeatable),
+        joint=bool(step.partners),
+        knows_outcome=knows_outcome,
+        outlives_lease=capability.outlives_lease,
+        yields_to_replan=capability.yields_to_replan,
+        time_limit=max(capability.timeout, _OVERRUN * step.duration),
+    )

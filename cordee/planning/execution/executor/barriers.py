@@ -1,0 +1,97 @@
+"""What a robot checks for itself before each step and while it runs.
+
+A plan was right when it was made. Since then a notice may have been given, the map edited, or a
+robot pushed, so the robot holds the step against all that it knows now.
+"""
+
+import itertools
+
+from cordee.planning.execution import messages
+from cordee.planning.execution.executor.interfaces import ExecutorContext
+from cordee.planning.execution.journal import hosts
+from cordee.planning.execution.step_rules import moves
+from cordee.planning.mission.goals import PICK, PLACE, SHARE_LOAD
+from cordee.planning.mission.plan import Step
+from cordee.planning.mission.problem import whereabouts
+from cordee.planning.site.map import SiteMap
+from cordee.planning.traffic.lanes import why_blocked, why_not_enter
+
+
+def why_barred(context: ExecutorContext, step: Step, site: SiteMap, running: bool) -> str:
+    """Why the step must not start, or go on if it is `running`. Empty if it may."""
+    return (
+        context.why_unfit()
+        or _withdrawal(context, step)
+        or _lost_place(step, site)
+        or ("" if running else _misplaced_item(context, step, site))
+        or (_obstruction(context, step, site) if moves(step) else "")
+    )
+
+
+def why_drained(context: ExecutorContext, step: Step) -> str:
+    """The notice by which the step's robot, or one that takes part in it, gets no more work."""
+    lenders = (name.partition("/")[0] for name in step.devices)
+    robots, notices = (step.robot, *step.modules, *lenders), context.journal.memory.notices
+    return next((f"{name} is drained." for name in robots if notices.says("drained", name)), "")
+
+
+def _withdrawal(context: ExecutorContext, step: Step) -> str:
+    """Why the capability, or one of the parts that it uses, is down."""
+    down, notices = context.actions.withdrawn, context.journal.memory.notices
+    own = [part for name, part in step.devices.items() if name.startswith(f"{step.robot}/")]
+    for name in (step.action, *own):
+        if name in down:
+            return f"{name} is down: {down[name]}"
+    broken = (name for name in step.devices if notices.says("broken", *name.split("/")))
+    return next((f"{name} is broken." for name in broken), "")
+
+
+def _lost_place(step: Step, site: SiteMap) -> str:
+    lost = (place for place in (step.place, *step.route) if place not in site.places)
+    return next((f'the map no longer has "{place}".' for place in lost), "")
+
+
+def _misplaced_item(context: ExecutorContext, step: Step, site: SiteMap) -> str:
+    if step.action not in (PICK, PLACE, SHARE_LOAD) or not (item := step.arguments.get("item")):
+        return ""
+    if item not in site.objects:
+        return f'the map no longer has "{item}".'
+    seen = whereabouts(site.objects[item].at, context.journal.memory.objects.get(item))
+    if step.action == PLACE:
+        return "" if seen.carrier == step.robot else f"it does not carry {item}."
+    source = step.route[0] if step.route else step.place
+    return "" if seen.place == source else f"{item} is no longer at {source}."
+
+
+def _obstruction(context: ExecutorContext, step: Step, site: SiteMap) -> str:
+    """What is in the way of a step that moves the robot along lanes."""
+    memory, position = context.journal.memory, context.actions.position
+    blocked = memory.notices.lanes()
+    for module, host in hosts(memory.objects).items():
+        if host == step.robot and messages.summary_of(context.node, module).half_done:
+            return f"its module {module} has a step half done."
+    if step.route:
+        ahead = (
+            step.route[step.route.index(position.place) :]
+            if position.place in step.route
+            else step.route
+        )
+        lanes = (why_blocked(a, b, blocked) for a, b in itertools.pairwise(ahead))
+        reason = next(filter(None, lanes), "")
+    else:
+        ahead = [step.place]
+        reason = why_not_enter(position, step.place, site, blocked)
+    entered = [place for place in ahead if site.zone(place) and place != position.origin]
+    return reason or _intruder(context, step, entered)
+
+
+def _intruder(context: ExecutorContext, step: Step, zones: list[str]) -> str:
+    """A robot that stands in one of the zones without its lock, as one does that was pushed."""
+    notices = context.journal.memory.notices
+    for other in context.node.directory.nodes() if zones else ():
+        if other.name in (step.robot, *step.partners) or notices.says("lost", other.name):
+            continue
+        for zone in messages.summary_of(context.node, other.name).intrudes:
+            if zone in zones:
+                return f"{other.name} stands in {zone}."
+    return ""
