@@ -43,17 +43,22 @@ class Route:
     handler: Callable[..., Awaitable[Any]]
     body: Any
     answer: Any
+    lenient: Callable[[bytes], Any] | None = None
+    """For a route that no body may hold up: makes the body from whatever bytes have come."""
 
 
 ROUTES: list[Route] = []
 
 
-def route(method: str, path: str) -> Callable[[F], F]:
+def route(
+    method: str, path: str, *, lenient: Callable[[bytes], Any] | None = None
+) -> Callable[[F], F]:
     """Every method but GET needs the operator's token."""
 
     def add(handler: F) -> F:
         types = typing.get_type_hints(handler)
-        ROUTES.append(Route(method, f"/api/{path}", handler, types.get("body"), types["return"]))
+        body, answer = types.get("body"), types["return"]
+        ROUTES.append(Route(method, f"/api/{path}", handler, body, answer, lenient))
         return handler
 
     return add
@@ -89,6 +94,7 @@ def openapi(routes: Iterable[Route]) -> dict[str, Any]:
 def _operation(each: Route, schemas: dict[Any, Any]) -> dict[str, Any]:
     summary, _, description = (inspect.getdoc(each.handler) or "").partition("\n\n")
     errors = {code: {"$ref": f"#/components/responses/{code}"} for code in _ERRORS}
+    required = {"required": each.lenient is None}
     operation = {
         "operationId": each.handler.__name__,
         "summary": summary,
@@ -97,7 +103,7 @@ def _operation(each: Route, schemas: dict[Any, Any]) -> dict[str, Any]:
             {"name": name, "in": "path", "required": True, "schema": {"type": "string"}}
             for name in re.findall(r"{(\w+)}", each.path)
         ],
-        "requestBody": each.body and _content("", schemas[each.body]) | {"required": True},
+        "requestBody": each.body and _content("", schemas[each.body]) | required,
         "responses": {"200": _content("Done.", schemas[each.answer]), **errors},
     }
     return {key: value for key, value in operation.items() if value}

@@ -24,6 +24,8 @@ _PAGE = Path(__file__).parent / "page"
 _PORTS_TO_TRY = 20
 _LARGEST_BODY = 2 << 20
 _TIME_FOR_BODY = 30.0
+_LENIENT_BODY = 64 << 10
+_TIME_FOR_LENIENT_BODY = 0.25
 _MOST_VIEWERS = 64
 _TYPES = {
     ".html": "text/html",
@@ -106,7 +108,9 @@ class Server:
     def _handler(self, route: Route) -> Handler:
         async def handle(request: web.Request) -> web.Response:
             arguments: dict[str, Any] = dict(request.match_info)
-            if route.body is not None:
+            if route.lenient is not None:
+                arguments["body"] = route.lenient(await _start_of_body(request))
+            elif route.body is not None:
                 arguments["body"] = await _body(request, route.body)
             context = self._context.for_caller(self._tokens.role_of(request), request.remote or "")
             answer = await route.handler(context, **arguments)
@@ -152,6 +156,16 @@ async def _body(request: web.Request, shape: Any) -> Any:
             return msgspec.json.decode(await request.read() or b"{}", type=shape)
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
         raise InputError(f"the request's body is wrong: {error}.") from None
+
+
+async def _start_of_body(request: web.Request) -> bytes:
+    """As much of the body as comes at once, even if the rest is late, broken or endless."""
+    data = b""
+    with contextlib.suppress(Exception):
+        async with asyncio.timeout(_TIME_FOR_LENIENT_BODY):
+            while more := await request.content.read(_LENIENT_BODY - len(data)):
+                data += more
+    return data
 
 
 def _fixed(body: bytes, kind: str) -> Handler:

@@ -1,7 +1,8 @@
 """The halt, and clearing a zone."""
 
 import asyncio
-from typing import Annotated, Any
+import json
+from typing import Any
 
 import msgspec
 
@@ -16,7 +17,20 @@ _HEAD_START = 0.08
 
 
 class Halting(msgspec.Struct):
-    reason: Annotated[str, msgspec.Meta(max_length=200)] = ""
+    """`reason` is cut to 200 characters. No body is refused: any other is taken as the reason."""
+
+    reason: str = ""
+
+
+def _halting(body: bytes) -> Halting:
+    text = body.decode(errors="replace")
+    try:
+        # Unlike msgspec, this parser takes lone surrogates, and control characters in strings.
+        said = json.loads(text, strict=False)
+        reason = said.get("reason") if isinstance(said, dict) else said
+        return Halting("" if reason is None else str(reason))
+    except (ValueError, RecursionError):
+        return Halting(text)
 
 
 class Release(msgspec.Struct, forbid_unknown_fields=True):
@@ -46,7 +60,7 @@ class Cleared(msgspec.Struct):
     occupant: str | None
 
 
-@route("POST", "halt")
+@route("POST", "halt", lenient=_halting)
 async def halt(context: ConsoleContext, body: Halting) -> HaltState:
     """Halt the whole fleet until a release.
 

@@ -9,6 +9,7 @@ import contextlib
 import logging
 import math
 import os
+import re
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -31,6 +32,8 @@ _FILE = "halt.json"
 _KEPT = 32
 # The halt itself should reach everyone before everyone repeats it.
 _QUIET = 0.15
+# Control characters, and the surrogates that stand for bytes which could not be decoded.
+_UNFIT = r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]"
 _Text = Annotated[str, msgspec.Meta(max_length=200)]
 
 
@@ -109,7 +112,9 @@ class Halt:
         self._listeners.append(callback)
 
     def engage(self, by: str, reason: str = "") -> None:
-        request = HaltRequest(by[:200], reason[:200], time.time())
+        """Halt the fleet. Whatever the texts hold, they are made fit to send and to print."""
+        by, reason = (re.sub(_UNFIT, " ", str(text)[:200]) for text in (by, reason))
+        request = HaltRequest(by, reason, time.time())
         self._act(Latch(halts={os.urandom(6).hex(): request}))
 
     def release(self) -> None:
