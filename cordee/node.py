@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import functools
+import logging
 import os
 import random
 import socket
@@ -14,6 +15,7 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 from cordee.agents import Agent
 from cordee.agents.container import AgentContainer
 from cordee.directory import Directory, Timing
+from cordee.directory.disks import DiskWitness
 from cordee.directory.entry import Entry
 from cordee.directory.heartbeats import Heartbeats
 from cordee.directory.membership import Membership
@@ -27,11 +29,14 @@ from cordee.locking import Locks
 from cordee.storage import Database
 from cordee.tap import Reporter, Tap, WatchedPort
 from cordee.transport import Network, Sample, Subscription, Wire, World, keys
+from cordee.transport.cancellation import failure_of
 from cordee.transport.mesh import Mesh
 from cordee.transport.network import check_interfaces
 from cordee.transport.post import Post
 from cordee.transport.seal import Sealer
 from cordee.transport.topics import Topics
+
+log = logging.getLogger("cordee")
 
 A = TypeVar("A", bound=Agent)
 _PARTS: tuple[str, ...] = (
@@ -207,7 +212,7 @@ class Node:
             random.SystemRandom(),
             Database(self._state_dir and self._state_dir / f"{self.name}.sqlite"),
             os.getpid(),
-            socket.gethostname(),
+            socket.gethostname().encode(errors="replace").decode(),
             key_file,
         )
 
@@ -223,7 +228,9 @@ class Node:
         self._heartbeats.start()
         await self._join()
         for work in upkeep:
-            exits.push_async_callback(_cancel, asyncio.create_task(work()))
+            task = asyncio.create_task(work())
+            task.add_done_callback(_report)
+            exits.push_async_callback(_cancel, task)
         self._post.start()
         await self.locks.start()
         exits.push_async_callback(self.locks.close)
@@ -249,7 +256,9 @@ class Node:
         for key, value in self._info.items():
             self.directory.announce(key, value)
         membership = Membership(self.name, run, timing, relay, around.random, now)
-        self._heartbeats = Heartbeats(mesh, membership, registry, self._give_way)
+        disks = DiskWitness(self.name, run, self.database)
+        exits.callback(disks.close)
+        self._heartbeats = Heartbeats(mesh, membership, registry, disks, self._give_way)
         self._gateways = gateways = Gateways(registry)
         self._post = Post(self.fleet, mesh, registry, gateways, self.database, timing.round_trip)
         exits.callback(self._post.close)
@@ -343,6 +352,11 @@ class Node:
             advice = ". It has one inside: async with Node(...) as node" if name in _PARTS else ""
             part = "host" if name == "_container" else name.lstrip("_")
             raise AttributeError(f"the node has no {part}{advice}.")
+
+
+def _report(task: "asyncio.Task[None]") -> None:
+    if error := failure_of(task):
+        log.error("the node no longer follows its network or its key file", exc_info=error)
 
 
 async def _cancel(task: "asyncio.Task[None]") -> None:

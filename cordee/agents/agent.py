@@ -25,6 +25,7 @@ from cordee.agents.template import Template
 from cordee.directory.records import check_name
 from cordee.errors import CordeeError, InputError
 from cordee.fipa import AgentId, Message
+from cordee.transport.cancellation import failing_if_stray, failure_of
 from cordee.transport.post import Mailbox, Post
 
 log = logging.getLogger("cordee")
@@ -183,7 +184,7 @@ class Agent:
 
     def __on_task_done(self, task: "asyncio.Task[Any]") -> None:
         del self.__tasks[task]
-        if not task.cancelled() and (error := task.exception()):
+        if error := failure_of(task):
             log.error("a task of %s failed", self.name, exc_info=error)
 
     async def stop(self) -> None:
@@ -194,7 +195,8 @@ class Agent:
         try:
             await self.__end_tasks()
             async with asyncio.timeout(_STOP_TIMEOUT):
-                await self.teardown()
+                with failing_if_stray("it"):
+                    await self.teardown()
         except Exception:
             log.exception("the teardown of %s failed", self.name)
         finally:
@@ -219,7 +221,8 @@ class Agent:
         self.__id = container.admit(self, inbox.mailbox)
         self.__container, self.__inbox, self.__stopping = container, inbox, False
         try:
-            await self.setup()
+            with failing_if_stray(f"the setup of {self.name}"):
+                await self.setup()
         except BaseException:
             self.__stopping = True
             for task in self.__tasks:

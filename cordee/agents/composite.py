@@ -6,6 +6,7 @@ from typing import Any, Union
 
 from cordee.errors import CordeeError, InputError
 from cordee.storage import suggest
+from cordee.transport.cancellation import failing_if_stray
 
 Part = Union[Callable[[], Awaitable[Any]], "StateMachine", "Sequence", "Parallel"]
 _CANCEL_TIMEOUT = 5.0
@@ -27,7 +28,7 @@ class StateMachine:
     async def run(self) -> None:
         """Run from `state` to the end."""
         while self.state is not None:
-            following = await self._states[self.state]()
+            following = await _call(self._states[self.state])
             is_state = isinstance(following, str) and following in self._states
             if following is not None and not is_state:
                 raise CordeeError(
@@ -52,7 +53,7 @@ class Sequence:
         """Return what the last part returned. An exception skips the rest."""
         result = None
         for part in self._parts:
-            result = await part()
+            result = await _call(part)
         return result
 
 
@@ -86,7 +87,8 @@ class Parallel:
 
 
 async def _call(part: Callable[[], Awaitable[Any]]) -> Any:
-    return await part()
+    with failing_if_stray(getattr(part, "__qualname__", "a part of a behaviour")):
+        return await part()
 
 
 def _error_of(task: "asyncio.Task[Any]") -> BaseException | None:

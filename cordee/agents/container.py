@@ -44,9 +44,7 @@ class AgentContainer:
         self.platform_agents: dict[str, Agent] = {}
         self.catalogue = Catalogue(node, fleet, registry, self.register, self.platform_agents)
         self.duplicates = DuplicateFilter()
-        self.monitor = PartnerMonitor(
-            registry, self.platform_agents, post.patience, node.timing.round_trip
-        )
+        self.monitor = PartnerMonitor(registry, post, self.platform_agents, node.timing.round_trip)
         self._directory = Directory(registry)
         self._agents: dict[str, Agent] = {}
         self._evictions: dict[str, asyncio.Task[None]] = {}
@@ -140,14 +138,28 @@ class AgentContainer:
 
         If none appears, the sender gets a ``failure`` and the message is returned unchanged.
         """
+        if others := await self._first_providers(service, sender, expires_in):
+            return message.replace(receivers=(*message.receivers, *others))
+        self.post.fail(message, sender, service, "unknown-service")
+        return message
+
+    async def await_bidders(self, service: str, caller: AgentId, within: float) -> None:
+        """Wait for a first provider of a service, and for those that started along with it."""
+        if not await self._first_providers(service, caller, within):
+            log.warning('%s calls for bids, but no agent offers "%s"', caller, service)
+            return
+        settled_at = self.registry.offered_at + 2 * self.node.timing.round_trip
+        if (left := settled_at - asyncio.get_running_loop().time()) > 0:
+            await asyncio.sleep(min(left, within))
+
+    async def _first_providers(self, service: str, asker: AgentId, within: float) -> list[AgentId]:
+        """The other agents that offer a service, as soon as there is one, or none after a while."""
         loop = asyncio.get_running_loop()
-        deadline = loop.time() + min(expires_in, self.post.patience)
+        deadline = loop.time() + min(within, self.post.patience)
         while True:
-            if others := [name for name in self.offering(service) if name != sender]:
-                return message.replace(receivers=(*message.receivers, *others))
-            if loop.time() >= deadline or self._closed:
-                self.post.fail(message, sender, service, "unknown-service")
-                return message
+            others = [name for name in self.offering(service) if name != asker]
+            if others or loop.time() >= deadline or self._closed:
+                return others
             await self.registry.changed.wait(deadline)
 
     def _evict(self, name: str, node: str) -> None:

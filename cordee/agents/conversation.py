@@ -82,7 +82,7 @@ class Conversation:
     __slots__ = (
         "_answering", "_deadline", "_error", "_expired", "_heard", "_timer", "_waiter", "_within",
         "anyone", "arrival", "ended", "exclusive", "id", "last", "on_end", "opening",
-        "parameters", "parting", "partner", "strays", "table", "task", "token", "turn",
+        "parameters", "parting", "partner", "run", "strays", "table", "task", "token", "turn",
     )  # fmt: skip
 
     def __init__(
@@ -95,6 +95,8 @@ class Conversation:
     ) -> None:
         self.table = table
         self.partner = partner
+        self.run: str | None = None
+        """The run of the node on which the partner was first seen alive."""
         self.id = id
         self.parameters = parameters
         self.opening = self._answering = opening

@@ -11,6 +11,7 @@ from cordee.agents.outcomes import Stray, is_undelivered, outcome_of
 from cordee.errors import CordeeError, InputError
 from cordee.fipa import AgentId, Message
 from cordee.fipa.identifier import as_id
+from cordee.transport.cancellation import FAILURES
 from cordee.transport.post import Mailbox
 
 log = logging.getLogger("cordee")
@@ -49,6 +50,8 @@ class Monitor(Protocol):
 
     def add(self, table: "Conversations") -> None: ...
 
+    def run_of(self, agent: str) -> str | None: ...
+
 
 class ConversationServices(Protocol):
     """The part of `AgentContainer` that conversations and protocols use."""
@@ -64,6 +67,8 @@ class ConversationServices(Protocol):
     def send_soon(self, message: Message, sender: AgentId) -> None: ...
 
     def offering(self, service: str) -> list[AgentId]: ...
+
+    async def await_bidders(self, service: str, caller: AgentId, within: float) -> None: ...
 
     def own_id(self, name: str) -> AgentId: ...
 
@@ -115,8 +120,10 @@ class Conversations:
         conversation = Conversation(self, self.full_name(partner), name, parameters)
         conversation.task = asyncio.current_task(self.loop)
         self.open.setdefault(name, []).append(conversation)
-        if self not in self.container.monitor.tables:
-            self.container.monitor.add(self)
+        monitor = self.container.monitor
+        conversation.run = monitor.run_of(conversation.partner.removesuffix(self.suffix))
+        if self not in monitor.tables:
+            monitor.add(self)
         return conversation
 
     async def begin_onward(
@@ -140,6 +147,7 @@ class Conversations:
         if name is not None:
             self.open.setdefault(name, []).append(conversation)
             if exclusive:
+                conversation.run = self.container.monitor.run_of(sender.removesuffix(self.suffix))
                 self.container.monitor.add(self)
         return conversation
 
@@ -231,7 +239,7 @@ class Conversations:
         """Pass a stray to the agent's `on_stray`."""
         try:
             self.agent.on_stray(stray)
-        except Exception:
+        except FAILURES:
             log.exception("on_stray of %s failed", self.agent.name)
 
     def send_soon(self, message: Message) -> None:

@@ -15,6 +15,7 @@ from cordee.agents.outcomes import Failed, NotUnderstood, Refused
 from cordee.agents.protocols.role import Role
 from cordee.errors import CordeeError
 from cordee.fipa import Message, Performative
+from cordee.transport.cancellation import FAILURES, is_cancelled
 
 log = logging.getLogger("cordee")
 
@@ -81,12 +82,6 @@ class _Workers(Generic[Job]):
         return performative, why[:10_000].encode(errors="replace").decode()
 
 
-def _is_cancelled(error: BaseException) -> bool:
-    """Whether this task is being cancelled, rather than something that it waited for."""
-    task = asyncio.current_task()
-    return isinstance(error, asyncio.CancelledError) and task is not None and task.cancelling() > 0
-
-
 class Handler(_Workers[Message]):
     """Runs an `on` method on its messages, one at a time."""
 
@@ -101,8 +96,8 @@ class Handler(_Workers[Message]):
         logs.conversation.set(job._details.conversation_id)
         try:
             await self._method(job)
-        except (Exception, asyncio.CancelledError) as error:
-            if _is_cancelled(error):
+        except FAILURES as error:
+            if is_cancelled(error):
                 raise
             reply = self._error_reply(error, job)
             if job.performative not in _UNANSWERED and job.sender is not None:
@@ -151,9 +146,9 @@ class Responder(_Workers[Conversation]):
         try:
             if not stopped:
                 await self._role.play(job, self._method)
-        except (Exception, asyncio.CancelledError) as error:
+        except FAILURES as error:
             stopped = self._resume(job) and isinstance(error, asyncio.CancelledError)
-            if _is_cancelled(error):
+            if is_cancelled(error):
                 job.parting = parting
                 raise
             if not stopped:

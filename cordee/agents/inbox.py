@@ -10,6 +10,7 @@ from cordee.agents.handler import Handler, Responder
 from cordee.agents.template import Template
 from cordee.errors import CordeeError
 from cordee.fipa import Message, Performative
+from cordee.transport.cancellation import FAILURES
 from cordee.transport.post import Mailbox
 from cordee.transport.wakeup import Wakeup
 
@@ -90,7 +91,7 @@ class Inbox:
     def _matches(self, template: Template, message: Message) -> bool:
         try:
             return template.matches(message)
-        except Exception:
+        except FAILURES:
             log.exception("a template of %s failed on %r", self._agent.name, message)
             return False
 

@@ -8,18 +8,19 @@ from cordee.agents.conversation import MONITOR_INTERVAL, Conversation
 from cordee.agents.conversations import Conversations, Initiator
 from cordee.agents.outcomes import Outcome, PartnerLost
 from cordee.agents.platform.clients import AMS
+from cordee.directory.records import NodeInfo
 from cordee.directory.registry import Registry
 from cordee.errors import CordeeError
 from cordee.fipa import AgentId
+from cordee.transport.post import Post
 
 
 @dataclass(slots=True)
 class _PartnerState:
     """What the monitor has observed of one conversation's partner."""
 
-    run: str | None = None
-    """The run of the node on which the partner was first seen alive."""
     missing: float = 0.0
+    gone: float = 0.0
     denials: int = 0
 
 
@@ -33,13 +34,14 @@ class PartnerMonitor:
     def __init__(
         self,
         registry: Registry,
+        post: Post,
         platform_agents: Collection[str],
-        timeout: float,
         round_trip: float,
     ) -> None:
         self._registry = registry
         self._platform_agents = platform_agents
-        self._timeout = timeout
+        self._post = post
+        self._timeout = post.patience
         # News of an agent's end can overtake its last messages.
         self._grace = 1 + 2 * round_trip
         self.tables: dict[Conversations, None] = {}
@@ -51,6 +53,16 @@ class PartnerMonitor:
         self.tables[table] = None
         if self._timer is None:
             self._timer = table.loop.call_later(MONITOR_INTERVAL, self._poll)
+
+    def run_of(self, agent: str) -> str | None:
+        """The run of the live node that has this agent, if one has."""
+        node = self._node_of(agent)
+        return node.incarnation if node is not None and node.alive else None
+
+    def _node_of(self, agent: str) -> NodeInfo | None:
+        registry = self._registry
+        name = registry.name if agent in registry.own.agents else registry.host_of(agent)
+        return registry.nodes.get(name or "")
 
     def _poll(self) -> None:
         tables, self.tables, self._timer = self.tables, {}, None
@@ -69,19 +81,23 @@ class PartnerMonitor:
     ) -> str | None:
         """The reason why the partner counts as lost, or None if it does not."""
         name = conversation.partner.removesuffix(conversation.table.suffix)
-        registry = self._registry
         if name in self._platform_agents:
             return None
         if name == conversation.partner:
             return self._why_foreigner_lost(agent, conversation, state)
-        node_name = registry.name if name in registry.own.agents else registry.host_of(name)
-        node = registry.nodes.get(node_name or "")
-        if node is not None and node.alive and state.run in (None, node.incarnation):
-            state.run, state.missing = node.incarnation, 0.0
+        node, run = self._node_of(name), conversation.run
+        if node is not None and node.alive and run in (None, node.incarnation):
+            conversation.run, state.missing, state.gone = node.incarnation, 0.0, 0.0
             return None
         state.missing += MONITOR_INTERVAL
-        if state.run is not None and (node is None or node.incarnation != state.run):
-            return "has stopped or restarted" if state.missing > self._grace else None
+        if run is not None:
+            has_gone = node is None or node.incarnation != run
+        else:
+            # If our first message has been taken, the partner came and went between two polls.
+            has_gone = node is None and conversation.opening is None and not self._post.holds(name)
+        if has_gone:
+            state.gone += MONITOR_INTERVAL
+            return "has stopped or restarted" if state.gone > self._grace else None
         if state.missing > self._timeout + self._grace and not conversation.has_deadline:
             return f"has been out of reach for {self._timeout:.0f} s"
         return None

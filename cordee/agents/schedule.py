@@ -6,6 +6,7 @@ from collections.abc import Awaitable, Callable
 from typing import Any
 
 from cordee.agents.behaviours import Schedule
+from cordee.transport.cancellation import FAILURES, is_cancelled
 
 log = logging.getLogger("cordee")
 
@@ -26,7 +27,9 @@ async def run_schedule(
         try:
             await method()
             failure = ""
-        except Exception as error:
+        except FAILURES as error:
+            if is_cancelled(error):
+                raise
             failure = repr(error)
             if failure != last_failure:
                 log.exception("%s failed", method.__qualname__)

@@ -11,6 +11,14 @@ class Reach(msgspec.Struct, array_like=True, frozen=True):
     via: tuple[str, ...]
 
 
+class DiskState(msgspec.Struct, array_like=True, frozen=True):
+    """A node's database, and how many writes it had when this run began and has now."""
+
+    identity: str
+    writes_at_start: int
+    writes: int
+
+
 class Beat(msgspec.Struct, array_like=True):
     """Fields are only ever added at the end, with a default, so that older nodes pass over them."""
 
@@ -35,3 +43,6 @@ class Beat(msgspec.Struct, array_like=True):
     addresses: tuple[str, ...] = ()
     around: tuple[str, ...] = ()
     """The addresses of the sender's neighbours. If there are none, the last still hold."""
+    disk: DiskState | None = None
+    forgetful: tuple[bytes, ...] = ()
+    """Neighbours whose disks lack writes that the sender has heard of."""

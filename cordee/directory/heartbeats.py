@@ -7,6 +7,7 @@ from collections.abc import Callable
 import msgspec
 
 from cordee.directory.beat import Beat
+from cordee.directory.disks import DiskWitness
 from cordee.directory.entry import decode_entry, encode_entry
 from cordee.directory.membership import Membership, Step
 from cordee.directory.registry import Registry
@@ -29,6 +30,7 @@ class Heartbeats:
         mesh: Mesh,
         membership: Membership,
         registry: Registry,
+        disks: DiskWitness,
         on_displaced: Callable[[], None],
     ) -> None:
         self.addresses: tuple[str, ...] = ()
@@ -36,6 +38,7 @@ class Heartbeats:
         self._mesh = mesh
         self._membership = membership
         self._registry = registry
+        self._disks = disks
         self._on_displaced = on_displaced
         self._loop = asyncio.get_running_loop()
         self._alarm = Alarm(self._tick)
@@ -83,6 +86,7 @@ class Heartbeats:
         if len(sealer.key_ids) > 1:
             sealer.agree_with(each.beat.keys for each in neighbours.by_incarnation.values())
         beat.keys = sealer.key_ids
+        self._disks.fill(beat)
         beat.entry_version = self._registry.own.version
         beat.addresses, is_full = self.addresses, self._is_full(beat)
         beat.entry = self._entry if is_full and len(self._entry) <= _INLINE else None
@@ -109,6 +113,9 @@ class Heartbeats:
         beat = _decode_beat(payload)
         if steps := self._membership.on_beat(name, incarnation, beat, self._loop.time()):
             self._apply(steps)
+        member = self._membership.members.get(name)
+        if member is not None and member.incarnation == incarnation:
+            self._disks.on_beat(name, incarnation, beat)
         if beat.entry_version > self._registry.version_of(name):
             self._take_entry_from_beat(name)
         if self._membership.displaced:

@@ -3,6 +3,7 @@
 import asyncio
 import dataclasses
 import logging
+import math
 from collections.abc import Callable
 from types import MappingProxyType
 
@@ -10,6 +11,7 @@ from cordee.directory.entry import Entry
 from cordee.directory.membership import Member
 from cordee.directory.records import AgentInfo, Change, Kind, NodeInfo
 from cordee.errors import CordeeError, NameTaken
+from cordee.transport.cancellation import FAILURES
 from cordee.transport.wakeup import Wakeup
 
 log = logging.getLogger("cordee")
@@ -33,6 +35,8 @@ class Registry:
         """Called with one of our agents, and the node that had its name first."""
         self.guests: Callable[[], list[AgentInfo]] = list
         """The agents that only the DF knows of, such as those of other platforms."""
+        self.offered_at = -math.inf
+        """When we last learned of a new agent that offers a service."""
         self._clock = asyncio.get_running_loop().time
         self._members: dict[str, Member] = {}
         self._entries: dict[str, Entry] = {}
@@ -53,6 +57,8 @@ class Registry:
             raise CordeeError(f"a node can host at most {MAX_AGENTS:,} agents.")
         self.own.agents[agent] = services
         self._since[agent] = self._clock()
+        if services:
+            self.offered_at = self._clock()
         self.touch()
 
     def remove_agent(self, agent: str) -> None:
@@ -104,6 +110,8 @@ class Registry:
                 self._hosts[agent] = others
         for agent in after.keys() - before.keys():
             self._hosts[agent] = (*self._hosts.get(agent, ()), name)
+            if after[agent]:
+                self.offered_at = self._clock()
 
     def _list(self, member: Member) -> None:
         entry = self._entries[member.name]
@@ -139,7 +147,7 @@ class Registry:
         for listener in list(self.listeners):
             try:
                 listener(Change(kind, node))
-            except Exception:
+            except FAILURES:
                 log.exception("a directory listener failed")
         self.changed.fire()
 

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import fcntl
+import functools
 import os
 import sqlite3
 import threading
@@ -19,6 +20,7 @@ Query = Callable[[str], list[tuple[Any, ...]]]
 _CLOSE_TIMEOUT = 10.0
 # Without a limit the write-ahead log stays as large as the largest burst made it.
 _KEPT_WAL = 4 << 20
+_WRITES = ("CREATE TABLE writes (count INTEGER); INSERT INTO writes VALUES (0)",)
 DAMAGED = (
     " It is left as it is. Put back a copy, or move it aside together with its -wal file; the "
     "node then starts with no memory of its steps and locks."
@@ -43,6 +45,9 @@ class Database:
     def __init__(self, path: Path | None = None, *, identity: str | None = None) -> None:
         self.path = path
         self.durable = path is not None
+        self.writes = 0
+        """How many transactions are on the disk, in all runs that called `count_writes`."""
+        self._counting = False
         self._guard = threading.Lock()
         self._writer = ThreadPoolExecutor(1, "cordee-database") if path else None
         self._claim = _claim(path) if path else None
@@ -82,24 +87,36 @@ class Database:
                 self._sql.executescript(";".join(("BEGIN IMMEDIATE", *steps[version:])))
                 self._sql.execute("REPLACE INTO schemas VALUES (?, ?)", (part, len(steps)))
 
+    def count_writes(self) -> None:
+        """Keep `writes` from now on. An older copy of the file has a lower count."""
+        self.migrate("writes", _WRITES)
+        [(self.writes,)] = self.query("SELECT count FROM writes")
+        self._counting = True
+
     def query(self, sql: str, parameters: Sequence[Any] = ()) -> list[tuple[Any, ...]]:
         """Return the rows of a query. Blocks."""
         with self._access():
             return self._sql.execute(sql, parameters).fetchall()
 
-    def write(self, *statements: Statement) -> None:
+    def write(self, *statements: Statement, counted: bool = True) -> None:
         """Run the statements as one transaction, which is on the disk on return. Blocks."""
-        with self._access(), self._sql:
-            self._sql.execute("BEGIN IMMEDIATE")
-            for sql, parameters in statements:
-                self._sql.execute(sql, parameters)
+        counted = counted and self._counting
+        with self._access():
+            with self._sql:
+                self._sql.execute("BEGIN IMMEDIATE")
+                for sql, parameters in statements:
+                    self._sql.execute(sql, parameters)
+                if counted:
+                    self._sql.execute("UPDATE writes SET count = count + 1")
+            self.writes += counted
 
-    def commit(self, *statements: Statement) -> "asyncio.Future[None]":
+    def commit(self, *statements: Statement, counted: bool = True) -> "asyncio.Future[None]":
         """Start a `write` off the event loop. Writes run in call order, even if cancelled."""
         loop = asyncio.get_running_loop()
+        write = functools.partial(self.write, *statements, counted=counted)
         if self._writer is not None:
-            return asyncio.shield(loop.run_in_executor(self._writer, self.write, *statements))
-        self.write(*statements)
+            return asyncio.shield(loop.run_in_executor(self._writer, write))
+        write()
         done = loop.create_future()
         done.set_result(None)
         return done

@@ -14,6 +14,7 @@ from cordee.storage import Database, suggest
 from cordee.testing.ether import Ether, SimulatedWire
 from cordee.testing.links import Links
 from cordee.testing.loop import Process, VirtualLoop
+from cordee.transport.cancellation import failing_if_stray
 
 T = TypeVar("T")
 
@@ -27,6 +28,16 @@ class _Disk(Database):
     def __init__(self, identity: str) -> None:
         super().__init__(identity=identity)
         self.durable = True
+
+    def image(self) -> bytes:
+        return self._sql.serialize()
+
+    @classmethod
+    def from_image(cls, image: bytes) -> "_Disk":
+        disk = cls("unknown")
+        disk._sql.deserialize(image)
+        [(disk.identity,)] = disk.query("SELECT identity FROM store")
+        return disk
 
     def close(self) -> None:
         """The next life finds it as this one left it."""
@@ -75,6 +86,8 @@ class Simulation:
         self._started: dict[str, bool] = {}
         """Every node that has run, and whether it ever crashed."""
         self._disks: dict[str, _Disk] = {}
+        self._removed_disks: list[_Disk] = []
+        """The tasks of a crashed node may use its disk until the simulation ends."""
         self._errors: list[BaseException] = []
 
     @property
@@ -172,6 +185,24 @@ class Simulation:
 
         Process(rate=1.0).context.run(loop.call_at, until, resume)
 
+    def _copy_disk(self, name: str) -> bytes:
+        """An image of a node's disk as it is now, whether the node runs or not."""
+        if name not in self._disks:
+            raise InputError(f'no node "{name}" has a disk.{suggest(name, self._disks)}')
+        return self._disks[name].image()
+
+    def _wipe_disk(self, name: str) -> None:
+        """Take the disk out of a node that is down, so that it starts with an empty one."""
+        if name in self._lives:
+            raise InputError(f'the node "{name}" is running. Stop or crash it first.')
+        if name in self._disks:
+            self._removed_disks.append(self._disks.pop(name))
+
+    def _restore_disk(self, name: str, image: bytes) -> None:
+        """Give a node that is down an image from `_copy_disk`, which can be used again."""
+        self._wipe_disk(name)
+        self._disks[name] = _Disk.from_image(image)
+
     async def _live(
         self,
         node: Node,
@@ -183,7 +214,8 @@ class Simulation:
                 if not up.done():
                     up.set_result(None)
                 if program is not None:
-                    await program(node)
+                    with failing_if_stray("the program"):
+                        await program(node)
                 await asyncio.Event().wait()
         except Exception as error:
             error.add_note(f"On the node {node.name}.")
@@ -228,5 +260,5 @@ class Simulation:
                 loop.run_until_complete(asyncio.wait(list(tasks), timeout=_WIND_DOWN))
         loop.run_until_complete(loop.shutdown_asyncgens())
         loop.close()
-        for disk in self._disks.values():
+        for disk in (*self._disks.values(), *self._removed_disks):
             Database.close(disk)

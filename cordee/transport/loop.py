@@ -38,5 +38,19 @@ class _AttentiveSelector(selectors.DefaultSelector):
 
 def run(main: Coroutine[Any, Any, T]) -> T:
     """Like `asyncio.run`, on a loop that answers sooner, for more CPU during rapid exchanges."""
+    if _loop_is_running():
+        main.close()
+        raise RuntimeError(
+            "cordee.run starts an event loop, and one is running here already, as in a notebook. "
+            "Write `await main()` in place of `cordee.run(main())`."
+        )
     with asyncio.Runner(loop_factory=lambda: asyncio.SelectorEventLoop(_AttentiveSelector())) as r:
         return r.run(main)
+
+
+def _loop_is_running() -> bool:
+    try:
+        asyncio.get_running_loop()
+    except RuntimeError:
+        return False
+    return True

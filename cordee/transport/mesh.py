@@ -14,6 +14,7 @@ import msgspec
 
 from cordee.transport import seal
 from cordee.transport.alarm import Alarm
+from cordee.transport.cancellation import FAILURES
 from cordee.transport.channel import Channel, ChannelRecord, RecordKind
 from cordee.transport.stalls import Stalls
 from cordee.transport.strangers import Strangers
@@ -190,7 +191,7 @@ class Mesh:
                 handler(link, data, born)
             except (msgspec.DecodeError, ValueError, RecursionError):
                 self.dropped["malformed"] += 1
-            except Exception:
+            except FAILURES:
                 log.exception("could not handle a record from %s", link.name)
         # This runs after the tasks that were woken, so their answers carry the acknowledgement.
         self.transmit_soon(link)

@@ -187,8 +187,8 @@ async def test_the_sender_heard_least_lately_is_forgotten_first(tmp_path, monkey
     monkeypatch.setattr(durable, "_MAX_ORIGINS", 2)
     letters = [durable.Durable("x", o, n, 0, 0, b"") for n, o in enumerate("abac", 1)]
     with contextlib.closing(Database(tmp_path / "n.sqlite")) as database:
-        running = durable.DurableStore(database)
+        running = durable.DurableStore(database, b"first")
         for letter in letters:
             await running.mark_read(letter)
-        for each in (running, durable.DurableStore(database)):
+        for each in (running, durable.DurableStore(database, b"second")):
             assert list(map(each.was_read, letters)) == [True, False, True, True]

@@ -18,7 +18,7 @@ from cordee.agents.conversations import Initiator
 from cordee.agents.outcomes import Failed, NotUnderstood, Outcome, Refused, Stray
 from cordee.agents.protocols.asking import ASKED
 from cordee.agents.protocols.contract_net import CALLED, VERDICT_TIMEOUT, time_left
-from cordee.agents.protocols.multicast import Multicast
+from cordee.agents.protocols.multicast import Multicast, await_bidders
 from cordee.agents.protocols.role import Method, Role, conclude
 from cordee.agents.template import Template
 from cordee.errors import CordeeError, InputError
@@ -69,6 +69,7 @@ async def english_auction(
     """
     prices = _prices(start, step, reserve, 1)
     parameters = {"protocol": "fipa-auction-english", "language": "fipa-sl"} | parameters
+    await await_bidders(agent, service, deadline)
     with Multicast(agent, bidders, service, parameters) as multicast:
         auctioneer = _Auctioneer(multicast, item, deadline, timeout)
         await auctioneer.open()
@@ -94,6 +95,7 @@ async def dutch_auction(
     """Run a Dutch auction: lower the price, down to `reserve`, until somebody bids."""
     prices = _prices(start, step, reserve, -1)
     parameters = {"protocol": "fipa-auction-dutch", "language": "fipa-sl"} | parameters
+    await await_bidders(agent, service, deadline)
     with Multicast(agent, bidders, service, parameters) as multicast:
         auctioneer = _Auctioneer(multicast, item, deadline, timeout)
         await auctioneer.open()
@@ -117,7 +119,6 @@ class _Auctioneer:
     """The auctioneer's side of either auction: the bidders that remain, and the leading bid."""
 
     def __init__(self, multicast: Multicast, item: Any, deadline: float, timeout: float) -> None:
-        check_seconds(deadline)
         check_seconds(timeout)
         self.present = list(multicast.members)
         self._item, self._deadline, self._timeout = item, deadline, timeout

@@ -103,7 +103,7 @@ async def recruit(
         if not handed_over or parameters.get("reply_to") or performative == "inform":
             return answer
         if target := answer.user_params.get("target"):
-            conversation.partner = AgentId(target)
+            conversation.partner, conversation.run = AgentId(target), None
         return (await conversation.hear()).result()
 
 

@@ -9,7 +9,7 @@ from cordee.agents.content import number_in
 from cordee.agents.conversation import OVER, Conversation, Turn, check_seconds, wall_date
 from cordee.agents.conversations import Initiator
 from cordee.agents.outcomes import Failed, Outcome, Refused, Stray
-from cordee.agents.protocols.multicast import Multicast
+from cordee.agents.protocols.multicast import Multicast, await_bidders
 from cordee.agents.protocols.role import Method, Role, conclude
 from cordee.agents.template import Template
 from cordee.errors import CordeeError, InputError
@@ -72,10 +72,10 @@ async def contract_net(
     async, returns a bid, several, None, or a dict from bidders to the content of their acceptance.
     With `rounds` above 1 the net is iterated, and it may also return a `NextRound`.
     """
-    check_seconds(deadline)
     check_seconds(timeout)
     if rounds > 1:
         parameters.setdefault("protocol", "fipa-iterated-contract-net")
+    await await_bidders(agent, service, deadline)
     with ContractNet(agent, bidders, service, parameters) as net:
         while True:
             bids = await net.call(content, deadline)

@@ -3,10 +3,17 @@
 from collections.abc import Iterable
 from typing import Any, Self
 
-from cordee.agents.conversation import Conversation
+from cordee.agents.conversation import Conversation, check_seconds
 from cordee.agents.conversations import Initiator
 from cordee.agents.outcomes import Stray
 from cordee.errors import InputError
+
+
+async def await_bidders(agent: Initiator, service: str | None, within: float) -> None:
+    """Give the news of providers that have only just started `within` seconds to arrive."""
+    check_seconds(within)
+    if service is not None:
+        await agent._conversation_table().container.await_bidders(service, agent.id, within)
 
 
 class Multicast:

@@ -81,14 +81,11 @@ class Arrivals:
             answer(Receipt(letter.agent, letter.serial, read=True))
         elif courier is not None:
             self._hand_abroad(courier, letter, born, answer)
-        elif (
-            mailbox is None
-            or self._turned_back.get((letter.origin, letter.agent)) == letter.attempt
-        ):
+        elif mailbox is None or self._turned_back.get(letter.flow) == letter.attempt:
             self._turn_back(letter, answer)
         else:
             message = codec.unpack(letter.message)
-            self._turned_back.pop((letter.origin, letter.agent), None)
+            self._turned_back.pop(letter.flow, None)
             self._in_mailboxes[key] = (letter, answer)
             mailbox.receipts[id(message)] = lambda read: self._on_read(key, read)
             mailbox.put(message)
@@ -113,7 +110,7 @@ class Arrivals:
 
     def _turn_back(self, letter: Durable, answer: Answer) -> None:
         """The letters behind it must go back too, or they would overtake it."""
-        self._turned_back[letter.origin, letter.agent] = letter.attempt
+        self._turned_back[letter.flow] = letter.attempt
         if len(self._turned_back) > _MAX_TURNED_BACK:
             del self._turned_back[next(iter(self._turned_back))]
         answer(Receipt(letter.agent, letter.serial, attempt=letter.attempt))

@@ -32,7 +32,7 @@ class Post:
         self._suffix = f"@{fleet}"
         self._loop = asyncio.get_running_loop()
         self._stuck_after = 1 + 2 * round_trip
-        self._durable_store = DurableStore(database)
+        self._durable_store = DurableStore(database, mesh.sealer.incarnation)
         self._arrivals = Arrivals(mesh, self._durable_store, self._loop.time)
         self.patience = 10 + 4 * round_trip
         """How long a message waits for an agent that no node has announced."""
@@ -58,6 +58,11 @@ class Post:
 
     def has_mailbox(self, agent: str) -> bool:
         return agent in self._arrivals.mailboxes
+
+    def holds(self, agent: str) -> bool:
+        """Whether a message for this agent has neither arrived nor failed."""
+        outbox = self._departures.outboxes.get(agent)
+        return outbox is not None and outbox.count > 0
 
     def set_courier(self, courier: Courier | None) -> None:
         """Say who carries the letters for other platforms that come to this node."""

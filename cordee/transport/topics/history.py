@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from cordee.storage import Database, Statement
 from cordee.transport.clock import wall_time
+from cordee.transport.topics.sample import DURABLE
 
 _MAX_SAMPLES = 100_000
 _MAX_SIZE = 256 << 20
@@ -15,6 +16,10 @@ _SCHEMA = (
     CREATE TABLE samples (serial INTEGER PRIMARY KEY AUTOINCREMENT, partition TEXT NOT NULL,
                           key TEXT NOT NULL, value BLOB NOT NULL, published REAL NOT NULL,
                           depth INTEGER NOT NULL, sealed INTEGER NOT NULL)
+    """,
+    f"""
+    ALTER TABLE samples ADD COLUMN origin TEXT;
+    UPDATE samples SET origin = (SELECT substr(identity, 1, 16) || '{DURABLE}' FROM store)
     """,
 )
 
@@ -30,6 +35,8 @@ class Published:
     reliable: bool = True
     durable: bool = False
     serial: int = 0
+    origin: str = ""
+    """The run that published it. An older copy of the disk repeats serials, but never a run."""
     order: int = 0
     kept: bool = False
 
@@ -47,18 +54,21 @@ class History:
         last = database.query("SELECT seq FROM sqlite_sequence WHERE name = 'samples'")
         self._durable_serial: int = last[0][0] if last else 0
         for row in database.query("SELECT * FROM samples ORDER BY serial"):
-            serial, partition, key, value, published, depth, sealed = row
+            serial, partition, key, value, published, depth, sealed, origin = row
             # Only the wall clock spans a restart.
             born = now - max(wall_time() - published, 0.0)
-            self.keep(Published(partition, key, value, born, depth, sealed, True, True, serial))
+            self.keep(
+                Published(partition, key, value, born, depth, sealed, True, True, serial, origin)
+            )
 
     def store(self, sample: Published) -> "asyncio.Future[None]":
         """Start writing a durable sample. Nobody may see it before that is done."""
         self._durable_serial = sample.serial = self._durable_serial + 1
         row = (sample.serial, sample.partition, sample.key, sample.value, wall_time())
-        insert = "INSERT INTO samples VALUES (?, ?, ?, ?, ?, ?, ?)"
+        insert = "INSERT INTO samples VALUES (?, ?, ?, ?, ?, ?, ?, ?)"
         stale, self._stale = self._stale, []
-        return self._database.commit(*stale, (insert, (*row, sample.depth, sample.sealed)))
+        rest = (sample.depth, sample.sealed, sample.origin)
+        return self._database.commit(*stale, (insert, (*row, *rest)))
 
     def keep(self, sample: Published) -> None:
         self._order = sample.order = self._order + 1

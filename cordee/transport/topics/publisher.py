@@ -11,7 +11,7 @@ from cordee.transport.channel import RecordKind
 from cordee.transport.mesh import Link, Mesh
 from cordee.transport.topics.feed import Feed
 from cordee.transport.topics.history import History, Published
-from cordee.transport.topics.sample import Item
+from cordee.transport.topics.sample import DURABLE, Item
 
 MAX_OPEN_VALUE = 128 << 10
 _TURN = 256
@@ -34,7 +34,8 @@ class Publisher:
         self.write_open: OpenWriter = lambda *_: None
         self._mesh = mesh
         self._database = database
-        self._origins = (mesh.sealer.incarnation[:8].hex(), database.identity[:16] + "+")
+        run = mesh.sealer.incarnation[:8].hex()
+        self._origins = (run, run + DURABLE)
         self._stuck_after = 1 + 2 * round_trip
         self._on_sample = on_sample
         self._feeds: dict[tuple[Link, int], Feed] = {}
@@ -44,6 +45,7 @@ class Publisher:
 
     async def publish(self, sample: Published) -> None:
         json = "" if sample.sealed else _as_json(sample.value)
+        sample.origin = self._origins[sample.durable]
         if sample.durable:
             if not self._database.durable:
                 raise InputError("a durable sample needs a node with a state_dir.")
@@ -71,7 +73,7 @@ class Publisher:
                 self.write_open(each.partition, each.key, json, each.depth, each.reliable)
 
     def as_item(self, sample: Published, now: float) -> Item:
-        origin, age = self._origins[sample.durable], now - sample.born
+        origin, age = sample.origin, now - sample.born
         return Item(sample.partition, sample.key, origin, sample.serial, age, sample.value)
 
     def _on_wish(self, link: Link, data: bytes, born: float) -> None:

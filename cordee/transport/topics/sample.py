@@ -12,6 +12,8 @@ from cordee.errors import InputError
 
 MAX_VALUE = 16 << 20
 MAX_HISTORY = 10_000
+DURABLE = "+"
+"""How the origin of a durable sample ends."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,6 +26,8 @@ class Sample:
     source: str
     _born: float = field(repr=False, compare=False)
     _clock: Callable[[], float] = field(repr=False, compare=False)
+    _stored_as: int = field(default=0, repr=False, compare=False)
+    """Its serial on its source's disk, or 0 if it is not durable."""
 
     @property
     def age(self) -> float:

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Self
 
 from cordee.errors import CordeeError, InputError
+from cordee.transport.cancellation import FAILURES
 from cordee.transport.topics.sample import MAX_HISTORY, Sample
 from cordee.transport.topics.topics import Interest, Topics
 from cordee.transport.wakeup import Wakeup
@@ -125,7 +126,7 @@ class Subscription:
     def _passes(self, where: Callable[[Sample], object], sample: Sample) -> bool:
         try:
             return bool(where(sample))
-        except Exception:
+        except FAILURES:
             if not self._filter_failed:
                 self._filter_failed = True
                 log.exception(

@@ -15,6 +15,7 @@ from cordee.transport.mesh import Link, Mesh
 from cordee.transport.topics.history import Published
 from cordee.transport.topics.publisher import Publisher
 from cordee.transport.topics.sample import (
+    DURABLE,
     MAX_HISTORY,
     Delivery,
     Item,
@@ -170,7 +171,8 @@ class Topics:
             self._mesh.dropped["wrong_type"] += 1
             interest.missed += 1
             return
-        sample = Sample(item.partition, item.key, value, source, sent - item.age, self._loop.time)
+        born, stored_as = sent - item.age, item.serial if item.origin.endswith(DURABLE) else 0
+        sample = Sample(item.partition, item.key, value, source, born, self._loop.time, stored_as)
         interest.sink(sample, len(item.value))
 
     def close(self) -> None:

@@ -62,10 +62,16 @@ def _decoded(sample: Sample) -> Sample:
     return dataclasses.replace(sample, value=msgspec.msgpack.decode(sample.value))
 
 
+def _supersedes(sample: Sample, old: Sample) -> bool:
+    """Between nodes, only ages can tell. One node's samples come in order, unless its disk has been
+    put back to an older copy, whose samples are both older and lower in serial."""
+    in_order = old.source == sample.source and not 0 < sample._stored_as < old._stored_as
+    return in_order or sample._born >= old._born
+
+
 def _update(things: dict[str, Sample], sample: Sample, size: int) -> None:
     old = things.get(sample.key)
-    # One node's samples come in order. Between nodes, only their ages can tell.
-    if old is None or old.source == sample.source or sample._born >= old._born:
+    if old is None or _supersedes(sample, old):
         things.pop(sample.key, None)
         things[sample.key] = sample
         if len(things) > _MAX_THINGS:

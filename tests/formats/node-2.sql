@@ -1,0 +1,29 @@
+BEGIN TRANSACTION;
+CREATE TABLE already_read (origin TEXT, serial INTEGER, PRIMARY KEY (origin, serial));
+INSERT INTO "already_read" VALUES('run-5708aff386919bf3505dd0c599e8597e',65);
+INSERT INTO "already_read" VALUES('run-5708aff386919bf3505dd0c599e8597e',66);
+INSERT INTO "already_read" VALUES('run-5708aff386919bf3505dd0c599e8597e',67);
+CREATE TABLE disks (node TEXT PRIMARY KEY, run BLOB, identity TEXT, writes INTEGER);
+INSERT INTO "disks" VALUES('b',X'5708AFF386919BF3505DD0C599E8597E','11bab14a',134);
+CREATE TABLE floors (origin TEXT PRIMARY KEY, floor INTEGER NOT NULL);
+INSERT INTO "floors" VALUES('run-5708aff386919bf3505dd0c599e8597e',65);
+CREATE TABLE samples (serial INTEGER PRIMARY KEY AUTOINCREMENT, partition TEXT NOT NULL,
+                          key TEXT NOT NULL, value BLOB NOT NULL, published REAL NOT NULL,
+                          depth INTEGER NOT NULL, sealed INTEGER NOT NULL, origin TEXT);
+INSERT INTO "samples" VALUES(1,'map','',X'81A17602',1.79811301244395565991e+09,1,1,'436eec3c538fd6a1+');
+CREATE TABLE schemas (part TEXT PRIMARY KEY, version INTEGER);
+INSERT INTO "schemas" VALUES('writes',1);
+INSERT INTO "schemas" VALUES('disks',1);
+INSERT INTO "schemas" VALUES('post',2);
+INSERT INTO "schemas" VALUES('topics',2);
+CREATE TABLE store (identity TEXT);
+INSERT INTO "store" VALUES('52d459bbaa842d7574031e52e3dfe495');
+CREATE TABLE unsent (serial INTEGER PRIMARY KEY AUTOINCREMENT, agent TEXT NOT NULL,
+                         message BLOB NOT NULL, lifetime REAL NOT NULL, origin TEXT);
+INSERT INTO "unsent" VALUES(1,'y',X'95A6696E666F726DA87840676F6C64656E91A179A46B657074C0',2.99999982577000082525e+02,'run-436eec3c538fd6a17c4ea04829260d15');
+CREATE TABLE writes (count INTEGER);
+INSERT INTO "writes" VALUES(69);
+DELETE FROM "sqlite_sequence";
+INSERT INTO "sqlite_sequence" VALUES('unsent',1);
+INSERT INTO "sqlite_sequence" VALUES('samples',1);
+COMMIT;
