@@ -3,7 +3,6 @@
 import asyncio
 import contextlib
 import fcntl
-import functools
 import os
 import sqlite3
 import threading
@@ -98,9 +97,11 @@ class Database:
         with self._access():
             return self._sql.execute(sql, parameters).fetchall()
 
-    def write(self, *statements: Statement, counted: bool = True) -> None:
+    def write(self, *statements: Statement) -> None:
         """Run the statements as one transaction, which is on the disk on return. Blocks."""
-        counted = counted and self._counting
+        self._write(*statements, counted=self._counting)
+
+    def _write(self, *statements: Statement, counted: bool = False) -> None:
         with self._access():
             with self._sql:
                 self._sql.execute("BEGIN IMMEDIATE")
@@ -111,12 +112,15 @@ class Database:
             self.writes += counted
 
     def commit(self, *statements: Statement, counted: bool = True) -> "asyncio.Future[None]":
-        """Start a `write` off the event loop. Writes run in call order, even if cancelled."""
+        """Start a `write` off the event loop. Writes run in call order, even if cancelled.
+
+        One that is not `counted` is left out of `writes`.
+        """
         loop = asyncio.get_running_loop()
-        write = functools.partial(self.write, *statements, counted=counted)
+        write = self.write if counted else self._write
         if self._writer is not None:
-            return asyncio.shield(loop.run_in_executor(self._writer, write))
-        write()
+            return asyncio.shield(loop.run_in_executor(self._writer, write, *statements))
+        write(*statements)
         done = loop.create_future()
         done.set_result(None)
         return done
