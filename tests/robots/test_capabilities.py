@@ -109,7 +109,7 @@ def test_the_owner_checks_the_token_and_stops_its_device_between_holders(simulat
     async def story(fleet):
         async def use(token):
             request = messages.Use("rover/camera", token, "capture", {})
-            return await fleet.client._ask("rover", messages.DEVICES, request, messages.Used)
+            return await fleet.client.robots.ask("rover", messages.DEVICES, request, messages.Used)
 
         async with fleet.node.locks.hold("rover/camera") as grant:
             assert not (await use(grant.token)).stale

@@ -90,7 +90,7 @@ async def logged(
         entry.outcome = "interrupted"
         raise
     finally:
-        entry.by, entry.via = operator_name(), via
+        entry.by, entry.via = _clipped(operator_name()), via
         entry.target, entry.detail, entry.error = map(
             _clipped, (entry.target, entry.detail, entry.error)
         )

@@ -65,8 +65,8 @@ class RobotSummary(msgspec.Struct, frozen=True, omit_defaults=True):
     notices: int = 0
     fitness: int = 0
     half_done: bool = False
-    intrudes: list[str] = []
-    """The zones that it stands in without holding their locks."""
+    zones: dict[str, str] = {}
+    """The zones that it is in, each with the run of the owner that granted it the lock, or ""."""
     map: MapStamp = NO_MAP
 
 
@@ -424,6 +424,24 @@ def summary_of(node: AgentNode, robot: str) -> RobotSummary:
         return msgspec.convert(other.info.get(SUMMARY_KEY, {}) if other else {}, RobotSummary)
     except msgspec.ValidationError:
         return RobotSummary()
+
+
+def unaccounted_zones(node: AgentNode, robot: str, site: SiteMap) -> list[str]:
+    """The zones that a robot was last heard to be in, and of which their owners may not know.
+
+    It may have been pushed there, or the owner may have restarted without its disk.
+    """
+    found = []
+    for place, granted_by in summary_of(node, robot).zones.items():
+        if place in site.places and (owner := site.places[place].owner):
+            found += [place] * (granted_by != run_of(node, owner))
+    return found
+
+
+def run_of(node: AgentNode, name: str) -> str:
+    """A short name for the present run of a node."""
+    other = node.directory.node(name)
+    return other.incarnation[:8] if other else "unknown"
 
 
 def lease_for(timing: Timing) -> float:

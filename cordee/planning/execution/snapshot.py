@@ -51,6 +51,10 @@ class Snapshot:
 
     async def look_at_zones(self, node: AgentNode, site: SiteMap) -> None:
         """Ask the zones' owners which zones are held by silent robots."""
+        for other in node.directory.nodes():
+            if not other.alive and not self.notices.says("lost", other.name):
+                unaccounted = messages.unaccounted_zones(node, other.name, site)
+                self.occupants |= dict.fromkeys(unaccounted, other.name)
         places = {site.zone(place): place for place in site.places}
         zones = (zone for zone in node.locks.resources() if zone in places)
         asked = (node.locks.status(z) for z in zones if messages.is_alive(node, z.split("/")[0]))

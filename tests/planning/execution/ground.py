@@ -116,10 +116,10 @@ class Ground:
         return spy
 
     def _on_write(self, real):
-        def spy(journal, mission, step, status):
+        def spy(journal, mission, step, status, label):
             if status.state == "done":
                 self.finished.add((mission, step))
-            return real(journal, mission, step, status)
+            return real(journal, mission, step, status, label)
 
         return spy
 

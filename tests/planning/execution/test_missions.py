@@ -107,7 +107,9 @@ def test_two_missions_never_move_one_object_at_once(lab, play, coordinators):
         brief, robots = lab.brief(), fleet.client.robots_online()
         submitted = await asyncio.gather(
             *(
-                fleet.client._ask_for_record(robot, messages.Submit(f"m{number}", brief, robots))
+                fleet.client.robots.ask_for_record(
+                    robot, messages.Submit(f"m{number}", brief, robots)
+                )
                 for number, robot in enumerate(coordinators)
             )
         )
@@ -199,6 +201,6 @@ def test_a_message_of_another_version_is_refused(play):
     async def story(fleet):
         newer = messages.Describe(version=messages.VERSION + 1)
         with pytest.raises(Exception, match="version 3.*Upgrade Cordee"):
-            await fleet.client._ask("scout", messages.TASKS, newer, messages.RobotStatus)
+            await fleet.client.robots.ask("scout", messages.TASKS, newer, messages.RobotStatus)
 
     play(story)

@@ -29,7 +29,9 @@ def test_another_acceptor_takes_over_and_the_plan_goes_on(lab, play):
         await fleet.start("base")
         await asyncio.sleep(3)
         (own,) = (
-            await fleet.client._ask("base", "missions", messages.ListRecords({}), messages.Records)
+            await fleet.client.robots.ask(
+                "base", "missions", messages.ListRecords({}), messages.Records
+            )
         ).records
         assert own == record
 
@@ -49,7 +51,7 @@ def test_a_minority_starts_nothing_after_its_lease_and_the_majority_goes_on(lab,
                 fleet.sim.links.cut(one, other)
         cut_at = fleet.sim.now
         await asyncio.sleep(15)
-        alone = await fleet.client._ask_for_record(
+        alone = await fleet.client.robots.ask_for_record(
             "lander", messages.Follow(record.id, (0, False, 0))
         )
         assert (alone.state, alone.epoch, "too few" in alone.reason) == ("paused", 1, True)
@@ -138,7 +140,9 @@ def test_the_last_robot_alive_goes_on_only_by_the_operators_word(lab, play, way_
 def test_robots_refuse_an_older_epoch_and_a_mission_that_was_overtaken(play):
     async def story(fleet):
         async def refusal(content):
-            return (await fleet.client._ask("scout", messages.TASKS, content, StepReport)).refusal
+            return (
+                await fleet.client.robots.ask("scout", messages.TASKS, content, StepReport)
+            ).refusal
 
         assert not await refusal(Engage("a", epoch=2, round=1, acts=0, lease=1))
         assert "epoch 1" in await refusal(Lease("a", 1, 1))

@@ -255,7 +255,7 @@ class Executor(Agent):
 
     def _on_directory_change(self, change: Change) -> None:
         summary = messages.summary_of(self._node, change.node.name)
-        if self._is_working() and (summary.intrudes or summary.half_done):
+        if self._is_working() and ("" in summary.zones.values() or summary.half_done):
             self.news.fire()
 
     def _note(self, report: StepReport) -> None:
@@ -399,7 +399,9 @@ class Executor(Agent):
     async def _keep_claiming_zones(self) -> None:
         """Keep the zones that the robot holds in step with where it is measured to be."""
         while True:
-            changed = self.news.wait(self._loop.time() + _IDLE_POLL_INTERVAL)
+            # A grant lapses without a word when its owner restarts.
+            seconds = self.suspect_after if self.journal.memory.zones else _IDLE_POLL_INTERVAL
+            changed = self.news.wait(self._loop.time() + seconds)
             with contextlib.suppress(CordeeError):
                 if not self._is_in_joint_step():
                     await self._locks.claim(self._site)
@@ -415,7 +417,7 @@ class Executor(Agent):
                 self._notice_sync.digest,
                 digest(down) if any(down) else 0,
                 self.journal.memory.half_done is not None,
-                [] if self._is_in_joint_step() else self._locks.intrusions(self._site),
+                self._locks.zones(self._site, self._is_in_joint_step()),
                 self._map_sync.current.stamp,
             )
             if summary != self._summary:

@@ -8,23 +8,26 @@ import itertools
 
 from cordee.planning.execution import messages
 from cordee.planning.execution.executor.interfaces import ExecutorContext
+from cordee.planning.execution.executor.step_machine import Phase
 from cordee.planning.execution.journal import hosts
 from cordee.planning.execution.step_rules import moves
 from cordee.planning.mission.goals import PICK, PLACE, SHARE_LOAD
 from cordee.planning.mission.plan import Step
 from cordee.planning.mission.problem import whereabouts
 from cordee.planning.site.map import SiteMap
+from cordee.planning.site.position import Position
 from cordee.planning.traffic.lanes import why_blocked, why_not_enter
 
 
-def why_barred(context: ExecutorContext, step: Step, site: SiteMap, running: bool) -> str:
-    """Why the step must not start, or go on if it is `running`. Empty if it may."""
+def why_barred(context: ExecutorContext, step: Step, site: SiteMap, phase: Phase) -> str:
+    """Why the step must not go on in this phase. Empty if it may."""
     return (
         context.why_unfit()
         or _withdrawal(context, step)
         or _lost_place(step, site)
-        or ("" if running else _misplaced_item(context, step, site))
+        or ("" if phase is Phase.RUNNING else _misplaced_item(context, step, site))
         or (_obstruction(context, step, site) if moves(step) else "")
+        or ("" if phase is Phase.PREPARING else _intruder(context, step, site))
     )
 
 
@@ -70,28 +73,26 @@ def _obstruction(context: ExecutorContext, step: Step, site: SiteMap) -> str:
     for module, host in hosts(memory.objects).items():
         if host == step.robot and messages.summary_of(context.node, module).half_done:
             return f"its module {module} has a step half done."
-    if step.route:
-        ahead = (
-            step.route[step.route.index(position.place) :]
-            if position.place in step.route
-            else step.route
-        )
-        lanes = (why_blocked(a, b, blocked) for a, b in itertools.pairwise(ahead))
-        reason = next(filter(None, lanes), "")
-    else:
-        ahead = [step.place]
-        reason = why_not_enter(position, step.place, site, blocked)
-    entered = [place for place in ahead if site.zone(place) and place != position.origin]
-    return reason or _intruder(context, step, entered)
+    if not step.route:
+        return why_not_enter(position, step.place, site, blocked)
+    lanes = itertools.pairwise(_ahead(step, position))
+    return next(filter(None, (why_blocked(a, b, blocked) for a, b in lanes)), "")
 
 
-def _intruder(context: ExecutorContext, step: Step, zones: list[str]) -> str:
-    """A robot that stands in one of the zones without its lock, as one does that was pushed."""
-    notices = context.journal.memory.notices
-    for other in context.node.directory.nodes() if zones else ():
+def _intruder(context: ExecutorContext, step: Step, site: SiteMap) -> str:
+    """A robot in a zone ahead, although this robot has that zone's lock."""
+    position, notices = context.actions.position, context.journal.memory.notices
+    ahead = [p for p in _ahead(step, position) if site.zone(p) and p != position.origin]
+    for other in context.node.directory.nodes() if ahead and moves(step) else ():
         if other.name in (step.robot, *step.partners) or notices.says("lost", other.name):
             continue
-        for zone in messages.summary_of(context.node, other.name).intrudes:
-            if zone in zones:
+        for zone in messages.unaccounted_zones(context.node, other.name, site):
+            if zone in ahead:
                 return f"{other.name} stands in {zone}."
     return ""
+
+
+def _ahead(step: Step, position: Position) -> list[str]:
+    """The places of a step's way, from the one that the robot has last passed."""
+    route = step.route or [step.place]
+    return route[route.index(position.place) :] if position.place in route else route

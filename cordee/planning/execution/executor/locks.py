@@ -15,6 +15,7 @@ from cordee.node import Node
 from cordee.planning.execution.executor.interfaces import ActionLayer, Show
 from cordee.planning.execution.executor.lock_wait import LockWait
 from cordee.planning.execution.journal import RobotJournal
+from cordee.planning.execution.messages import run_of
 from cordee.planning.execution.record import Wait
 from cordee.planning.mission.capability import StepFailed
 from cordee.planning.site.map import SiteMap
@@ -31,6 +32,7 @@ class StepLocks:
         self._actions = actions
         self._claims: dict[str, asyncio.Task[None]] = {}
         self._entering: Collection[str] = ()
+        self._granted_by: dict[Grant, str] = {}
         self.waits: list[Wait] = []
         self.on_claimed: Callable[[], None] = lambda: None
 
@@ -54,10 +56,21 @@ class StepLocks:
             if place not in self._entering:
                 self._claims[place] = asyncio.create_task(self._claim(zone))
 
-    def intrusions(self, site: SiteMap) -> list[str]:
-        """The zones in which the robot's body is, and whose locks it does not hold."""
-        zones = ((place, site.zone(place)) for place in sorted(self._actions.occupied_zones()))
-        return [place for place, zone in zones if zone and not self._node.locks.held(zone)]
+    def zones(self, site: SiteMap, with_partner: bool) -> dict[str, str]:
+        """The zones that the robot is in, as `RobotSummary` shows them.
+
+        If it is `with_partner`, that robot holds the locks for both.
+        """
+        unheld = set() if with_partner else self._actions.occupied_zones()
+        granted, found = {}, {}
+        for place in sorted(self._inside()):
+            if (zone := site.zone(place)) and (grant := self._node.locks.held(zone)):
+                run = self._granted_by.get(grant) or run_of(self._node, zone.partition("/")[0])
+                found[place] = granted[grant] = run
+            elif zone and place in unheld:
+                found[place] = ""
+        self._granted_by = granted
+        return found
 
     def close(self) -> None:
         for claim in self._claims.values():

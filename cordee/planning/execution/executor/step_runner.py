@@ -130,7 +130,7 @@ class StepRunner:
         conditions = plan.conditions()
         if phase is not Phase.WAITING:
             running = phase is Phase.RUNNING
-            barrier = why_barred(self._context, step, plan.site, running)
+            barrier = why_barred(self._context, step, plan.site, phase)
             if step.action not in self._actions.capabilities:
                 barrier = f'it no longer has the capability "{step.action}".'
             reasons = {
