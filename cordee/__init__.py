@@ -33,7 +33,15 @@ if TYPE_CHECKING:
     from cordee.gateway import Gateway
     from cordee.locking import Deadlock, Grant, LockLost, ResourceGone, StaleToken
     from cordee.node import Node
-    from cordee.robots import Capability, StepContext, StepFailed
+    from cordee.robots import (
+        Capability,
+        Driver,
+        RobotState,
+        Route,
+        StepContext,
+        StepFailed,
+        Waypoint,
+    )
     from cordee.transport import Network, Sample, run
 
 __all__ = [
@@ -44,6 +52,7 @@ __all__ = [
     "Capability",
     "CordeeError",
     "Deadlock",
+    "Driver",
     "Fleet",
     "Gateway",
     "Grant",
@@ -62,6 +71,8 @@ __all__ = [
     "Refused",
     "RequestFailed",
     "ResourceGone",
+    "RobotState",
+    "Route",
     "Sample",
     "Sequence",
     "Service",
@@ -71,6 +82,7 @@ __all__ = [
     "StepFailed",
     "Template",
     "Timing",
+    "Waypoint",
     "every",
     "on",
     "once",
@@ -89,7 +101,7 @@ _PARTS = {
     ".gateway": "Gateway",
     ".locking": "Deadlock Grant LockLost ResourceGone StaleToken",
     ".node": "Node",
-    ".robots": "Capability StepContext StepFailed",
+    ".robots": "Capability Driver RobotState Route StepContext StepFailed Waypoint",
     ".transport": "Network Sample run",
 }
 

@@ -1,7 +1,7 @@
 """The tables of a robot's file, ``robots/NAME.toml``."""
 
 import re
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import msgspec
 
@@ -39,6 +39,10 @@ class BaseSettings(msgspec.Struct, frozen=True):
     """A car's greatest steering angle."""
     sight: _Length = 4.0
     """The distance from which the robot recognises an object."""
+    tolerance: _Length = 0.4
+    """The robot is at a place, and may work there, only within this distance of it."""
+    lane_tolerance: _Length = 1.0
+    """The robot is on a lane only within this distance of it, unless it finds its own way."""
 
 
 class Ros2Settings(msgspec.Struct, frozen=True):
@@ -104,7 +108,14 @@ class PartSettings(msgspec.Struct, frozen=True):
 class DriverConfig(msgspec.Struct, frozen=True):
     """The ``[driver]`` table of a robot."""
 
-    kind: Literal["simulated", "ros2"] = "simulated"
+    kind: str = "simulated"
+    """A built-in kind, "FILE.py:Class", "MODULE:Class", or the name of an entry point."""
+    options: dict[str, Any] = {}
+    """The keywords for the constructor of a driver of your own."""
+    timeout: _Seconds = 3.0
+    """The robot is out of service if such a driver takes longer to give its state, or to stop."""
+    stall_timeout: _Seconds = 20.0
+    """Such a driver's drive is given up if the robot makes no headway for this long."""
     ros2: Ros2Settings = msgspec.field(default_factory=Ros2Settings)
     world: str | None = None
     battery: _Share = 1.0

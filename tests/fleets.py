@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import dataclasses
 import json
 import os
 import re
@@ -23,6 +24,7 @@ from cordee.planning.client.missions import MissionClient
 from cordee.planning.execution.journal import Memory
 from cordee.planning.mission.problem import Problem
 from cordee.planning.pipeline import make_choice
+from cordee.robots.body import SimulatedBody
 from cordee.robots.config import load_setup
 from tests import downward
 
@@ -197,6 +199,8 @@ class SimulatedFleet:
         self.folder = folder
         self.sim = simulation
         self.nodes = {}
+        self.bodies = {}
+        """Each robot's true body, which outlives its daemon and its disk."""
         self._setups = {}
 
     async def up(self):
@@ -207,7 +211,11 @@ class SimulatedFleet:
 
     async def start(self, name):
         if name not in self._setups:
-            self._setups[name] = self.folder.setup(name)
+            setup = self.folder.setup(name)
+            if name not in self.bodies:
+                start = setup.position(Memory())
+                self.bodies[name] = SimulatedBody(setup.config, start, lambda: self.sim.now)
+            self._setups[name] = dataclasses.replace(setup, body=self.bodies[name])
 
         async def planner(problem):
             await asyncio.sleep(0.5)

@@ -1,5 +1,6 @@
 """A robot's action layer, which runs the executor's steps as calls of capabilities."""
 
+import asyncio
 from collections import Counter
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -7,36 +8,41 @@ from typing import Any
 from msgspec.structs import replace
 
 from cordee.node import Node
+from cordee.planning.execution.executor.errors import NeedsOperator, Obstacle
 from cordee.planning.execution.executor.interfaces import StepCall
 from cordee.planning.execution.journal import RobotJournal
-from cordee.planning.mission.capability import arguments_for
+from cordee.planning.mission.capability import MOVE_TO, Capability, arguments_for
+from cordee.planning.mission.goals import DRIVE
 from cordee.planning.mission.plan import Step
 from cordee.planning.mission.problem import Robot
 from cordee.planning.site.map import SiteMap
 from cordee.planning.site.position import Position
-from cordee.robots.capabilities.builtin import WITH_KNOWN_OUTCOME
+from cordee.robots.capabilities.builtin import WITH_KNOWN_OUTCOME, Repositioning
 from cordee.robots.capabilities.interlocks import require_stowed
 from cordee.robots.config import RobotSetup
 from cordee.robots.devices import Devices
-from cordee.robots.driver import Driver
 from cordee.robots.step_context import RunningStep
+from cordee.robots.supervision.guard import DriverFault
+from cordee.robots.supervision.managed_driver import ManagedDriver
+
+_JITTER = 0.05
 
 
 class RobotActionLayer:
     """Runs steps on one robot's driver and devices, and describes that robot to planners.
 
     `withdrawn` gives the reason for each capability or model class that is out of service.
-    `listeners` are called when that changes.
+    `listeners` are called when that changes, and when what the robot measures does.
     """
 
     def __init__(
-        self, node: Node, setup: RobotSetup, driver: Driver, journal: RobotJournal
+        self, node: Node, setup: RobotSetup, driver: ManagedDriver, journal: RobotJournal
     ) -> None:
         self.capabilities = setup.capabilities
         self.devices = Devices(node, driver, setup.config.devices)
         self.driver = driver
         self.withdrawn: dict[str, str] = {}
-        self.listeners: list[Callable[[], None]] = []
+        self.listeners: list[Callable[[], None]] = driver.listeners
         self._node = node
         self._setup = setup
         self._journal = journal
@@ -45,17 +51,23 @@ class RobotActionLayer:
     def position(self) -> Position:
         return self.driver.position
 
-    at_rest = True
-    out_of_service = ""
+    @property
+    def at_rest(self) -> bool:
+        return self.driver.guard.at_rest
+
+    @property
+    def out_of_service(self) -> str:
+        return self.driver.out_of_service
 
     def occupied_zones(self) -> set[str]:
-        return set()
+        """The names of the zones' places."""
+        return set(self.driver.occupied_zones)
 
     def use_site(self, site: SiteMap) -> None:
-        pass
+        self.driver.use_site(site)
 
     async def stop(self) -> None:
-        pass
+        await self.driver.guard.stop()
 
     def withdraw(self, down: Mapping[str, str]) -> None:
         """Replace the set of capabilities and model classes that are out of service.
@@ -93,14 +105,70 @@ class RobotActionLayer:
     def knows_outcome(self, step: Step) -> bool:
         """Whether `step` is sure to have had no effect if it is cut short."""
         plain = type(self.capabilities.get(step.action)) in WITH_KNOWN_OUTCOME
-        return plain and self.driver.knows_outcome
+        driver = self.driver.guard.driver
+        return plain and driver is not None and bool(driver.knows_outcome)
 
     async def run(self, call: StepCall) -> Any:
-        """Run the step's capability, and return its result.
+        """Run the step's capability, if the robot is at the step's place, and return its result."""
+        step, capability = call.step, self.capabilities[call.step.action]
+        self.use_site(call.site)
+        if self.out_of_service:
+            raise Obstacle(self.out_of_service)
+        riding = self._journal.memory.riding
+        if step.action != DRIVE and not riding:
+            # The partners of a joint step cannot both stand on the place.
+            exactly = not (step.partners or step.route)
+            self.driver.require_at(step.route[0] if step.route else step.place, exactly=exactly)
+        try:
+            if riding or step.partners or step.route or self._moves_on_purpose(capability):
+                with self.driver.steering():
+                    return await self._run(capability, call)
+            return await self._run_in_place(capability, call)
+        except asyncio.CancelledError:
+            # Cancelling a driver's call does not reach the machine that carries it out.
+            await self.stop()
+            raise
+        except DriverFault as fault:
+            if capability.repeatable:
+                raise
+            raise NeedsOperator(f"{fault} Nobody knows how far the step came.") from None
 
-        Arms are stowed before the base moves.
-        """
-        capability = self.capabilities[call.step.action]
+    def _moves_on_purpose(self, capability: Capability) -> bool:
+        if capability.moves_base or isinstance(capability, Repositioning):
+            return True
+        needs, model = capability.needs, self._setup.model
+        return needs in model.classes and MOVE_TO in model.needs(needs)
+
+    async def _run_in_place(self, capability: Capability, call: StepCall) -> Any:
+        """Run a capability, and cut it short if the robot is moved away from the step's place."""
+        place, locator = call.step.place, self.driver.locator
+        spot, moved = locator.site.places[place], ""
+
+        def watch() -> None:
+            nonlocal moved
+            # An edit of the map moves no robot, and the work that has begun is where it was meant.
+            if moved or locator.site.places.get(place) != spot:
+                return
+            if (metres := locator.distance(place)) > locator.tolerance + _JITTER:
+                moved = f"it was moved {metres:.2f} m from {place} during the step."
+                limit.reschedule(0)
+
+        try:
+            async with asyncio.timeout(None) as limit:
+                self.driver.watchers.append(watch)
+                try:
+                    return await self._run(capability, call)
+                finally:
+                    self.driver.watchers.remove(watch)
+        except TimeoutError:
+            if not limit.expired():
+                raise
+        await self.stop()
+        harmless = capability.repeatable or self.knows_outcome(call.step)
+        raise Obstacle(moved) if harmless else NeedsOperator(moved)
+
+    async def _run(self, capability: Capability, call: StepCall) -> Any:
+        """Run a capability. Arms are stowed before the base moves."""
         arguments = arguments_for(capability, call.step.arguments)
         if capability.moves_base:
             # A module that is undocking guards its own arm, so it is not checked here.
@@ -114,7 +182,8 @@ class RobotActionLayer:
 
     async def back_out(self, call: StepCall) -> None:
         """Have the step's capability undo a run that was cut short."""
-        await self.capabilities[call.step.action].back_out(self._context(call))
+        with self.driver.steering():
+            await self.capabilities[call.step.action].back_out(self._context(call))
 
     def _context(self, call: StepCall) -> RunningStep:
         return RunningStep(self._node, self.driver, call, self.devices, self._journal)

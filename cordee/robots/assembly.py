@@ -20,9 +20,12 @@ async def open_action_layer(
 
     `site` is the fleet's version of the map, which may be later than the files' in `setup`.
     """
-    async with contextlib.AsyncExitStack() as stack:
-        driver = await open_driver(node, setup, journal, stack)
+    locator = setup.locator(journal.memory, site)
+    async with open_driver(node, setup, locator, lambda: journal.memory.riding) as driver:
         actions = RobotActionLayer(node, setup, driver, journal)
-        parts = run_parts(setup.parts, setup.fleet.folder, driver.trouble, actions.withdraw)
-        await stack.enter_async_context(parts)
-        yield actions
+
+        def driver_error() -> str | None:
+            return driver.guard.fault.rstrip(".") or None
+
+        async with run_parts(setup.parts, setup.fleet.folder, driver_error, actions.withdraw):
+            yield actions

@@ -1,46 +1,81 @@
-"""The registry of hardware backends: which classes a control loop uses for each ``driver.kind``.
+"""The registry of the built-in values of ``driver.kind``, with the features that each declares.
 
 A control loop runs in a child process, and has only the robot's ``[driver]`` table to go by. The
 classes are named as ``"module:Class"``, like the loops themselves, so a backend's libraries are
-loaded only for a robot that uses that backend. `cordee.robots.drivers.registry` is the counterpart
-for the daemon's process.
+loaded only for a robot that uses that backend.
 """
 
 import pkgutil
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from cordee.errors import CordeeError
 from cordee.robot_settings import DriverConfig
 from cordee.robots.hardware import Hardware
+
+NEEDS_MOTORS = (
+    'runs a control loop on the robot\'s motors, so it needs the driver "ros2" or "simulated".'
+)
 
 
 @dataclass(frozen=True)
 class Backend:
-    """The classes through which control loops reach one kind of real robot.
+    """The classes through which a daemon and its control loops reach one kind of robot.
 
-    Their `settings` argument is the backend's own table, such as ``[driver.ros2]``.
+    The `settings` argument of the last two is the backend's own table, such as ``[driver.ros2]``.
     """
 
-    hardware: str
+    driver: str | None = None
+    """A `Driver`. It is None for a user's own, which ``driver.kind`` itself names."""
+    piloted_driver: str | None = None
+    """The `Driver` for a mobile robot in a fleet with ``[navigation]``, if that is another."""
+    simulated: bool = False
+    """Whether the robot is simulated, so that each control loop brings a plant of its own."""
+    hardware: str | None = None
     """A `Hardware`, called as ``Class(settings)``."""
-    navigator: str
+    navigator: str | None = None
     """A `Navigator` that uses the robot's own navigation: ``Class(hardware, settings, survey)``."""
 
+    @property
+    def runs_control_loops(self) -> bool:
+        """Whether Cordee's controllers, such as an arm's, can reach the robot's motors."""
+        return self.simulated or self.hardware is not None
 
-_BACKENDS = {
-    "ros2": Backend("cordee.robots.ros2.robot:Ros2Hardware", "cordee.robots.ros2.nav2:Nav2"),
+
+BUILT_IN = {
+    "simulated": Backend(
+        driver="cordee.robots.drivers.simulated:SimulatedDriver",
+        piloted_driver="cordee.robots.drivers.piloted:SimulatedRover",
+        simulated=True,
+    ),
+    "ros2": Backend(
+        driver="cordee.robots.drivers.ros2:Ros2Driver",
+        hardware="cordee.robots.ros2.robot:Ros2Hardware",
+        navigator="cordee.robots.ros2.nav2:Nav2",
+    ),
 }
+
+
+def backend_of(driver: DriverConfig) -> Backend:
+    """The backend that a ``[driver]`` table names. A user's own driver has an empty one."""
+    return BUILT_IN.get(driver.kind.strip().casefold(), Backend())
 
 
 def open_hardware(driver: DriverConfig, simulated: Callable[[], Hardware]) -> Hardware:
     """Open the hardware that a ``[driver]`` table names. `simulated` makes the caller's plant."""
-    if (backend := _BACKENDS.get(driver.kind)) is None:
+    if (backend := backend_of(driver)).simulated:
         return simulated()
+    if backend.hardware is None:
+        raise CordeeError(f'a control loop cannot reach the motors of a "{driver.kind}".')
     hardware: Hardware = pkgutil.resolve_name(backend.hardware)(driver.ros2)
     return hardware
 
 
 def external_navigator(driver: DriverConfig) -> str | None:
     """The backend's navigator class, by name, or None if Cordee steers the base itself."""
-    backend = _BACKENDS.get(driver.kind)
-    return backend.navigator if backend and driver.ros2.navigate else None
+    return backend_of(driver).navigator if driver.ros2.navigate else None
+
+
+def scan_topics(driver: DriverConfig) -> list[str]:
+    """The topics on which a real robot's scans must keep coming."""
+    return driver.ros2.scans if backend_of(driver).hardware else []

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import logging
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,14 +14,19 @@ from msgspec.structs import replace
 from cordee.errors import InputError
 from cordee.fleet import Fleet, check_name
 from cordee.planning.execution.journal import Memory, hosts
-from cordee.planning.mission.capability import Capability, spec_of
+from cordee.planning.mission.capability import MOVE_TO, Capability, spec_of
 from cordee.planning.mission.problem import CapabilitySpec, Robot
 from cordee.planning.names import fold, is_printable, look_up
 from cordee.planning.org.model import Model
+from cordee.planning.site.locator import Locator
 from cordee.planning.site.map import SiteMap
 from cordee.planning.site.position import Position
 from cordee.robot_settings import RobotConfig
+from cordee.robots.backends import NEEDS_MOTORS, backend_of
+from cordee.robots.body import SimulatedBody
 from cordee.robots.capabilities.loading import load_capabilities
+from cordee.robots.driver import Driver
+from cordee.robots.driver_loading import load_user_driver
 from cordee.robots.parts.network import PartNetwork, check_parts
 from cordee.storage import load_toml, suggest
 
@@ -42,17 +48,43 @@ class RobotSetup:
     model: Model
     parts: PartNetwork
     travel: "TravelGuard | None" = None
+    user_driver: type[Driver] | None = None
+    """The class that ``driver.kind`` names, unless that is a built-in kind."""
+    body: SimulatedBody | None = None
+    """For a simulated robot, a body that outlives the daemon. By default each start makes one."""
+
+    @property
+    def mobile(self) -> bool:
+        """Whether the model lets this robot drive."""
+        return not self.model.missing(MOVE_TO, self.model.offer({self.config.type: 1}))
+
+    @property
+    def navigates(self) -> bool:
+        """Whether the robot drives on the ground of the fleet's ``[navigation]``."""
+        return self.fleet.navigation is not None and self.mobile
+
+    def locator(self, memory: Memory, site: SiteMap) -> Locator:
+        """A locator that starts from the remembered position, or else the config's start place."""
+        config, start = self.config, self.site.places[self.config.start]
+        first = Position(
+            config.start, start.x, start.y, battery=config.driver.battery, heading=config.heading
+        )
+        return Locator(
+            site,
+            memory.position or first,
+            tolerance=config.base.tolerance,
+            lane_tolerance=config.base.lane_tolerance if self.mobile else None,
+            radius=config.base.radius,
+        )
 
     def position(self, memory: Memory) -> Position:
-        """The position to start from: the remembered one, or else the config's start place.
-
-        A simulated robot is still where it was, unless the map has lost that place.
-        """
-        if memory.position is not None and memory.position.place in self.site.places:
-            return memory.position
-        start = self.site.places[self.config.start]
-        battery, heading = self.config.driver.battery, self.config.heading
-        return Position(self.config.start, start.x, start.y, battery=battery, heading=heading)
+        """Where a robot that is not running is on the map, if it has stayed where it last was."""
+        locator = self.locator(memory, self.site)
+        locator.steered = memory.riding
+        if self.navigates:
+            locator.lane_tolerance = math.inf
+        locator.check()
+        return locator.position
 
     def zones(self) -> list[str]:
         """The lock names of the zones that this robot owns."""
@@ -88,10 +120,11 @@ class RobotSetup:
 
 
 def load_setup(fleet: Fleet, name: str, model: Model, site: SiteMap) -> RobotSetup:
-    """Read ``robots/NAME.toml``, and import the capability modules that it names."""
+    """Read ``robots/NAME.toml``, and import the driver and the capabilities that it names."""
     path = fleet.robot_file(name)
     config = load_config(fleet, name, model, site)
     _warn_of_unknown_lenders(fleet, config, path)
+    user_driver = load_user_driver(config.driver, fleet.folder, path)
     capabilities = load_capabilities(config.capabilities, fleet.folder, path)
     for each in capabilities.values():
         if each.needs is not None and not type(each).__module__.startswith("cordee."):
@@ -100,10 +133,12 @@ def load_setup(fleet: Fleet, name: str, model: Model, site: SiteMap) -> RobotSet
     parts = check_parts(config.parts, capabilities, model.classes, path)
     travel = None
     if config.arm:
+        if not backend_of(config.driver).runs_control_loops:
+            raise InputError(f"an arm {NEEDS_MOTORS}", path, "arm")
         from cordee.robots.arm.travel import TravelGuard
 
         travel = TravelGuard(config, model, fleet.folder, path)
-    return RobotSetup(name, config, site, capabilities, fleet, model, parts, travel)
+    return RobotSetup(name, config, site, capabilities, fleet, model, parts, travel, user_driver)
 
 
 def load_config(fleet: Fleet, name: str, model: Model, site: SiteMap) -> RobotConfig:

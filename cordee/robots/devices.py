@@ -13,7 +13,8 @@ from cordee.node import Node
 from cordee.planning.execution import messages
 from cordee.planning.execution.messages import DEVICES, ONTOLOGY, Use, Used
 from cordee.planning.mission.capability import StepFailed
-from cordee.robots.driver import Driver
+from cordee.robots.supervision.guard import DriverFault
+from cordee.robots.supervision.managed_driver import ManagedDriver
 
 # The step's own time limit, and the loss of its grant, end a use long before this.
 _USE_TIMEOUT = 86400.0
@@ -25,7 +26,7 @@ class Devices(Agent):
     `parts` gives each device's class in the model. Each use must carry a valid fencing token.
     """
 
-    def __init__(self, node: Node, driver: Driver, parts: Mapping[str, str]) -> None:
+    def __init__(self, node: Node, driver: ManagedDriver, parts: Mapping[str, str]) -> None:
         super().__init__(
             messages.agent_of(node.name, DEVICES), services=[messages.service(DEVICES)]
         )
@@ -55,8 +56,10 @@ class Devices(Agent):
             used: Used = await messages.ask(self, owner, request, Used, _USE_TIMEOUT)
         except PartnerLost:
             raise LockLost(resource, "its owner has gone.") from None
-        except (Refused, RequestFailed) as error:
+        except Refused as error:
             raise StepFailed(f"{resource}: {error}") from None
+        except RequestFailed as error:
+            raise DriverFault(f"{resource}: {error}") from None
         if used.stale:
             raise LockLost(resource, "its owner no longer accepts the token.")
         if used.failure:
@@ -88,6 +91,8 @@ class Devices(Agent):
         try:
             await asyncio.wait([task])
             return Used(stale=True) if task.cancelled() else Used(task.result())
+        except DriverFault as error:
+            raise RequestFailed(str(error)) from None
         except StepFailed as error:
             return Used(failure=str(error))
         finally:

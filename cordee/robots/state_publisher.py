@@ -7,6 +7,7 @@ from cordee.node import Node
 from cordee.planning.execution.executor.agent import Executor
 from cordee.planning.execution.journal import RobotJournal, hosts, module_key
 from cordee.planning.mission.problem import later_sightings, whereabouts, world_entries
+from cordee.planning.site.position import Position
 from cordee.robots.action_layer import RobotActionLayer
 from cordee.robots.config import RobotSetup
 
@@ -28,7 +29,6 @@ class StatePublisher:
         executor: Executor,
     ) -> None:
         self._node = node
-        self._site = setup.site
         self._actions = actions
         self._journal = journal
         self._executor = executor
@@ -53,7 +53,7 @@ class StatePublisher:
         while True:
             await asyncio.sleep(_SAVE_INTERVAL)
             now, saved = self._actions.position, self._journal.memory.position
-            if saved is None or (now.x, now.y) != (saved.x, saved.y):
+            if saved is None or _spot(now) != _spot(saved):
                 await self.save()
 
     async def keep_publishing(self) -> None:
@@ -77,13 +77,14 @@ class StatePublisher:
         if seen is None:
             return
         driver = self._actions.driver
+        places = driver.locator.site.places
         if seen.carrier:
             self._journal.set_riding(True)
             sample = await self._node.world.get("pose", seen.carrier)
             if sample and self._journal.memory.riding:
                 pose = sample.value
                 driver.put(pose["place"], pose["x"], pose["y"], pose["heading"], pose["toward"])
-        elif self._journal.memory.riding and (spot := self._site.places.get(seen.place or "")):
+        elif self._journal.memory.riding and (spot := places.get(seen.place or "")):
             driver.put(seen.place or "", spot.x, spot.y, driver.position.heading)
             self._journal.set_riding(False)
             await self.save()
@@ -93,12 +94,17 @@ class StatePublisher:
         name, position, memory = self._node.name, self._actions.position, self._journal.memory
         cargo = sorted(item for item, seen in self._objects.items() if seen.carrier == name)
         state, docked = world_entries(position, cargo), hosts(memory.objects)
-        state["pose"] |= {"heading": round(position.heading, 3), "route": self._executor.route()}
+        state["pose"] |= {
+            "heading": round(position.heading, 3),
+            "route": self._executor.route(),
+            "moving": not self._actions.at_rest,
+        }
         state["health"] |= {
             "modules": [module for module, host in docked.items() if host == name],
             "host": docked.get(name),
             "broken": dict(memory.notices.broken(name)),
             "withdrawn": self._actions.withdrawn,
+            "out_of_service": self._actions.out_of_service or None,
             "drained": memory.notices.says("drained", name),
             "mission": self._executor.current_mission() or None,
         }
@@ -116,6 +122,10 @@ class StatePublisher:
             if name not in known or _moves(known[name].value) < seen.moves:
                 value = {"place": seen.place, "carrier": seen.carrier, "moves": seen.moves}
                 await self._node.world.put("object", name, value)
+
+
+def _spot(position: Position) -> tuple[object, ...]:
+    return position.x, position.y, position.place, position.toward
 
 
 def _moves(entry: Any) -> int:

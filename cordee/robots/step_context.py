@@ -11,7 +11,7 @@ from cordee.planning.mission.capability import StepFailed
 from cordee.planning.mission.problem import Sighting, whereabouts
 from cordee.planning.site.map import SiteMap
 from cordee.robots.devices import Devices
-from cordee.robots.driver import Driver
+from cordee.robots.supervision.managed_driver import ManagedDriver
 
 
 @dataclass
@@ -19,7 +19,7 @@ class RunningStep:
     """The implementation of `StepContext`, with extras for the built-in capabilities."""
 
     node: Node
-    driver: Driver
+    driver: ManagedDriver
     _call: StepCall
     _devices: Devices
     _journal: RobotJournal

@@ -99,12 +99,12 @@ def test_a_lost_lock_cancels_a_step_that_cannot_be_repeated(lab, simulate):
 
 
 def test_the_owner_checks_the_token_and_stops_its_device_between_holders(simulate, monkeypatch):
-    finished, real = [], SimulatedDriver.operate
+    finished, real = [], SimulatedDriver.use
 
     async def operate(self, *arguments):
         finished.append(await real(self, *arguments))
 
-    monkeypatch.setattr(SimulatedDriver, "operate", operate)
+    monkeypatch.setattr(SimulatedDriver, "use", operate)
 
     async def story(fleet):
         async def use(token):

@@ -14,6 +14,8 @@ from cordee.robots.arm.capability import ArmCapability
 from cordee.robots.arm.description import Description, Number
 from cordee.robots.arm.messages import ArmUpdate
 from cordee.robots.arm.steps import ArmStep, arm_of
+from cordee.robots.backends import backend_of
+from cordee.robots.capabilities.builtin import Repositioning
 from cordee.robots.step_context import RunningStep
 
 _MAX_READING_AGE = 0.5
@@ -23,7 +25,7 @@ def capabilities(robot: RobotConfig, folder: Path, file: Path) -> list[Capabilit
     return [Align(robot, arm_of(robot, folder, file), folder)]
 
 
-class Align(ArmCapability):
+class Align(ArmCapability, Repositioning):
     """Runs an alignment task, named by its file or as a built-in one, on the arm and cart."""
 
     def __init__(self, robot: RobotConfig, description: Description, folder: Path) -> None:
@@ -39,7 +41,7 @@ class Align(ArmCapability):
         )
 
         async def listen(arm: ArmStep) -> None:
-            if self._robot.driver.kind != "simulated" and written.topics:
+            if not backend_of(self._robot.driver).simulated and written.topics:
                 await _forward_readings(arm, written)
 
         return await arm.run("cordee.robots.align.control:AlignControl", request, listen)

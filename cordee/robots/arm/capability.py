@@ -13,6 +13,7 @@ from cordee.robot_settings import RobotConfig
 from cordee.robots.arm.description import Description, Number, Target, Vector, chain_to
 from cordee.robots.arm.messages import ArmUpdate, MoveRequest, SeenTarget
 from cordee.robots.arm.steps import ArmStep, arm_of
+from cordee.robots.backends import backend_of
 from cordee.robots.step_context import RunningStep
 
 MOVE_CONTROL = "cordee.robots.arm.control:MoveControl"
@@ -117,7 +118,7 @@ class _Handling(ArmCapability):
         """The grasp pose for an item that the world model has no target for."""
         if grasp := self._description.grasp:
             return SeenTarget(grasp.xyz, grasp.rpy, robot)
-        if self._robot.driver.kind != "simulated":
+        if not backend_of(self._robot.driver).simulated:
             raise StepFailed("nothing says where to grasp: give its arm file a `grasp`.")
         # A simulated item lies a little over half the arm's length ahead of its first joint.
         chain = chain_to(self._description.tools[0], self._description.joints)

@@ -15,6 +15,7 @@ from cordee.robot_settings import RobotConfig
 from cordee.robots.arm.capability import MOVE_CONTROL, ArmCapability
 from cordee.robots.arm.messages import MAX_READING_AGE, STOWED, MoveRequest
 from cordee.robots.arm.steps import ArmStep, arm_of
+from cordee.robots.backends import backend_of
 from cordee.robots.step_context import RunningStep
 
 _POLL_INTERVAL = 0.05
@@ -64,14 +65,14 @@ class TravelGuard:
     async def _stow(self, step: RunningStep, down: Collection[str]) -> None:
         arm = ArmStep(step, self._robot, self._description, shows_progress=False)
         last_state = await arm.last_state()
-        if self._robot.driver.kind == "simulated":
+        if backend_of(self._robot.driver).simulated:
             joints = (
                 dict(zip(last_state.names, last_state.joints, strict=False))
                 if last_state
                 else self._home
             )
         else:
-            joints = _measured(step, time.monotonic() - MAX_READING_AGE)
+            joints = step.driver.joints(time.monotonic() - MAX_READING_AGE)
         if joints.keys() >= self._home.keys() and not self._joint_off_home(joints):
             return
         self._check_usable(step, down)
@@ -94,7 +95,7 @@ class TravelGuard:
     async def _watch(self, step: RunningStep, limit: asyncio.Timeout) -> str:
         """Wait for a joint to leave the travel pose, then expire `limit` and return its name."""
         since = time.monotonic()
-        while not (joint := self._joint_off_home(_measured(step, since))):
+        while not (joint := self._joint_off_home(step.driver.joints(since))):
             await asyncio.sleep(_POLL_INTERVAL)
         limit.reschedule(0)
         return joint
@@ -103,11 +104,3 @@ class TravelGuard:
         """The name of a joint that is not in the travel pose, or None."""
         off = (name for name, q in self._home.items() if abs(joints.get(name, q) - q) > STOWED)
         return next(off, None)
-
-
-def _measured(step: RunningStep, since: float) -> dict[str, float]:
-    """A real robot's joint positions, if its pilot read them after `since`; or else none."""
-    navigation = getattr(step.driver, "navigation", None)
-    if navigation is None or navigation.pilot.report.joints_stamp <= since:
-        return {}
-    return dict(navigation.pilot.report.joints)

@@ -10,6 +10,10 @@ from cordee.robots.step_context import RunningStep
 _TICK = 0.5
 
 
+class Repositioning(Capability):
+    """The base of the capabilities that may shift the base at their place, with the arm out."""
+
+
 class Drive(Capability):
     """Drives along one lane, to the step's place."""
 
@@ -67,7 +71,7 @@ class _Coupling(Capability):
     moves_base = True
 
     async def back_out(self, step: Any) -> None:
-        await step.driver.back_out()
+        await step.driver.act("back_out")
 
 
 class Dock(_Coupling):
@@ -76,7 +80,7 @@ class Dock(_Coupling):
     async def run(self, step: RunningStep) -> None:
         host, module = step.couple
         before = step.docking(module)
-        await step.driver.dock(step.partners[0], step.role)
+        await step.driver.act("dock", partner=step.partners[0], role=step.role)
         await step.docked(module, before, host)
 
 
@@ -86,7 +90,7 @@ class Undock(_Coupling):
     async def run(self, step: RunningStep) -> None:
         _, module = step.couple
         before = step.docking(module)
-        await step.driver.undock(step.partners[0], step.role)
+        await step.driver.act("undock", partner=step.partners[0], role=step.role)
         await step.docked(module, before, None)
 
 

@@ -1,9 +1,6 @@
 """Finds the capabilities in the modules that a robot's config names."""
 
 import importlib
-import importlib.util
-import sys
-import traceback
 from pathlib import Path
 from types import ModuleType
 
@@ -11,7 +8,9 @@ from cordee.errors import InputError
 from cordee.planning.mission.capability import Capability, spec_of
 from cordee.planning.mission.goals import DRIVE, PICK, PLACE
 from cordee.robot_settings import RobotConfig
+from cordee.robots.backends import NEEDS_MOTORS, backend_of
 from cordee.robots.capabilities.builtin import BUILT_IN
+from cordee.robots.user_code import UnusableModule, import_user_module, what_failed
 from cordee.storage import load_toml, suggest
 
 # Built in, but heavy, so only a robot that names one loads it. Each module has a function
@@ -35,14 +34,18 @@ def load_capabilities(modules: list[str], folder: Path, config: Path) -> dict[st
         place = f"capabilities {number}"
         if module := _optional(name, folder):
             robot = load_toml(config, RobotConfig)
+            if not backend_of(robot.driver).runs_control_loops:
+                raise InputError(f"{name} {NEEDS_MOTORS}", config, place)
             for each in importlib.import_module(module).capabilities(robot, folder, config):
                 found[each.name] = each
             continue
         try:
-            made = [_instantiate(kind) for kind in _capability_classes(_import(name, folder))]
+            made = [
+                _instantiate(kind) for kind in _capability_classes(import_user_module(name, folder))
+            ]
         except (Exception, SystemExit) as error:
             hint = suggest(name, _OPTIONAL) if isinstance(error, ModuleNotFoundError) else ""
-            raise InputError(f"{name}: {_what_failed(error)}{hint}", config, place) from None
+            raise InputError(f"{name}: {what_failed(error)}{hint}", config, place) from None
         for capability in made:
             if capability.name in (DRIVE, PICK, PLACE, *sources):
                 owner = sources.get(capability.name, "the driver")
@@ -62,10 +65,6 @@ def _run_like(built_in: Capability, capability: Capability) -> None:
                 setattr(capability, rule, True)
 
 
-class _UnusableModule(Exception):
-    """A user's module cannot serve as a source of capabilities. The message says why."""
-
-
 def _optional(name: str, folder: Path) -> str | None:
     """The module of the optional built-in capability `name`, or None if it is not one.
 
@@ -74,23 +73,6 @@ def _optional(name: str, folder: Path) -> str | None:
     if (folder / f"{name}.py").is_file():
         return None
     return _OPTIONAL.get(name.strip().casefold().replace("_", "-"))
-
-
-def _import(name: str, folder: Path) -> ModuleType:
-    # Last on the path, so that a user's file never hides a library of the same name.
-    if (root := str(folder.resolve())) not in sys.path:
-        sys.path.append(root)
-    relative = name.replace("\\", "/") if name.endswith(".py") else f"{name.replace('.', '/')}.py"
-    path = (folder / relative).resolve()
-    if not path.is_file():
-        if name.endswith(".py"):
-            raise _UnusableModule("there is no such file in the fleet's folder.")
-        return importlib.import_module(name)
-    spec = importlib.util.spec_from_file_location(f"cordee_user_{path.stem}", path)
-    assert spec and spec.loader
-    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module
 
 
 def _capability_classes(module: ModuleType) -> list[type[Capability]]:
@@ -102,7 +84,7 @@ def _capability_classes(module: ModuleType) -> list[type[Capability]]:
         if f"{each.__module__}.".startswith(f"{module.__name__}.")
     ]
     if not kinds:
-        raise _UnusableModule("it defines no subclass of cordee.Capability.")
+        raise UnusableModule("it defines no subclass of cordee.Capability.")
     return list(dict.fromkeys(kinds))
 
 
@@ -112,16 +94,5 @@ def _instantiate(kind: type[Capability]) -> Capability:
     try:
         spec_of(capability)
     except TypeError as error:
-        raise _UnusableModule(f"class {kind.__name__}: {error}.") from None
+        raise UnusableModule(f"class {kind.__name__}: {error}.") from None
     return capability
-
-
-def _what_failed(error: BaseException) -> str:
-    """Describe why a user's module failed to load, with the line number if known."""
-    if isinstance(error, _UnusableModule):
-        return str(error)
-    if isinstance(error, SyntaxError):
-        return f"line {error.lineno}: {error.msg}."
-    frames = traceback.extract_tb(error.__traceback__)
-    line = next((f"line {frame.lineno}: " for frame in frames if frame.name == "<module>"), "")
-    return f"{line}{type(error).__name__}: {error}"

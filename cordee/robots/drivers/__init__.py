@@ -1,9 +1,10 @@
-"""The implementations of `Driver`, and the choice among them.
+"""The built-in drivers, and the opening of any driver.
 
-- `registry`: picks and opens the driver that a robot's config asks for.
+- `registry`: opens the driver that a robot's config asks for.
+- `context`: what a built-in driver is made from.
 - `simulated`: a robot without hardware, which moves in straight lines between places.
-- `piloted`: starts the pilot, the control loop that steers a simulated or real base.
-- `ros2`: a ROS 2 robot.
+- `piloted`: the drivers whose base the pilot, a control loop, steers. `ros2`: a ROS 2 robot.
+- `conformance`: the checks of ``cordee driver check``.
 """
 
 __all__: list[str] = []

@@ -1,20 +1,20 @@
-"""Opens a driver whose base the pilot steers: on ROS 2, or simulated on the fleet's map."""
+"""The drivers whose base the pilot steers: on ROS 2, or simulated on the fleet's map."""
 
 import asyncio
-import contextlib
+import dataclasses
 import logging
 import math
-from collections.abc import AsyncIterator
 
-from cordee.errors import InputError
+from cordee.errors import CordeeError, InputError
 from cordee.fleet import NavigationSettings
-from cordee.node import Node
 from cordee.planning.mission.capability import StepFailed
 from cordee.planning.mission.goals import DRIVE
 from cordee.planning.site.position import Position
 from cordee.robots.config import RobotSetup
-from cordee.robots.driver import Driver
+from cordee.robots.driver import RobotState, Waypoint
+from cordee.robots.drivers.context import DriverContext
 from cordee.robots.drivers.simulated import SimulatedDriver
+from cordee.robots.native_driver import NativeDriver
 from cordee.robots.nav.messages import PilotReport, PilotSettings
 from cordee.robots.nav.pilot_client import PilotClient
 from cordee.robots.nav.sharing import MapSharing
@@ -25,33 +25,94 @@ _log = logging.getLogger(__name__)
 
 _BORDER = 5.0
 _FIRST_REPORT_TIMEOUT = 20.0
+_REPORT_GAP = 0.5
 
 
-@contextlib.asynccontextmanager
-async def open_piloted(node: Node, setup: RobotSetup, position: Position) -> AsyncIterator[Driver]:
-    """Run the pilot and the map sharing while the block lasts, and yield a driver on them."""
-    pilot = PilotClient(_pilot_settings(setup, position))
-    sharing = MapSharing(node, setup.site, pilot)
-    navigation = NavigationTasks(
-        pilot,
-        sharing,
-        setup.site,
-        base_radius=setup.config.base.radius,
-        has_ground=setup.fleet.navigation is not None,
-    )
-    async with contextlib.AsyncExitStack() as stack:
-        driver: Driver
-        if setup.config.driver.kind == "ros2":
-            from cordee.robots.drivers.ros2 import Ros2Driver
+class PilotedDriver(NativeDriver):
+    """The base of the drivers that run the pilot, and share maps with the other robots."""
 
-            driver = stack.enter_context(
-                contextlib.closing(Ros2Driver(setup, position, navigation))
-            )
-        else:
-            driver = SimulatedRover(setup, position, navigation)
-        stack.push_async_callback(_end, asyncio.create_task(_run(pilot, sharing)))
-        await pilot.wait_for(lambda: pilot.report != PilotReport(), _FIRST_REPORT_TIMEOUT)
-        yield driver
+    finds_own_way = True
+    stops_within = 4.0
+    poll_interval = 0.1
+
+    def __init__(self, context: DriverContext) -> None:
+        setup, locator = context.setup, context.locator
+        self.pilot = PilotClient(_pilot_settings(setup, locator.position))
+        self._locator = locator
+        self._sharing = MapSharing(context.node, lambda: locator.site, self.pilot)
+        self.search = self._navigation = NavigationTasks(
+            self.pilot,
+            self._sharing,
+            lambda: locator.site,
+            base_radius=setup.config.base.radius,
+            has_ground=setup.fleet.navigation is not None,
+        )
+        self._task: asyncio.Task[None] | None = None
+
+    async def open(self) -> None:
+        self._task = asyncio.create_task(_run(self.pilot, self._sharing))
+        await self.pilot.wait_for(lambda: self.pilot.report != PilotReport(), _FIRST_REPORT_TIMEOUT)
+
+    async def close(self) -> None:
+        if self._task is not None:
+            self._task.cancel()
+            await asyncio.wait([self._task])
+
+    async def state(self) -> RobotState:
+        report = self.pilot.report
+        if (error := self.pilot.error()) or report.footprint is None:
+            raise CordeeError(f"{error or 'it has no odometry'}.")
+        return RobotState(*report.footprint.pose, report.battery, self.pilot.may_be_moving())
+
+    async def go_to(self, waypoint: Waypoint) -> None:
+        await self._drive(waypoint, lambda _: None)
+
+    async def stop(self) -> None:
+        self.pilot.stop()
+
+    async def _drive(self, waypoint: Waypoint, watch: Progress) -> None:
+        position, point = self._locator.position, (waypoint.x, waypoint.y)
+        await self._navigation.drive(position, waypoint.place, point, watch)
+
+
+class SimulatedRover(PilotedDriver, SimulatedDriver):
+    """The simulated driver, on a base with wheels and a lidar. Its body follows that base."""
+
+    def __init__(self, context: DriverContext) -> None:
+        PilotedDriver.__init__(self, context)
+        SimulatedDriver.__init__(self, context)
+        self.pilot.listeners.append(self._on_report)
+
+    async def state(self) -> RobotState:
+        # The body has heard of a `put` that the pilot's latest report may not show yet.
+        return dataclasses.replace(self.body.state, moving=(await super().state()).moving)
+
+    async def go_to(self, waypoint: Waypoint) -> None:
+        stuck_at = 0.5 if self._fails(DRIVE) else math.inf
+
+        def watch(fraction: float) -> None:
+            if fraction >= stuck_at:
+                raise self._stuck(waypoint)
+            if fraction < 1 and self._battery <= 0:
+                raise StepFailed(f"its battery is flat on the way to {waypoint.place}.")
+
+        await self._drive(waypoint, watch)
+
+    def put(self, x: float, y: float, heading: float) -> bool:
+        at = self.body.state
+        if (x, y, heading) != (at.x, at.y, at.heading):
+            self.pilot.put(x, y, heading)
+        return super().put(x, y, heading)
+
+    def _on_report(self, report: PilotReport) -> None:
+        """Take the pose from a pilot's report, and drain the battery by the distance driven."""
+        if report.footprint is None:
+            return
+        at, (x, y, heading) = self.body.state, report.footprint.pose
+        if (x, y, heading) != (at.x, at.y, at.heading):
+            used = math.hypot(x - at.x, y - at.y) / self._config.range
+            self.body.set_battery(max(0.0, self._battery - used), busy_for=_REPORT_GAP)
+            self.body.push(x, y, heading)
 
 
 async def _run(pilot: PilotClient, sharing: MapSharing) -> None:
@@ -65,11 +126,6 @@ async def _run(pilot: PilotClient, sharing: MapSharing) -> None:
             tasks.create_task(sharing.keep_sharing())
     except Exception:
         _log.exception("The base is out of use until this robot is restarted.")
-
-
-async def _end(task: asyncio.Task[None]) -> None:
-    task.cancel()
-    await asyncio.wait([task])
 
 
 def _pilot_settings(setup: RobotSetup, position: Position) -> PilotSettings:
@@ -104,44 +160,3 @@ def _area_round_places(setup: RobotSetup) -> NavigationSettings:
     except ValueError:
         cause = "the places are too far apart to drive without a map: give the fleet [navigation]."
         raise InputError(cause, setup.fleet.robot_file(setup.name), "driver") from None
-
-
-class SimulatedRover(SimulatedDriver):
-    """The simulated driver, on a base with wheels and a lidar."""
-
-    def __init__(self, setup: RobotSetup, position: Position, navigation: NavigationTasks) -> None:
-        super().__init__(setup.config, position)
-        self.navigation = navigation
-        navigation.pilot.listeners.append(self._on_report)
-
-    def trouble(self) -> str | None:
-        return self.navigation.pilot.error()
-
-    def _on_report(self, report: PilotReport) -> None:
-        """Take the pose from a pilot's report, and drain the battery by the distance driven."""
-        if report.footprint is None:
-            return
-        position, (x, y, heading) = self.position, report.footprint.pose
-        if (x, y, heading) != (position.x, position.y, position.heading):
-            used = math.hypot(x - position.x, y - position.y) / self._config.range
-            self._update(x=x, y=y, heading=heading, battery=max(0.0, position.battery - used))
-
-    async def drive(self, place: str, x: float, y: float, progress: Progress) -> None:
-        stuck_at = 0.5 if self._fails(DRIVE) else math.inf
-
-        def watch(fraction: float) -> None:
-            progress(fraction)
-            if fraction >= stuck_at:
-                raise StepFailed(f"its wheels are stuck on the way to {place} (simulated fault).")
-            if fraction < 1 and self._position.battery <= 0:
-                raise StepFailed(f"its battery is flat on the way to {place}.")
-
-        await self.navigation.drive(self._set_off(place), place, (x, y), watch)
-        self._update(place=place, toward=None)
-
-    def put(
-        self, place: str, x: float, y: float, heading: float, toward: str | None = None
-    ) -> None:
-        if (x, y, heading) != (self._position.x, self._position.y, self._position.heading):
-            self.navigation.pilot.put(x, y, heading)
-        super().put(place, x, y, heading, toward)

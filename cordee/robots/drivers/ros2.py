@@ -4,88 +4,49 @@ import asyncio
 from collections.abc import Mapping
 from typing import Any
 
-from msgspec.structs import replace
-
 from cordee.errors import InputError
 from cordee.planning.mission.capability import StepFailed
-from cordee.planning.site.position import Position
-from cordee.robots.config import RobotSetup
-from cordee.robots.driver import Driver
-from cordee.robots.nav.messages import PilotReport
-from cordee.robots.nav.tasks import NavigationTasks, Progress
+from cordee.robots.drivers.context import DriverContext
+from cordee.robots.drivers.piloted import PilotedDriver
 from cordee.robots.ros2.commands import Commands
 
 _POLL_INTERVAL = 0.5
 _AS_GOOD_AS_FULL = 0.99
 
 
-class Ros2Driver(Driver):
+class Ros2Driver(PilotedDriver):
     """Drives a ROS 2 robot's base through the pilot, and calls a service for other commands."""
 
-    def __init__(self, setup: RobotSetup, position: Position, navigation: NavigationTasks) -> None:
-        self.navigation = navigation
-        self._position = position
+    def __init__(self, context: DriverContext) -> None:
+        super().__init__(context)
+        setup = context.setup
         try:
             self._commands = Commands(setup.config.driver.ros2)
         except InputError as error:
             raise InputError(
                 error.cause, setup.fleet.robot_file(setup.name), "driver, ros2"
             ) from None
-        navigation.pilot.listeners.append(self._on_report)
 
-    @property
-    def position(self) -> Position:
-        return self._position
+    async def act(self, command: str, **arguments: Any) -> None:
+        if command == "charge":
+            await self._charge(arguments["level"])
+        else:
+            await self._commands.run(command)
 
-    def trouble(self) -> str | None:
-        return self.navigation.pilot.error()
-
-    def _on_report(self, report: PilotReport) -> None:
-        if report.footprint is not None:
-            x, y, heading = report.footprint.pose
-            self._position = replace(self._position, x=x, y=y, heading=heading)
-        if report.battery is not None:
-            self._position = replace(self._position, battery=report.battery)
-
-    async def drive(self, place: str, x: float, y: float, progress: Progress) -> None:
-        position = self._position
-        origin = position.toward if position.toward and place == position.place else position.place
-        self._position = replace(position, place=origin, toward=place)
-        await self.navigation.drive(self._position, place, (x, y), progress)
-        self._position = replace(self._position, place=place, toward=None)
-
-    def put(
-        self, place: str, x: float, y: float, heading: float, toward: str | None = None
-    ) -> None:
-        """Record the place only. The pose comes from the robot's odometry, not from the caller."""
-        self._position = replace(self._position, place=place, toward=toward)
-
-    async def pick(self, item: str) -> None:
-        await self._commands.run("pick")
-
-    async def place(self, item: str) -> None:
-        await self._commands.run("place")
-
-    async def dock(self, partner: str, role: str) -> None:
-        await self._commands.run("dock")
-
-    async def undock(self, partner: str, role: str) -> None:
-        await self._commands.run("undock")
-
-    async def back_out(self) -> None:
-        await self._commands.run("back_out")
-
-    async def charge(self, level: float, progress: Progress) -> None:
-        """Wait at the charger until the robot reports that its battery has reached `level`."""
-        if self.navigation.pilot.report.battery is None:
-            raise StepFailed("it does not report its battery.")
-        start = self._position.battery
-        while (now := self._position.battery) < min(level, _AS_GOOD_AS_FULL):
-            progress(max(0.0, now - start) / max(level - start, 0.01))
-            await asyncio.sleep(_POLL_INTERVAL)
-
-    async def operate(self, part: str, command: str, arguments: Mapping[str, Any]) -> Any:
+    async def use(self, part: str, command: str, arguments: Mapping[str, Any]) -> Any:
         return {"part": part, "command": command, "message": await self._commands.run(command)}
 
-    def close(self) -> None:
+    async def close(self) -> None:
+        await super().close()
         self._commands.close()
+
+    def joints(self, since: float) -> dict[str, float]:
+        report = self.pilot.report
+        return dict(report.joints) if report.joints_stamp > since else {}
+
+    async def _charge(self, level: float) -> None:
+        """Wait at the charger until the robot reports that its battery has reached `level`."""
+        if self.pilot.report.battery is None:
+            raise StepFailed("it does not report its battery.")
+        while (self.pilot.report.battery or 0.0) < min(level, _AS_GOOD_AS_FULL):
+            await asyncio.sleep(_POLL_INTERVAL)

@@ -4,124 +4,121 @@ import asyncio
 import math
 import random
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
-
-from msgspec.structs import replace
 
 from cordee.planning.mission.capability import StepFailed
 from cordee.planning.mission.goals import CHARGE, DOCK, DRIVE, PICK, PLACE, UNDOCK
-from cordee.planning.site.position import Position
-from cordee.robot_settings import RobotConfig
-from cordee.robots.driver import COMMAND_TIME, DOCKING_TIME, HANDLING_TIME, Driver
+from cordee.robots.body import SimulatedBody
+from cordee.robots.driver import COMMAND_TIME, DOCKING_TIME, HANDLING_TIME, RobotState, Waypoint
+from cordee.robots.drivers.context import DriverContext
+from cordee.robots.native_driver import NativeDriver
 
-_TICK = 0.1
-_CHARGING_TICK = 0.5
+_TICK = 0.5
 _BACKING_TIME = 0.5
 _CHARGE_PER_COMMAND = 0.002
+_FLAT = 1e-6
 
 
-class SimulatedDriver(Driver):
-    """A robot without hardware, which moves in straight lines at its configured speed.
-
-    The battery recharges, as by a solar panel, while the robot is idle.
+class SimulatedDriver(NativeDriver):
+    """Drives a `SimulatedBody`: the setup's, or else a new one where the robot last was.
 
     Picking, placing and docking take effect at their very end, so one that is cut short has none.
     """
 
     knows_outcome = True
+    poll_interval = 1.0
 
-    def __init__(self, config: RobotConfig, position: Position) -> None:
-        self._config = config
-        self._position = position
+    def __init__(self, context: DriverContext) -> None:
+        config = self._config = context.setup.config
+        self.body = context.setup.body or SimulatedBody(config, context.locator.position)
+        self.body.on_push = self.state_changed
         self._faults_left = Counter({k.casefold(): n for k, n in config.driver.fail.items()})
         self._random = random.Random(config.driver.seed)
         self._loop = asyncio.get_running_loop()
-        self._last_active = self._loop.time()
 
-    @property
-    def position(self) -> Position:
-        gain = (self._loop.time() - self._last_active) * self._config.driver.recharge
-        return replace(self._position, battery=min(1.0, self._position.battery + gain))
+    async def open(self) -> None:
+        self.body.brake()
 
-    async def drive(
-        self, place: str, x: float, y: float, progress: Callable[[float], None]
-    ) -> None:
-        start = self._set_off(place)
-        length = math.hypot(x - start.x, y - start.y)
-        if length:
-            self._update(heading=math.atan2(y - start.y, x - start.x))
-        stuck_at = 0.5 if self._fails(DRIVE) else math.inf
-        began, fraction = self._loop.time(), 0.0
-        while fraction < 1:
-            await asyncio.sleep(min(_TICK, (1 - fraction) * length / self._config.speed) + 1e-6)
-            metres = (self._loop.time() - began) * self._config.speed
-            flat_at = start.battery * self._config.range
-            fraction = min(min(metres, flat_at) / length if length else 1.0, stuck_at, 1.0)
-            self._update(
-                x=start.x + (x - start.x) * fraction,
-                y=start.y + (y - start.y) * fraction,
-                battery=max(0.0, start.battery - fraction * length / self._config.range),
-            )
-            progress(fraction)
-            if fraction == stuck_at:
-                raise StepFailed(f"its wheels are stuck on the way to {place} (simulated fault).")
-            if fraction < 1 and metres >= flat_at:
-                raise StepFailed(f"its battery is flat on the way to {place}.")
-        self._update(place=place, toward=None, x=x, y=y)
+    async def state(self) -> RobotState:
+        return self.body.state
+
+    async def go_to(self, waypoint: Waypoint) -> None:
+        start, goal = self.body.state, (waypoint.x, waypoint.y)
+        if stuck := self._fails(DRIVE):
+            goal = ((start.x + goal[0]) / 2, (start.y + goal[1]) / 2)
+        self.body.drive_to(*goal)
+        while seconds := self.body.seconds_to_go():
+            await asyncio.sleep(min(seconds, _TICK) + 1e-6)
+        end = self.body.state
+        if math.dist((end.x, end.y), goal) > _FLAT:
+            raise StepFailed(f"its battery is flat on the way to {waypoint.place}.")
+        if stuck:
+            raise self._stuck(waypoint)
+
+    async def stop(self) -> None:
+        self.body.brake()
+
+    async def act(self, command: str, **arguments: Any) -> None:
+        match command:
+            case "pick":
+                await self.pick(**arguments)
+            case "place":
+                await self.place(**arguments)
+            case "dock":
+                fault = f"its latch did not close on {arguments['partner']}"
+                await self._work(DOCK, DOCKING_TIME, fault)
+            case "undock":
+                fault = f"its latch did not let go of {arguments['partner']}"
+                await self._work(UNDOCK, DOCKING_TIME, fault)
+            case "back_out":
+                await self.back_out()
+            case "charge":
+                await self.charge(**arguments)
+            case _:
+                await super().act(command)
+
+    async def use(self, part: str, command: str, arguments: Mapping[str, Any]) -> Any:
+        await self._work(command, COMMAND_TIME, f"its {part} failed to {command}")
+        return {"part": part, "command": command, "simulated": True, **arguments}
+
+    def put(self, x: float, y: float, heading: float) -> bool:
+        at = self.body.state
+        if (x, y, heading) != (at.x, at.y, at.heading):
+            self.body.push(x, y, heading)
+        return True
 
     async def pick(self, item: str) -> None:
         await self._work(PICK, HANDLING_TIME, f"{item} slipped from its grip")
+        self.body.grip(item)
 
     async def place(self, item: str) -> None:
         await self._work(PLACE, HANDLING_TIME, f"it could not let go of {item}")
-
-    async def dock(self, partner: str, role: str) -> None:
-        await self._work(DOCK, DOCKING_TIME, f"its latch did not close on {partner}")
-
-    async def undock(self, partner: str, role: str) -> None:
-        await self._work(UNDOCK, DOCKING_TIME, f"its latch did not let go of {partner}")
+        self.body.let_go(item)
 
     async def back_out(self) -> None:
         await asyncio.sleep(_BACKING_TIME)
 
-    async def charge(self, level: float, progress: Callable[[float], None]) -> None:
+    async def charge(self, level: float) -> None:
         if self._fails(CHARGE):
             raise StepFailed("the charger gives no current (simulated fault).")
-        start, began = self.position.battery, self._loop.time()
+        start, began = self._battery, self._loop.time()
         seconds = (level - start) * self._config.charge_time
         while (left := began + seconds - self._loop.time()) > 0:
-            await asyncio.sleep(min(_CHARGING_TICK, left) + 1e-6)
+            await asyncio.sleep(min(_TICK, left) + 1e-6)
             fraction = min(1.0, (self._loop.time() - began) / seconds)
-            self._update(battery=start + fraction * (level - start))
-            progress(fraction)
+            self.body.set_battery(start + fraction * (level - start))
 
-    def put(
-        self, place: str, x: float, y: float, heading: float, toward: str | None = None
-    ) -> None:
-        battery = self.position.battery
-        self._update(place=place, x=x, y=y, heading=heading, toward=toward, battery=battery)
-
-    async def operate(self, part: str, command: str, arguments: Mapping[str, Any]) -> Any:
-        await self._work(command, COMMAND_TIME, f"its {part} failed to {command}")
-        return {"part": part, "command": command, "simulated": True, **arguments}
-
-    def _set_off(self, place: str) -> Position:
-        """Record that the robot is now on the lane to `place`, and return that position."""
-        position = self.position
-        # Turning back on a lane swaps its ends: the robot is still between the same two places.
-        origin = position.toward if position.toward and place == position.place else position.place
-        self._update(place=origin, toward=place, battery=position.battery)
-        return self._position
+    @property
+    def _battery(self) -> float:
+        return self.body.state.battery or 0.0
 
     async def _work(self, command: str, seconds: float, fault: str) -> None:
         """Spend time and charge on a command. `fault` is the message if it is made to fail."""
-        charge = self.position.battery - _CHARGE_PER_COMMAND
-        if charge < 0:
+        if (charge := self._battery - _CHARGE_PER_COMMAND) < 0:
             raise StepFailed("its battery is flat.")
-        self._update(battery=charge)
+        self.body.set_battery(charge, busy_for=seconds)
         await asyncio.sleep(seconds)
-        self._update()
         if self._fails(command):
             raise StepFailed(f"{fault} (simulated fault).")
 
@@ -131,6 +128,5 @@ class SimulatedDriver(Driver):
         planned = self._faults_left[command.casefold()] >= 0
         return planned or self._random.random() < self._config.driver.failure_rate
 
-    def _update(self, **changes: Any) -> None:
-        self._position = replace(self._position, **changes)
-        self._last_active = self._loop.time()
+    def _stuck(self, waypoint: Waypoint) -> StepFailed:
+        return StepFailed(f"its wheels are stuck on the way to {waypoint.place} (simulated fault).")

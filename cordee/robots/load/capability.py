@@ -17,6 +17,7 @@ from cordee.errors import CordeeError, InputError
 from cordee.planning.execution.executor.errors import NeedsOperator
 from cordee.planning.mission.capability import Capability, StepFailed
 from cordee.robot_settings import RobotConfig
+from cordee.robots.backends import backend_of
 from cordee.robots.load.messages import CarryRequest, CarryState, PartnerReport
 from cordee.robots.load.route import Route
 from cordee.robots.loop.parent import ControlLoop
@@ -40,7 +41,7 @@ def capabilities(robot: RobotConfig, folder: Path, file: Path) -> list[Capabilit
         if device not in named:
             cause = 'share-load locks the arm and the base: add arm = "Manipulator" and base = '
             raise InputError(f'{cause}"Locomotion".', file, "devices")
-    if robot.driver.kind == "simulated":
+    if backend_of(robot.driver).simulated:
         try:
             extras.require("mujoco")
         except CordeeError as error:

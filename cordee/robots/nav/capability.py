@@ -4,7 +4,6 @@ from pathlib import Path
 
 from cordee.planning.mission.capability import MOVE_TO, Capability, StepFailed
 from cordee.robot_settings import RobotConfig
-from cordee.robots.nav.tasks import NavigationTasks
 from cordee.robots.step_context import RunningStep
 
 
@@ -18,7 +17,7 @@ class Explore(Capability):
 
     async def run(self, step: RunningStep, come_back: bool = True) -> dict[str, list[float]]:
         driver, position = step.driver, step.driver.position
-        navigation: NavigationTasks | None = getattr(driver, "navigation", None)
+        navigation = driver.search
         if navigation is None or not navigation.has_ground:
             raise StepFailed("there is no ground to explore: fleet.toml has no [navigation] table.")
         unknown = [name for name, place in step.site.places.items() if place.unknown]

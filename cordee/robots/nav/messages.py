@@ -71,6 +71,8 @@ class PilotReport(Struct, frozen=True):
     sensor_error: str | None = field(default=None, name="trouble")
     """Why the sensors cannot be relied on."""
     footprint: Footprint | None = None
+    moving: bool = False
+    """Whether the base moves, or its odometry is too old to tell."""
     battery: float | None = None
     remaining: float | None = None
     searched: float = 0.0

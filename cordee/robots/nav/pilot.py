@@ -8,7 +8,7 @@ from typing import Any
 
 import msgspec
 
-from cordee.robots.backends import external_navigator, open_hardware
+from cordee.robots.backends import backend_of, external_navigator, open_hardware, scan_topics
 from cordee.robots.hardware import Hardware, Odometry
 from cordee.robots.loop.parent import Control
 from cordee.robots.nav.explorer import Explorer
@@ -21,7 +21,7 @@ from cordee.robots.nav.messages import (
     PilotReport,
     PilotSettings,
 )
-from cordee.robots.nav.navigator import Navigator
+from cordee.robots.nav.navigator import AT_REST, Navigator
 from cordee.robots.nav.plant import SimulatedBase
 from cordee.robots.nav.search import NoPath
 from cordee.robots.nav.survey import Survey
@@ -132,12 +132,12 @@ class Pilot(Control):
             return None
         self._meet(at)
         wants_scans = self._navigator.steers or self._settings.shares_survey
-        ros2 = self._settings.driver.kind == "ros2"
+        real = not backend_of(self._settings.driver).simulated
         if wants_scans and (
-            ros2 or not self._finished or now - self._scanned_at > _IDLE_SCAN_INTERVAL
+            real or not self._finished or now - self._scanned_at > _IDLE_SCAN_INTERVAL
         ):
             scans = [scan for scan in self._hardware.scans() if now - scan.stamp < _MAX_SCAN_AGE]
-            if ros2 and len(scans) < len(names := self._settings.driver.ros2.scans):
+            if len(scans) < len(names := scan_topics(self._settings.driver)):
                 self._sensor_error = (
                     f"no scan that tf places on the robot comes on {' or '.join(names)}"
                 )
@@ -174,6 +174,7 @@ class Pilot(Control):
             lapsed=self._lapsed,
             sensor_error=self._sensor_error if now - self._sensed_at > _SENSOR_TIMEOUT else None,
             footprint=Footprint((at.x, at.y, at.heading), at.vx, radius, target) if at else None,
+            moving=not _shows_rest(at, now),
             battery=self._hardware.battery(),
             remaining=self._navigator.remaining(),
             searched=survey.searched[self._grid.cells != OCCUPIED].mean() if target else 0.0,
@@ -187,6 +188,12 @@ class Pilot(Control):
 
     def close(self) -> None:
         self._hardware.close()
+
+
+def _shows_rest(at: Odometry | None, now: float) -> bool:
+    if at is None or now - at.stamp > _MAX_ODOMETRY_AGE:
+        return False
+    return math.hypot(at.vx, at.vy) + abs(at.turn) <= 2 * AT_REST
 
 
 def _navigator_for(settings: PilotSettings, hardware: Hardware, grid: OccupancyMap) -> Navigator:

@@ -4,12 +4,14 @@ import asyncio
 import contextlib
 import itertools
 import logging
+import time
 from collections.abc import Callable
 from typing import Any
 
 import msgspec
 from msgspec.structs import replace
 
+from cordee.planning.execution.executor.errors import Obstacle
 from cordee.planning.mission.capability import StepFailed
 from cordee.robots.loop.parent import ControlLoop
 from cordee.robots.nav.messages import PeerUpdate, PilotCommand, PilotReport, PilotSettings
@@ -17,7 +19,7 @@ from cordee.robots.nav.messages import PeerUpdate, PilotCommand, PilotReport, Pi
 _log = logging.getLogger(__name__)
 
 _PERIOD, _REPORT_PERIOD = 0.05, 0.1
-_SILENCE_TIMEOUT = 30.0
+_SILENCE_TIMEOUT, _MAX_REPORT_AGE = 30.0, 1.0
 _RESTART_DELAY, _START_TIMEOUT, _STOP_TIMEOUT = 1.0, 20.0, 12.0
 
 
@@ -33,6 +35,8 @@ class PilotClient:
         self._settings = settings
         self._numbers = itertools.count(1)
         self._number = 0
+        self._reported_at = 0.0
+        self._stops = 0
         self._loop: ControlLoop | None = None
         """The control loop, or None while the pilot is not running."""
         self._down_reason = "its control loop is not running"
@@ -40,6 +44,17 @@ class PilotClient:
     def error(self) -> str | None:
         """The reason why the base cannot be used now, or None if it works."""
         return self.report.sensor_error if self._loop else self._down_reason
+
+    def may_be_moving(self) -> bool:
+        """Whether the base moves or has a command to, or the pilot's report is too old to tell."""
+        stale = time.monotonic() > self._reported_at + _MAX_REPORT_AGE
+        return stale or self.report.moving or not self.report.finished
+
+    def stop(self) -> None:
+        """Have the pilot brake, unless the base is at rest with nothing to do."""
+        if self.may_be_moving() or self._is_busy(self._loop):
+            self._stops += 1
+            self._send_command(PilotCommand(0, "stop"))
 
     async def keep_running(self) -> None:
         """Run the pilot, and restart it whenever it ends."""
@@ -50,7 +65,7 @@ class PilotClient:
     async def _run_once(self) -> None:
         def on_report(value: Any) -> None:
             report = msgspec.convert(value, PilotReport)
-            self._loop, self.report = loop, report
+            self._loop, self.report, self._reported_at = loop, report, time.monotonic()
             # Until the pilot has heard of a `put`, it would put the robot back.
             if report.command_number == self._number:
                 if report.footprint:
@@ -110,7 +125,7 @@ class PilotClient:
         """Run a command once. Returns False if the pilot stopped because its permit expired."""
         if not await self.wait_for(lambda: self._loop, _START_TIMEOUT):
             raise StepFailed(f"{self._down_reason}.")
-        loop = self._send_command(command)
+        loop, stops = self._send_command(command), self._stops
         try:
             while self._is_busy(loop):
                 if self.report.command_number == self._number and enough(self.report):
@@ -122,6 +137,8 @@ class PilotClient:
                 await self.wait_for(lambda: not self._is_busy(loop), _STOP_TIMEOUT)
         if self._loop is not loop:
             raise StepFailed(f"{self._down_reason}.")
+        if self._stops != stops:
+            raise Obstacle("it was told to stop.")
         if self.report.failure and not self.report.lapsed:
             raise StepFailed(self.report.failure)
         return not self.report.lapsed

@@ -7,6 +7,7 @@ import asyncio
 import itertools
 import logging
 import math
+from collections.abc import Callable
 from typing import Any, Literal, TypeVar
 
 import msgspec
@@ -49,7 +50,7 @@ class MapSharing:
     `found` has the positions of the unknown places that any robot has found.
     """
 
-    def __init__(self, node: Node, site: SiteMap, pilot: PilotClient) -> None:
+    def __init__(self, node: Node, site: Callable[[], SiteMap], pilot: PilotClient) -> None:
         self.found: dict[str, Point] = {}
         self.others_exploring = False
         self._node, self._site, self._pilot = node, site, pilot
@@ -89,7 +90,7 @@ class MapSharing:
         return [each.cells for each in surveys.values()]
 
     async def _share_finds(self) -> None:
-        unknown = {name: place for name, place in self._site.places.items() if place.unknown}
+        unknown = {name: place for name, place in self._site().places.items() if place.unknown}
         if not unknown:
             return
         self.found = {
@@ -98,7 +99,7 @@ class MapSharing:
             if name in unknown and each.guess == (unknown[name].x, unknown[name].y)
         }
         seen, self._seen = self._seen, {}
-        for name, item in self._site.objects.items():
+        for name, item in self._site().objects.items():
             if item.at not in unknown or (point := seen.get(name.casefold())) is None:
                 continue
             # A closer look may correct a find. An object seen far from it has been carried off.

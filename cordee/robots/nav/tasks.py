@@ -19,14 +19,14 @@ _LATE_FIND_TIMEOUT, _SEARCH_TIMEOUT = 1.0, 86400.0
 class NavigationTasks:
     """Turns a driver's drives and searches into commands for the pilot, and tracks progress.
 
-    `has_ground` says whether the fleet has a ``[navigation]`` table.
+    `site` gives the fleet's present map. `has_ground` says whether it has ``[navigation]``.
     """
 
     def __init__(
         self,
         pilot: PilotClient,
         sharing: MapSharing,
-        site: SiteMap,
+        site: Callable[[], SiteMap],
         *,
         base_radius: float,
         has_ground: bool,
@@ -34,17 +34,19 @@ class NavigationTasks:
         self.pilot = pilot
         self.has_ground = has_ground
         self._site, self._sharing = site, sharing
-        self._beside = base_radius + _ARM_LENGTH
+        self.reach = base_radius + _ARM_LENGTH
 
-    async def drive(self, position: Position, place: str, point: Point, progress: Progress) -> None:
+    async def drive(
+        self, position: Position, place: str | None, point: Point, progress: Progress
+    ) -> None:
         """Drive to `place`, which is at `point`.
 
         An unknown place is first searched for, and then the robot stops beside its object.
         """
         within, longest = 0.0, 0.0
-        if place in self._site.places and self._site.places[place].unknown:
+        if place in self._site().places and self._site().places[place].unknown:
             await self.explore(position, [place], lambda _: None)
-            point, within = self._sharing.found[place], self._beside
+            point, within = self._sharing.found[place], self.reach
 
         def watch(report: PilotReport) -> bool:
             nonlocal longest
@@ -89,15 +91,15 @@ class NavigationTasks:
 
     def way_out(self, place: str) -> str | None:
         """A neighbour of `place`, to report as `toward` while the robot explores from there."""
-        places = self._site.places
+        places = self._site().places
         ends = [
-            end for start, end in self._site.exits() if start == place and not places[end].owner
+            end for start, end in self._site().exits() if start == place and not places[end].owner
         ]
         return min(ends, key=lambda end: (places[end].unknown, end), default=None)
 
     def _zones(self, *held: str | None) -> list[Point]:
         """The positions of the zones to keep off: all but those at the places in `held`."""
-        places = self._site.places
+        places = self._site().places
         ours = [(places[name].x, places[name].y) for name in held if name in places]
         zones = [(each.x, each.y) for each in places.values() if each.owner]
-        return [zone for zone in zones if all(math.dist(zone, end) > self._beside for end in ours)]
+        return [zone for zone in zones if all(math.dist(zone, end) > self.reach for end in ours)]

@@ -9,6 +9,7 @@ from cordee.planning.execution.journal import RobotJournal
 from cordee.planning.mission.capability import StepFailed
 from cordee.robots.action_layer import RobotActionLayer
 from cordee.robots.drivers.simulated import SimulatedDriver
+from cordee.robots.supervision.managed_driver import ManagedDriver
 
 
 @dataclass
@@ -36,7 +37,7 @@ class Ground:
     @contextlib.contextmanager
     def watching(self):
         spies = [
-            (SimulatedDriver, "_update", self._on_move),
+            (ManagedDriver, "update", self._on_move),
             (SimulatedDriver, "pick", self._on_pick),
             (SimulatedDriver, "place", self._on_place),
             (RobotActionLayer, "run", self._on_run),
@@ -59,17 +60,26 @@ class Ground:
     def _name(self, driver):
         return next(n for n, setup in self._fleet._setups.items() if setup.config is driver._config)
 
+    def _place(self, driver):
+        """The place at which a simulated driver's body truly is, if any."""
+        at, places = driver.body.state, self._site.places
+        name = min(places, key=lambda n: math.hypot(places[n].x - at.x, places[n].y - at.y))
+        return name if math.hypot(places[name].x - at.x, places[name].y - at.y) < 0.5 else None
+
     def _offend(self, text):
         self.offences.append(f"{self._fleet.sim.now:.2f} s: {text}")
 
     def _on_move(self, real):
-        def spy(driver, **changes):
-            real(driver, **changes)
+        def spy(driver):
+            before = driver._told
+            real(driver)
             name = self._name(driver)
             # A module is where its host is.
             if self._fleet._setups[name].config.type == "Eye":
                 return
-            position = self.bodies[name] = driver._position
+            position = self.bodies[name] = driver.position
+            if before is None or before == driver._told:
+                return
             zones = {place for place in (position.place, position.toward) if self._site.zone(place)}
             for other, there in self.bodies.items():
                 if other != name and (shared := zones & {there.place, there.toward}):
@@ -79,7 +89,7 @@ class Ground:
 
     def _on_pick(self, real):
         async def spy(driver, item):
-            if self.objects[item] != driver.position.place:
+            if self.objects[item] != self._place(driver):
                 if self.objects[item] not in self._fleet.gone:
                     self._offend(f"{self._name(driver)} picks {item}, which is not there")
                 raise StepFailed(f"{item} is not there.")
@@ -93,7 +103,7 @@ class Ground:
             if self.objects[item] != self._name(driver):
                 self._offend(f"{self._name(driver)} places {item}, which it does not hold")
             await real(driver, item)
-            self.objects[item] = driver.position.place
+            self.objects[item] = self._place(driver)
 
         return spy
 

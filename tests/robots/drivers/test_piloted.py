@@ -27,7 +27,7 @@ async def running(folder, name="rover"):
 
 
 def pilot_pid(driver):
-    return driver.navigation.pilot._loop._child.pid
+    return driver.guard.native.pilot._loop._child.pid
 
 
 @pytest.fixture
@@ -92,7 +92,8 @@ async def test_a_drive_goes_round_a_crate_stops_when_cancelled_and_outlasts_its_
         os.kill(pilot_pid(driver), signal.SIGKILL)
         with pytest.raises(StepFailed, match="control loop's process ended"):
             await back
-        assert driver.trouble()
+        await until(lambda: "control loop" in actions.out_of_service)
+        await until(lambda: not actions.out_of_service)
         await driver.drive("lander", 1, 1, lambda _: None)
         assert math.dist((driver.position.x, driver.position.y), (1, 1)) <= 0.1
 
@@ -103,7 +104,7 @@ async def test_a_daemon_that_stalls_stops_its_base_and_then_drives_on(store):
         driver, pilot, heard = actions.driver, pilot_pid(actions.driver), []
         drive = asyncio.create_task(driver.drive("far", 4.5, 1, lambda _: None))
         await until(lambda: driver.position.x > 1.1)
-        driver.navigation.pilot.listeners.append(heard.append)
+        driver.guard.native.pilot.listeners.append(heard.append)
         time.sleep(2)
         await drive
         stopped = [each.footprint for each in heard if each.lapsed and each.finished]

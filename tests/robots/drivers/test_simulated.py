@@ -1,19 +1,27 @@
 import asyncio
 import math
+from types import SimpleNamespace
 
 import pytest
 
+from cordee.planning.site.locator import Locator
+from cordee.planning.site.map import Place, SiteMap
 from cordee.planning.site.position import Position
 from cordee.robot_settings import DriverConfig, RobotConfig
-from cordee.robots import StepFailed
-from cordee.robots.drivers.simulated import SimulatedDriver
+from cordee.robots import Route, StepFailed
+from cordee.robots.drivers.registry import open_driver
 from cordee.testing import Simulation
 
 
-def drive(story, battery=1.0, **settings):
+def drive(story, battery=1.0, b=(10, 0), **settings):
     async def main():
         config = RobotConfig("Rover", "a", speed=2, range=100, driver=DriverConfig(**settings))
-        await story(SimulatedDriver(config, Position("a", 0, 0, battery=battery)), simulation)
+        setup = SimpleNamespace(config=config, body=None, user_driver=None, navigates=False)
+        places = {"a": Place(0, 0), "b": Place(*b), "c": Place(10, 6)}
+        site, start = SiteMap(places, [("a", "b"), ("b", "c")]), Position("a", 0, 0, None, battery)
+        locator = Locator(site, start, tolerance=0.4, lane_tolerance=1, radius=0.3)
+        async with open_driver(None, setup, locator) as driver:
+            await story(driver, simulation)
 
     simulation = Simulation()
     simulation.run(main())
@@ -29,9 +37,9 @@ def test_driving_takes_time_and_charge_and_resting_restores_it():
         )
         assert (progress == sorted(progress), progress[-1]) == (True, 1)
         await asyncio.sleep(10)
-        assert driver.position.battery == pytest.approx(0.92)
+        assert driver.position.battery == pytest.approx(0.92, abs=0.0021)
 
-    drive(story)
+    drive(story, b=(6, 8))
 
 
 def test_a_flat_battery_leaves_the_robot_on_its_lane():
@@ -49,6 +57,39 @@ def test_a_robot_that_turns_back_is_still_between_both_places():
             with pytest.raises(TimeoutError):
                 await asyncio.wait_for(driver.drive(target, x, 0, print), 2 if x else 1)
         assert (driver.position.place, driver.position.toward) == ("b", "a")
+        assert driver.position.origin == "a"
+        with pytest.raises(TimeoutError):
+            await asyncio.wait_for(driver.drive("b", 10, 0, print), 1)
+        assert (driver.position.toward, driver.position.origin) == ("b", "a")
+
+    drive(story)
+
+
+def test_a_cancelled_drive_ends_only_when_a_slow_body_is_at_rest():
+    async def story(driver, simulation):
+        body = driver.guard.native.body
+        body.braking_time = 3
+        with pytest.raises(TimeoutError):
+            await asyncio.wait_for(driver.drive("b", 10, 0, print), 1)
+        assert (body.state.moving, body.state.x) == (False, pytest.approx(5, abs=0.01))
+        assert driver.guard.at_rest and 4 <= simulation.now < 4.3
+
+    drive(story)
+
+
+def test_a_route_is_driven_no_farther_than_it_is_released():
+    async def story(driver, _):
+        body = driver.guard.native.body
+        ahead = [driver.waypoint(4, 0), driver.waypoint(10, 0, "b"), driver.waypoint(10, 6, "c")]
+        route = Route(ahead, released=1)
+        following = asyncio.create_task(driver.follow(route, print))
+        await asyncio.sleep(60)
+        assert (body.state.x, driver.position.place, driver.position.toward) == (4, "a", "b")
+        route.release(3)
+        await asyncio.sleep(4.5)
+        assert (body.state.x, driver.position.place, driver.position.toward) == (10, "b", "c")
+        await following
+        assert (body.state.y, driver.position.place, driver.position.toward) == (6, "c", None)
 
     drive(story)
 
