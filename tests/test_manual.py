@@ -22,6 +22,7 @@ PRINTED = {
     "docs/guides/agents.md": r"done\n",
     "docs/guides/arms.md": r"\[ 0\.4 -0\.5  0\.5\]\n",
     "docs/guides/capabilities.md": "",
+    "docs/guides/drivers.md": "",
     "docs/guides/driving.md": r"\d+ True\n",
     "docs/guides/gateway.md": r"scout@lab\n",
     "docs/guides/organization.md": r"True .*ImageProvider.*\n",

@@ -41,10 +41,12 @@ class Event(msgspec.Struct, frozen=True):
 class Script(msgspec.Struct, frozen=True):
     """An example's ``demo.toml``. It has the files of the example that it `extends` too.
 
-    `needs` are modules of extras, and `delay` is that of the operator's link, each way.
+    `needs` are modules of extras, and `delay` is that of the operator's link, each way. An example
+    with a `server`, a program that stands in for a robot, is for ``cordee init`` alone.
     """
 
     extends: str = ""
+    server: str = ""
     needs: list[str] = []
     delay: float = 0.0
     time_limit: float = 110.0

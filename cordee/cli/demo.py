@@ -24,16 +24,17 @@ from cordee.cli._output import count, json_option
 from cordee.cli._processes import DaemonProcesses
 from cordee.cli._progress import View, finish, watch
 from cordee.cli._running import run
-from cordee.errors import CordeeError
+from cordee.errors import CordeeError, InputError
 from cordee.fleet import Fleet
 from cordee.node import Node
 from cordee.planning.client.missions import MissionClient
 from cordee.planning.execution.record import MissionRecord
 
 _POLL_INTERVAL = 0.05
+_NAMES = [name for name in example_names() if not script_of(name).server]
 
 
-@click.command("demo", epilog=f"NAME is one of: {', '.join(example_names())}.")
+@click.command("demo", epilog=f"NAME is one of: {', '.join(_NAMES)}.")
 @click.argument("name", default=DEFAULT)
 @click.option("--console", is_flag=True, help="Show it in a browser, and run until Ctrl-C.")
 @json_option
@@ -41,6 +42,8 @@ def command(name: str, console: bool, as_json: bool) -> None:
     """Start an example fleet on this machine, run its mission, and stop it."""
     example = example_named(name)
     script = script_of(example)
+    if script.server:
+        raise InputError(f"{example} has no demo. Try it with: cordee init lab --example {example}")
     extras.require(*script.needs)
     with tempfile.TemporaryDirectory(prefix="cordee-demo-", ignore_cleanup_errors=True) as scratch:
         folder = Path(scratch, "demo")

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from cordee.cli._examples import DEFAULT, example_named, example_names, write_fleet
+from cordee.cli._examples import DEFAULT, example_named, example_names, script_of, write_fleet
 from cordee.cli.schema import write_schemas
 
 
@@ -23,10 +23,12 @@ def command(folder: Path, example: str) -> None:
     example = example_named(example)
     write_fleet(example, folder)
     write_schemas(folder)
+    server = script_of(example).server
+    start = f"  python {server} &\n" if server else ""
     click.echo(
         f"Wrote the {example} fleet to {folder}. Next:\n"
         f"  cd {shlex.quote(str(folder))}\n"
-        "  cordee up\n"
+        f"{start}  cordee up\n"
         "and in a second terminal:\n"
         f"  cordee dispatch missions/{example}.toml --wait"
     )

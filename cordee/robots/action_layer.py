@@ -111,7 +111,6 @@ class RobotActionLayer:
     async def run(self, call: StepCall) -> Any:
         """Run the step's capability, if the robot is at the step's place, and return its result."""
         step, capability = call.step, self.capabilities[call.step.action]
-        self.use_site(call.site)
         if self.out_of_service:
             raise Obstacle(self.out_of_service)
         riding = self._journal.memory.riding

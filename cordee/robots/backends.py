@@ -56,9 +56,15 @@ BUILT_IN = {
 }
 
 
+def spelt_kind(driver: DriverConfig) -> str:
+    """A ``[driver]`` table's kind. A built-in one may be written in any letter case."""
+    kind = driver.kind.strip()
+    return kind.casefold() if kind.casefold() in BUILT_IN else kind
+
+
 def backend_of(driver: DriverConfig) -> Backend:
     """The backend that a ``[driver]`` table names. A user's own driver has an empty one."""
-    return BUILT_IN.get(driver.kind.strip().casefold(), Backend())
+    return BUILT_IN.get(spelt_kind(driver), Backend())
 
 
 def open_hardware(driver: DriverConfig, simulated: Callable[[], Hardware]) -> Hardware:

@@ -22,7 +22,7 @@ from cordee.planning.site.locator import Locator
 from cordee.planning.site.map import SiteMap
 from cordee.planning.site.position import Position
 from cordee.robot_settings import RobotConfig
-from cordee.robots.backends import NEEDS_MOTORS, backend_of
+from cordee.robots.backends import NEEDS_MOTORS, backend_of, spelt_kind
 from cordee.robots.body import SimulatedBody
 from cordee.robots.capabilities.loading import load_capabilities
 from cordee.robots.driver import Driver
@@ -159,6 +159,7 @@ def load_config(fleet: Fleet, name: str, model: Model, site: SiteMap) -> RobotCo
         written,
         type=look_up(written.type, model.robot_types(), "robot type", path, "type"),
         start=start,
+        driver=replace(written.driver, kind=spelt_kind(written.driver)),
         devices={
             device: look_up(part, model.classes, "part", path, f"devices, {device}")
             for device, part in written.devices.items()

@@ -42,7 +42,7 @@ def load_user_driver(config: DriverConfig, folder: Path, file: Path) -> type[Dri
             raise InputError(cause, file, "driver, options")
         return None
     try:
-        kind = _checked(_find(config.kind.strip(), folder))
+        kind = _checked(_find(config.kind, folder))
     except (Exception, SystemExit) as error:
         raise InputError(f"{config.kind}: {what_failed(error)}", file, "driver, kind") from None
     _check_options(kind, config.options, file)

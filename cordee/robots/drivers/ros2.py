@@ -6,6 +6,7 @@ from typing import Any
 
 from cordee.errors import InputError
 from cordee.planning.mission.capability import StepFailed
+from cordee.robots.driver import RobotState
 from cordee.robots.drivers.context import DriverContext
 from cordee.robots.drivers.piloted import PilotedDriver
 from cordee.robots.ros2.commands import Commands
@@ -20,12 +21,27 @@ class Ros2Driver(PilotedDriver):
     def __init__(self, context: DriverContext) -> None:
         super().__init__(context)
         setup = context.setup
+        self._mobile = setup.mobile
         try:
             self._commands = Commands(setup.config.driver.ros2)
         except InputError as error:
             raise InputError(
                 error.cause, setup.fleet.robot_file(setup.name), "driver, ros2"
             ) from None
+
+    async def state(self) -> RobotState:
+        """The pilot's readings. A robot that cannot drive needs no odometry and no scans."""
+        if self._mobile:
+            return await super().state()
+        report, at = self.pilot.report, self._locator.position
+        if report.footprint is not None:
+            return RobotState(*report.footprint.pose, report.battery, report.moving)
+        spot = self._locator.site.places.get(at.place, at)
+        return RobotState(spot.x, spot.y, at.heading, report.battery)
+
+    async def stop(self) -> None:
+        if self._mobile:
+            await super().stop()
 
     async def act(self, command: str, **arguments: Any) -> None:
         if command == "charge":

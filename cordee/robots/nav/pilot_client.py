@@ -134,7 +134,11 @@ class PilotClient:
         finally:
             if self._is_busy(loop):
                 self._send_command(PilotCommand(0, "stop"))
-                await self.wait_for(lambda: not self._is_busy(loop), _STOP_TIMEOUT)
+                number = self._number
+                # A later command, such as a drive to a farther point, takes over from the stop.
+                await self.wait_for(
+                    lambda: self._number != number or not self._is_busy(loop), _STOP_TIMEOUT
+                )
         if self._loop is not loop:
             raise StepFailed(f"{self._down_reason}.")
         if self._stops != stops:

@@ -11,9 +11,11 @@ import pytest
 
 from cordee import InputError, StepFailed
 from cordee.daemon import attach_robot
+from cordee.planning.execution.executor.errors import Obstacle
 from cordee.robots.nav.site import load_site
 from tests.fleets import Folder
 from tests.helpers import until
+from tests.robots.drivers.test_place import call
 
 FAST = "[base]\nacceleration = 4\nturn_rate = 4\n\n[driver]"
 
@@ -96,6 +98,24 @@ async def test_a_drive_goes_round_a_crate_stops_when_cancelled_and_outlasts_its_
         await until(lambda: not actions.out_of_service)
         await driver.drive("lander", 1, 1, lambda _: None)
         assert math.dist((driver.position.x, driver.position.y), (1, 1)) <= 0.1
+
+
+async def test_a_robot_that_stops_beside_a_taken_place_works_only_once_it_is_there(store):
+    store.edit("robots/scout.toml", 'start = "lander"', 'start = "far"')
+    store.edit("map.toml", "x = 7, y = 1", "x = 3, y = 1")
+    async with running(store) as actions, running(store, "scout") as other:
+        await until(lambda: actions.driver.search.pilot._loop)
+        await asyncio.sleep(1.2)
+        await actions.driver.drive("far", 3, 1, lambda _: None)
+        assert actions.position.place == "far" and actions.position.x < 2.5
+        with pytest.raises(Obstacle, match="from far, and works only within 0.4 m"):
+            await actions.run(call(actions, "provide", "far", functionality="", seconds=0.1))
+        assert actions.position.toward == "far"
+        again = asyncio.create_task(actions.driver.drive("far", 3, 1, lambda _: None))
+        await other.driver.drive("top", 5, 1, lambda _: None)
+        await again
+        assert math.dist((actions.position.x, actions.position.y), (3, 1)) <= 0.4
+        await actions.run(call(actions, "provide", "far", functionality="", seconds=0.1))
 
 
 async def test_a_daemon_that_stalls_stops_its_base_and_then_drives_on(store):

@@ -79,6 +79,14 @@ async def test_a_robot_whose_odometry_stops_fails_its_drive_and_is_withdrawn_mea
         await until(lambda: not actions.withdrawn)
 
 
+async def test_a_robot_that_cannot_drive_is_in_service_without_odometry(lab, fleet):
+    table = f'kind = "ros2"\nros2 = {{ namespace = "{fleet}", domain = 92 }}'
+    lab.edit("robots/lander.toml", 'kind = "simulated"', table)
+    async with running(lab, "lander") as actions:
+        assert (actions.out_of_service, actions.at_rest) == ("", True)
+        assert actions.position.place == "lander"
+
+
 async def test_nav2_drives_reports_its_progress_is_cancelled_and_gives_its_error(lab, fleet):
     behind_ros(lab, f'namespace = "{fleet}"', "domain = 92", 'navigate = "navigate_to_pose"')
     with contextlib.closing(Nav2Robot(Ros2Settings(92, namespace=fleet))) as nav2:
