@@ -15,13 +15,13 @@ import uuid
 from pathlib import Path
 
 from cordee.agents import Agent
-from cordee.cli._client import load_brief
+from cordee.cli._client import load_brief, state_file
 from cordee.cli._examples import write_fleet
 from cordee.daemon import attach_robot
 from cordee.fleet import Fleet
 from cordee.planning.candidates.generate import KINDS
 from cordee.planning.client.missions import MissionClient
-from cordee.planning.execution.journal import Memory
+from cordee.planning.execution.journal import Memory, saved_memory
 from cordee.planning.mission.problem import Problem
 from cordee.planning.pipeline import make_choice
 from cordee.robots.body import SimulatedBody
@@ -216,7 +216,7 @@ class SimulatedFleet:
         if name not in self._setups:
             setup = self.folder.setup(name)
             if name not in self.bodies:
-                start = setup.position(Memory())
+                start = setup.position(saved_memory(state_file(setup.fleet, name)))
                 self.bodies[name] = SimulatedBody(setup.config, start, lambda: self.sim.now)
             self._setups[name] = dataclasses.replace(setup, body=self.bodies[name])
 

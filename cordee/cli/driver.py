@@ -8,7 +8,7 @@ import sys
 import click
 import msgspec
 
-from cordee.cli._client import join, load_world, state_file
+from cordee.cli._client import join, state_file
 from cordee.cli._output import json_option, note, print_json
 from cordee.cli._running import run
 from cordee.cli._starting import robots_are_starting
@@ -21,6 +21,7 @@ from cordee.robots.config import RobotSetup, load_setup
 from cordee.robots.drivers.conformance import Conformance, Finding
 from cordee.robots.drivers.registry import open_driver
 from cordee.storage import Database
+from cordee.world_files import load_world
 
 _POLL_INTERVAL = 0.05
 

@@ -164,6 +164,8 @@ def test_a_capability_that_ignores_cancellation_is_named(lab, simulate, caplog, 
         later = await fleet.submit(lab.mission('do = "stubborn"', 'image = "lander"'))
         later = await fleet.follow(later, lambda record: record.reason)
         assert (later.state, named in later.reason) == ("paused", True)
+        await fleet.follow(later, lambda later: f"cordee resume {record.id}" in later.reason)
+        await fleet.client.resume(record)
         assert (await fleet.follow(later, lambda record: record.planned)).state == "running"
         await asyncio.sleep(65)
 

@@ -58,6 +58,8 @@ def test_copies_stay_fresh_without_being_sent_whole(lab, play, monkeypatch):
     async def story(fleet):
         record = await fleet.submit(lab.mission(*goals))
         record = await fleet.follow(record, lambda record: record.statuses.get(2))
+        # The new plan itself goes out whole, within half a second.
+        await asyncio.sleep(0.5)
         monkeypatch.setattr(messages, "encode", counting)
         following = asyncio.create_task(fleet.follow(record))
         await asyncio.sleep(31)

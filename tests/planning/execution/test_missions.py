@@ -33,10 +33,11 @@ def test_a_mission_ends_done_and_the_world_model_shows_it(play):
 
 
 def test_robots_would_collide_if_they_ignored_the_zone(play, monkeypatch):
-    async def barge_in(self, places, part, show):
+    async def barge_in(self, *_):
         return {}
 
     monkeypatch.setattr("cordee.planning.execution.executor.locks.StepLocks.occupy", barge_in)
+    monkeypatch.setattr("cordee.planning.execution.executor.barriers._intruder", lambda *_: "")
     play(lambda fleet: fleet.dispatch(), offences=True)
 
 

@@ -72,11 +72,12 @@ def test_they_swap_when_the_ends_too_have_room_for_one(lab, play):
 
 
 def test_they_would_meet_in_the_corridor_without_its_locks(lab, play, monkeypatch):
-    async def barge_in(self, places, part, show):
+    async def barge_in(self, *_):
         return {}
 
     furnish(lab, CORRIDOR)
     monkeypatch.setattr("cordee.planning.execution.executor.locks.StepLocks.occupy", barge_in)
+    monkeypatch.setattr("cordee.planning.execution.executor.barriers._intruder", lambda *_: "")
 
     async def story(fleet):
         await close_other_ways(fleet)

@@ -287,16 +287,11 @@ def test_a_lock_that_never_comes_fails_the_mission(lab, play):
     assert (record.state, "lander/dock was not granted" in record.reason) == ("failed", True)
 
 
-def test_a_zone_that_its_owner_does_not_know_is_named(lab, play):
+def test_a_new_zone_is_guarded_without_a_restart_of_its_owner(lab, play):
     async def story(fleet):
         lab.edit("map.toml", "x = 10, y = -1", 'x = 10, y = -1, owner = "scout"')
-        record = await fleet.submit(lab.mission('send = "rover"; to = "ridge"'))
-        record = await fleet.follow(record, paused)
-        assert "restart scout. If not, cancel the mission" in record.reason
-        await fleet.sim.stop("scout")
-        del fleet._setups["scout"]
-        await fleet.start("scout")
-        assert (await fleet.follow(record)).state == "done"
+        assert (await fleet.dispatch(lab.mission('send = "rover"; to = "ridge"'))).state == "done"
+        assert (await fleet.node.locks.status("scout/ridge")).holder == "rover"
 
     play(story)
 
