@@ -23,7 +23,7 @@ _POLL_INTERVAL = 0.02
 _TIME_TO_STOP = 5.0
 
 
-@click.command("halt")
+@click.command("halt", context_settings={"allow_extra_args": True})
 @click.argument("reason", default="")
 @click.option("--status", is_flag=True, help="Only show whether the fleet is halted.")
 @click.option("--release", is_flag=True, help="End the halt. Missions go on, and robots move.")
@@ -34,6 +34,8 @@ def command(reason: str, status: bool, release: bool, yes: bool, as_json: bool) 
 
     Exits with 1 if a robot has not confirmed that it stands still, or was working and is not heard.
     """
+    # A reason that lacks its quotes must not keep the fleet from halting.
+    reason = " ".join([reason, *click.get_current_context().args])
     if release + status + bool(reason) > 1:
         raise click.UsageError("give at most one of REASON, --status and --release.")
     fleet = Fleet.load()

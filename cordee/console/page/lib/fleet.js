@@ -137,6 +137,10 @@ export function concerns() {
     const broken = Object.keys(health.broken ?? {}).join(", ");
     if (each.state === "stale")
       add("robots", name, "stale", `${name} has been silent for ${silence(each)}.`);
+    if (each.alive && health.out_of_service)
+      add("robots", name, "broken", `${name} is out of service. ${sentence(health.out_of_service)}`);
+    if (each.alive && health.half_done)
+      add("robots", name, "paused", `${name} may have “${health.half_done.label}” half done.`);
     if (each.alive && isLow(health.battery))
       add("robots", name, "low", `${name} is low on battery.`);
     if (each.alive && broken)

@@ -11,13 +11,10 @@ import asyncio
 import contextlib
 import contextvars
 import functools
-import sys
 import threading
 from collections.abc import Callable
 from concurrent.futures import Executor
 from typing import Any
-
-_STARTS_A_THREAD = ("_thread.start_new_thread", "_thread.start_joinable_thread")
 
 _Note = Callable[[Callable[[], bool]], None]
 _note: contextvars.ContextVar[_Note | None] = contextvars.ContextVar("note_thread", default=None)
@@ -102,15 +99,17 @@ def _watch_executors(loop: asyncio.AbstractEventLoop) -> None:
 
 @functools.cache
 def _watch_thread_starts() -> None:
-    """Python audits the start of a thread in the context of whoever starts it."""
+    """Wrap `Thread.start`, since Python has no hook that runs in the context of its caller."""
+    plain = threading.Thread.start
 
-    def audit(event: str, arguments: tuple[Any, ...]) -> None:
-        if event in _STARTS_A_THREAD and (note := _note.get()):
-            thread = getattr(arguments[0], "__self__", None)
-            if isinstance(thread, threading.Thread) and not (thread.daemon or _is_pooled(thread)):
-                note(lambda: thread.ident is None or thread.is_alive())
+    @functools.wraps(plain)
+    def start(thread: threading.Thread) -> None:
+        note = None if thread.daemon or _is_pooled(thread) else _note.get()
+        plain(thread)
+        if note is not None:
+            note(thread.is_alive)
 
-    sys.addaudithook(audit)
+    threading.Thread.start = start  # type: ignore[method-assign, assignment]
 
 
 def _is_pooled(thread: threading.Thread) -> bool:
