@@ -110,12 +110,6 @@ class DriverConfig(msgspec.Struct, frozen=True):
 
     kind: str = "simulated"
     """A built-in kind, "FILE.py:Class", "MODULE:Class", or the name of an entry point."""
-    options: dict[str, Any] = {}
-    """The keywords for the constructor of a driver of your own."""
-    timeout: _Seconds = 3.0
-    """The robot is out of service if such a driver takes longer to give its state, or to stop."""
-    stall_timeout: _Seconds = 20.0
-    """Such a driver's drive is given up if the robot makes no headway for this long."""
     ros2: Ros2Settings = msgspec.field(default_factory=Ros2Settings)
     world: str | None = None
     battery: _Share = 1.0
@@ -123,6 +117,12 @@ class DriverConfig(msgspec.Struct, frozen=True):
     fail: dict[str, Annotated[int, msgspec.Meta(ge=0)]] = {}
     failure_rate: _Share = 0.0
     seed: int = 0
+    options: dict[str, Any] = {}
+    """The keywords for the constructor of a driver of your own."""
+    timeout: _Seconds = 3.0
+    """The robot is out of service if such a driver takes longer to give its state, or to stop."""
+    stall_timeout: _Seconds = 20.0
+    """Such a driver's drive is given up if the robot makes no headway for this long."""
 
 
 class MetricsSettings(msgspec.Struct, frozen=True):

@@ -21,7 +21,7 @@ from cordee.daemon import attach_robot
 from cordee.fleet import Fleet
 from cordee.planning.candidates.generate import KINDS
 from cordee.planning.client.missions import MissionClient
-from cordee.planning.execution.journal import Memory
+from cordee.planning.execution.journal import Memory, RobotJournal
 from cordee.planning.mission.problem import Problem
 from cordee.planning.pipeline import make_choice
 from cordee.robots.body import SimulatedBody
@@ -211,18 +211,19 @@ class SimulatedFleet:
 
     async def start(self, name):
         if name not in self._setups:
-            setup = self.folder.setup(name)
-            if name not in self.bodies:
-                start = setup.position(Memory())
-                self.bodies[name] = SimulatedBody(setup.config, start, lambda: self.sim.now)
-            self._setups[name] = dataclasses.replace(setup, body=self.bodies[name])
+            self._setups[name] = self.folder.setup(name)
 
         async def planner(problem):
             await asyncio.sleep(0.5)
             return choose(problem, self.kinds)
 
         async def program(node):
-            async with attach_robot(node, self._setups[name], planner) as actions:
+            setup = self._setups[name]
+            if name not in self.bodies:
+                start = setup.position(RobotJournal(node.database).memory)
+                self.bodies[name] = SimulatedBody(setup.config, start, lambda: self.sim.now)
+            setup = dataclasses.replace(setup, body=self.bodies[name])
+            async with attach_robot(node, setup, planner) as actions:
                 self.actions[name] = actions
                 await asyncio.Event().wait()
 

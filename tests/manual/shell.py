@@ -67,6 +67,7 @@ def _parse(command, words):
 
 def _check_script(script, *words):
     path = Path(importlib.util.find_spec(words[0]).origin) if script == "-m" else ROOT / script
+    path = next(ROOT.glob(f"cordee/examples/*/{script}"), path)
     source = path.with_name(path.name.replace("__init__", "__main__")).read_text()
     for option in (each for each in words if each.startswith("--")):
         assert f'"{option}"' in source, option

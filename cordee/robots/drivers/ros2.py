@@ -12,6 +12,7 @@ from cordee.robots.drivers.piloted import PilotedDriver
 from cordee.robots.ros2.commands import Commands
 
 _POLL_INTERVAL = 0.5
+_DISCOVERY_TIMEOUT = 3.0
 _AS_GOOD_AS_FULL = 0.99
 
 
@@ -28,6 +29,12 @@ class Ros2Driver(PilotedDriver):
             raise InputError(
                 error.cause, setup.fleet.robot_file(setup.name), "driver, ros2"
             ) from None
+
+    async def open(self) -> None:
+        """Start the pilot, and give DDS time to find the robot, so that it starts in service."""
+        await super().open()
+        if self._mobile:
+            await self.pilot.wait_for(lambda: not self.pilot.error(), _DISCOVERY_TIMEOUT)
 
     async def state(self) -> RobotState:
         """The pilot's readings. A robot that cannot drive needs no odometry and no scans."""
