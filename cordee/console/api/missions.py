@@ -145,9 +145,17 @@ async def _steer(
     detail: str = "",
 ) -> Document:
     async with context.acting(action, id, detail):
-        await mission(context, id)
+        # A robot may still be held by a mission that is too old to be listed.
+        if not any(_holds(health, id) for health in context.view_model.values("health").values()):
+            await mission(context, id)
         record = await do(await context.live.operator.find(id))
     return _told(context, record)
+
+
+def _holds(health: Any, mission: str) -> bool:
+    """Whether a robot's `health`, which may be any value, has a step of the mission half done."""
+    half_done = health.get("half_done") if isinstance(health, dict) else None
+    return isinstance(half_done, dict) and half_done.get("mission") == mission
 
 
 def _told(context: ConsoleContext, record: MissionRecord) -> Document:

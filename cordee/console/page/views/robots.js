@@ -57,6 +57,7 @@ function detail(robot) {
         "It is not running, or is out of reach. To start it: ",
         h("code", `cordee robot ${name}`),
       ),
+    alive && outOfWork(robot),
     node && card("Health", health(robot)),
     known &&
       h(
@@ -64,6 +65,27 @@ function detail(robot) {
         card("Capabilities", abilities(robot)),
         card("Parts", parts(robot)),
         card(`Without ${name}`, loss(known.loss)),
+      ),
+  ];
+}
+
+function outOfWork({ name, health: { out_of_service: fault, half_done: step } }) {
+  const free = () =>
+    ask({
+      title: `Let ${name} move again?`,
+      verb: "It is safe",
+      danger: true,
+      body: () => h("p", `Look at ${name} first. It may drive off, or do “${step.label}” again.`),
+      run: () => act(["missions", step.mission, "resume"], {}, `${name} may move again.`),
+    });
+  return [
+    fault && notice("warn", "warning", `It is out of service. ${sentence(fault)}`),
+    step &&
+      notice(
+        "warn",
+        "warning",
+        `It may have “${step.label}” half done, and stays put until somebody has looked. `,
+        command("I have checked it…", free, { key: "checked", class: "small" }),
       ),
   ];
 }
