@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import logging
 import math
+import threading
 from collections.abc import AsyncIterator, Awaitable, Callable
 from typing import Any
 
@@ -53,6 +54,8 @@ class DriverGuard:
         """The reason for each present fault, by where it arose."""
         self._calls: list[Call] = []
         self._news, self._poll_due = Wakeup(), Wakeup()
+        self._loop_turns = threading.Event()
+        self._loop_turns.set()
         self._detector = MotionDetector()
         self._polls = self._answered = self._failed_polls = 0
         self._poll_now = self._fresh = False
@@ -239,6 +242,9 @@ class DriverGuard:
         if not await self._ends(call, min(_MAX_READING_AGE, self._timeout)):
             self._fresh = False
             self._changed()
+            # This tells a method that waits in vain from a loop that some method blocks.
+            self._loop_turns.clear()
+            post(self._loop, self._loop_turns.set)
             if not await self._ends(call, self._timeout - _MAX_READING_AGE):
                 self._set_fault("state", late := self._overdue(call))
                 self._set_fault("open", "")
@@ -253,7 +259,7 @@ class DriverGuard:
             raise DriverFault(f"its driver's state() returned {error}.") from None
 
     def _overdue(self, call: Call) -> str:
-        if call.begun:
+        if call.begun and self._loop_turns.is_set():
             return f"its driver's {call.name}() has not answered within {self._timeout:g} s."
         running = " or ".join(sorted({f"{each.name}()" for each in self._calls if each.begun}))
         return (
