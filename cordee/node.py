@@ -77,9 +77,13 @@ class Node:
 
     database: Database
     directory: Directory
+    """This node's copy of who is in the fleet, with their agents and services."""
     incarnation: str
+    """A name for this run of the node, which changes at each start."""
     locks: Locks
+    """The fleet's devices and zones, to own or to hold."""
     world: World
+    """The world model: the latest shared value for each robot, object and the like."""
 
     def __init__(
         self,

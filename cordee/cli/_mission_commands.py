@@ -2,7 +2,7 @@
 
 import asyncio
 import contextlib
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Sequence
 
 import click
 import msgspec
@@ -11,7 +11,7 @@ from cordee.cli._client import await_robots, join, records_on_disk
 from cordee.cli._output import note, print_json
 from cordee.cli._running import run
 from cordee.fleet import Fleet
-from cordee.planning.client.audit_log import logged
+from cordee.planning.client.audit_log import logged, note_if_too_late
 from cordee.planning.client.missions import MissionClient
 from cordee.planning.execution.messages import lease_for
 from cordee.planning.execution.notices import Notice
@@ -41,9 +41,10 @@ def steer(
     async def main() -> tuple[MissionRecord, dict[str, HalfDone]]:
         async with join(fleet) as client:
             await await_robots(fleet, client, _GRACE)
-            async with logged(fleet, client.node, verb, mission):
+            async with logged(fleet, client.node, verb, mission) as entry:
                 before = await client.find(mission, saved)
                 record = await act(client, before)
+                note_if_too_late(entry, before)
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(2 * (lease_for(fleet.timing) + TIME_TO_STOP)):
                     async for later in client.follow(record):
@@ -68,16 +69,17 @@ def steer(
 def announce(
     fleet: Fleet,
     verb: str,
+    subject: Sequence[str],
     act: Callable[[MissionClient], Awaitable[Notice]],
     text: str,
     as_json: bool,
 ) -> None:
-    """Post a notice. `text` says what it means, with ``{0}`` and ``{1}`` for its subject."""
+    """Post a notice on `subject`, as it was typed. `text` takes the subject as it is spelt."""
 
     async def main() -> Notice:
         async with join(fleet) as client:
             await await_robots(fleet, client, _GRACE)
-            async with logged(fleet, client.node, verb) as entry:
+            async with logged(fleet, client.node, verb, " ".join(subject)) as entry:
                 notice = await act(client)
                 entry.target = " ".join(notice.subject)
                 entry.detail = "" if notice.active else "undone"

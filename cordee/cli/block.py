@@ -18,4 +18,11 @@ def command(start: str, end: str, undo: bool, as_json: bool) -> None:
     fleet = Fleet.load()
     _, site = load_world(fleet)
     text = f"The lane between {{0}} and {{1}} is {'open' if undo else 'blocked'}."
-    announce(fleet, "block", lambda client: client.block(start, end, site, not undo), text, as_json)
+    announce(
+        fleet,
+        "block",
+        [start, end],
+        lambda client: client.block(start, end, site, not undo),
+        text,
+        as_json,
+    )

@@ -21,6 +21,7 @@ def command(robot: str, part: str, undo: bool, as_json: bool) -> None:
     announce(
         fleet,
         "broken",
+        [robot, part],
         lambda client: client.report_broken(robot, part, model, not undo),
         text,
         as_json,

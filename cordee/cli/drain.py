@@ -14,4 +14,6 @@ from cordee.fleet import Fleet
 def command(robot: str, undo: bool, as_json: bool) -> None:
     """Take a robot out of work, for maintenance."""
     text = "{0} takes work again." if undo else "{0} finishes its step, and gets no other."
-    announce(Fleet.load(), "drain", lambda client: client.drain(robot, not undo), text, as_json)
+    announce(
+        Fleet.load(), "drain", [robot], lambda client: client.drain(robot, not undo), text, as_json
+    )

@@ -104,6 +104,8 @@ async def _run_checks(
     node: Node, setup: RobotSetup, distance: float, to_stderr: bool
 ) -> list[Finding]:
     memory, findings = saved_memory(state_file(setup.fleet, setup.name)), []
+    if memory.half_done:
+        raise CordeeError(memory.half_done.advice(setup.name))
     if memory.riding:
         raise CordeeError(f"{setup.name} is docked to a host. Undock it first.")
     async with open_driver(node, setup, setup.locator(memory, setup.site)) as driver:

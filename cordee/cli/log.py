@@ -28,4 +28,6 @@ def _row(entry: Action) -> list[str]:
     what = f"{entry.action} {entry.target}" + (f" ({entry.detail[:60]})" if entry.detail else "")
     outcome = f"{entry.outcome}: {entry.error}" if entry.error else entry.outcome
     when = f"{entry.time.astimezone():%Y-%m-%d %H:%M:%S}"
-    return [printable(cell) for cell in (when, entry.by, entry.via, what, outcome)]
+    return [
+        printable(" ".join(cell.split())) for cell in (when, entry.by, entry.via, what, outcome)
+    ]

@@ -14,4 +14,11 @@ from cordee.fleet import Fleet
 def command(robot: str, clear: bool, as_json: bool) -> None:
     """Stop waiting for a silent robot. Look first: what it did not report will be done again."""
     text = "Missions go on without {0}. If it comes back, it gets work again."
-    announce(Fleet.load(), "lost", lambda client: client.declare_lost(robot, clear), text, as_json)
+    announce(
+        Fleet.load(),
+        "lost",
+        [robot],
+        lambda client: client.declare_lost(robot, clear),
+        text,
+        as_json,
+    )

@@ -3,15 +3,17 @@
 from typing import Any
 
 import click
+from msgspec.structs import asdict
 
 from cordee.cli._client import await_robots, join
-from cordee.cli._output import json_option, print_json
+from cordee.cli._output import json_option, print_json, table
 from cordee.cli._running import run
 from cordee.fleet import Fleet
 from cordee.planning.client.audit_log import logged
 from cordee.planning.client.publishing import PUBLISH
 from cordee.planning.org.model import Model
 from cordee.planning.site.map import SiteMap
+from cordee.robots.nav.site import load_site
 from cordee.world_files import load_world
 
 _GRACE = 2.0
@@ -37,6 +39,21 @@ def command(context: click.Context, as_json: bool) -> None:
 def publish(as_json: bool) -> None:
     """Make this folder's map and model the fleet's, even if that undoes an edit or a zone."""
     _report(publish=True, as_json=as_json)
+
+
+@command.command("places")
+@json_option
+def places(as_json: bool) -> None:
+    """List the places of this folder's map, also of one that is imported."""
+    site = load_site(Fleet.load())
+    if as_json:
+        print_json({"places": {name: asdict(place) for name, place in site.places.items()}})
+        return
+    rows = [
+        (name, f"{at.x:.2f}", f"{at.y:.2f}", "yes" * at.charger, at.owner or "")
+        for name, at in sorted(site.places.items())
+    ]
+    click.echo(table([("PLACE", "X", "Y", "CHARGER", "ZONE OF"), *rows]))
 
 
 def _report(publish: bool, as_json: bool) -> None:

@@ -1,8 +1,11 @@
 """``cordee status`` lists the fleet's nodes."""
 
+import contextlib
+from collections.abc import Iterator
 from typing import Any
 
 import click
+import msgspec
 
 from cordee.cli._client import ROLE, await_robots, join, state_file
 from cordee.cli._output import json_option, note, print_json, table
@@ -12,7 +15,9 @@ from cordee.fleet import Fleet
 from cordee.node import Node
 from cordee.planning.execution.journal import saved_memory
 from cordee.planning.execution.messages import Peer
+from cordee.planning.execution.record import HalfDone
 from cordee.planning.mission.problem import world_entries
+from cordee.terminal import printable
 
 _GRACE = 0.3
 
@@ -28,6 +33,8 @@ def command(as_json: bool) -> None:
     elif nodes:
         heading = ("NAME", "STATE", "TYPE", "PID", "HOST", "PLACE", "BATTERY", "CARRIES")
         click.echo(table([heading, *map(_row, nodes)]))
+        for line in (line for node in nodes for line in _warnings(node)):
+            click.echo(printable(line))
     if not any(node["alive"] for node in nodes):
         note(f"No node of fleet {fleet.name} is running. Start its robots with: cordee up")
         note("If they run on other machines, find out why they are not heard with: cordee doctor")
@@ -84,6 +91,15 @@ async def _describe(node: Node, name: str) -> dict[str, Any]:
 def _as_table(value: Any) -> dict[str, Any]:
     """Any node may put any value in the world model."""
     return value if isinstance(value, dict) else {}
+
+
+def _warnings(node: dict[str, Any]) -> Iterator[str]:
+    """Why a robot gets no work."""
+    health = _as_table(node["health"])
+    if reason := health.get("out_of_service"):
+        yield f"{node['name']} is out of service: {reason}"
+    with contextlib.suppress(msgspec.ValidationError):
+        yield msgspec.convert(health.get("half_done"), HalfDone).advice(node["name"])
 
 
 def _row(node: dict[str, Any]) -> list[object]:

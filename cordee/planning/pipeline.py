@@ -16,10 +16,11 @@ from pathlib import Path
 
 from cordee.planning import arbiter
 from cordee.planning.candidates.custom import plan_custom
-from cordee.planning.candidates.generate import KINDS, CandidateSet, allocate
+from cordee.planning.candidates.generate import KINDS, CandidateSet
 from cordee.planning.candidates.partial_order import decode_plan
 from cordee.planning.candidates.scoring import ScoredPlan, score, shortfall
 from cordee.planning.jobs.allocation import of_bidders
+from cordee.planning.jobs.auction import allocate
 from cordee.planning.jobs.busy_robots import robots_to_wait_for
 from cordee.planning.jobs.feasibility import Feasibility
 from cordee.planning.jobs.initial_state import InitialState

@@ -3,6 +3,8 @@
 import asyncio
 from typing import Any
 
+import msgspec
+
 from cordee.node import Node
 from cordee.planning.execution.executor.agent import Executor
 from cordee.planning.execution.journal import RobotJournal, hosts, module_key
@@ -104,6 +106,7 @@ class StatePublisher:
             "host": docked.get(name),
             "broken": dict(memory.notices.broken(name)),
             "withdrawn": self._actions.withdrawn,
+            "half_done": msgspec.to_builtins(memory.half_done),
             "out_of_service": self._actions.out_of_service or None,
             "drained": memory.notices.says("drained", name),
             "mission": self._executor.current_mission() or None,

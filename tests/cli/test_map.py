@@ -27,7 +27,13 @@ def test_a_stale_machine_is_named_and_an_object_is_put_right(lab):
         stale, lost = lab.json("doctor", code=1)["findings"]
         assert (stale["cause"], stale["problem"].split()[0]) == ("map", "rover")
         assert lost["remedy"].endswith("cordee moved basalt PLACE")
+        assert lab.json("map", "places")["places"]["crest"]["x"] == 10
         assert "crest" in lab.json("moved", "basalt", "ridge", code=2)["error"]
         assert lab.json("moved", "basalt", "Crest") == {"object": "basalt", "place": "crest"}
+        assert [
+            lab.run(*each).returncode for each in (("cancel", first["id"]), ("drain", "x"))
+        ] == [1, 2]
+        logged = [(each["target"], each["outcome"]) for each in lab.json("log")["actions"][-2:]]
+        assert logged == [(first["id"], "failed"), ("x", "failed")]
         shutil.copy(lab.path / "map.toml", own.path)
         assert lab.json("doctor")["findings"] == []

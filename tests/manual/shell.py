@@ -56,7 +56,7 @@ def _check_command(program, *words):
 
 def _parse(command, words):
     context = click.Context(command)
-    while isinstance(command, click.Group):
+    while isinstance(command, click.Group) and (words or not command.invoke_without_command):
         name, *words = words
         command = command.get_command(context, name)
         assert command, name

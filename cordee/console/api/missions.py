@@ -13,6 +13,7 @@ from cordee.console.context import ConsoleContext
 from cordee.console.routes import route
 from cordee.errors import InputError
 from cordee.planning import arbiter
+from cordee.planning.client.audit_log import note_if_too_late
 from cordee.planning.client.dispatching import OutcomeUnknown
 from cordee.planning.client.mission_file import mission_from
 from cordee.planning.execution.record import MissionRecord
@@ -144,11 +145,13 @@ async def _steer(
     do: Callable[[MissionRecord], Awaitable[MissionRecord]],
     detail: str = "",
 ) -> Document:
-    async with context.acting(action, id, detail):
+    async with context.acting(action, id, detail) as entry:
         # A robot may still be held by a mission that is too old to be listed.
         if not any(_holds(health, id) for health in context.view_model.values("health").values()):
             await mission(context, id)
-        record = await do(await context.live.operator.find(id))
+        before = await context.live.operator.find(id)
+        record = await do(before)
+        note_if_too_late(entry, before)
     return _told(context, record)
 
 

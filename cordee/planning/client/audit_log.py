@@ -16,6 +16,7 @@ import msgspec
 
 from cordee.errors import CordeeError, InputError
 from cordee.fleet import Fleet
+from cordee.planning.execution.record import MissionRecord
 
 if TYPE_CHECKING:
     from cordee.node import Node
@@ -98,6 +99,12 @@ async def logged(
         if node is not None:
             with contextlib.suppress(CordeeError):
                 await node.publish(TOPIC, msgspec.to_builtins(entry), history=100)
+
+
+def note_if_too_late(entry: Action, before: MissionRecord) -> None:
+    """Log a cancel as failed if its mission was done or had failed `before`."""
+    if entry.action == "cancel" and before.state in ("done", "failed"):
+        entry.outcome, entry.error = "failed", f"the mission had ended: it is {before.state}."
 
 
 def latest_actions(path: Path) -> list[Action]:

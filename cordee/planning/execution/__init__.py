@@ -1,4 +1,4 @@
-"""Stage 6: carrying missions out.
+"""Carrying missions out.
 
 - `coordinator` is the mission layer. One node is elected for each mission. It has the mission
   planned, gives each robot its part, and plans again when that fails.

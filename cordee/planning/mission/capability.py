@@ -113,6 +113,7 @@ class Capability:
     """Whether a running step is cancelled when its plan is given up, instead of awaited."""
 
     run: Callable[..., Awaitable[Any]]
+    """Write this as ``async def run(self, step, ...)``. It does the step."""
 
     def __init_subclass__(cls) -> None:
         if "name" not in vars(cls):
