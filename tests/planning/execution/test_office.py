@@ -39,7 +39,7 @@ async def swap(fleet, number, as_one):
         assert (record.state, record.replans) == ("done", []), record.reason
     for robot, place in ends.items():
         way = [run.step.place for run in fleet.ground.runs if run.robot == robot]
-        assert (set(CORRIDOR) <= set(way), fleet.ground.bodies[robot].place) == (True, place)
+        assert (set(CORRIDOR) <= set(way), fleet.ground.place_of(robot)) == (True, place)
 
 
 async def close_other_ways(fleet):
