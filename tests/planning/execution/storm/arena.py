@@ -186,8 +186,8 @@ class Storm:
     def _on_run(self, run):
         if run.step.action == "pick":
             self.carriers[run.step.arguments["item"]].add(run.robot)
-        for action, cued in self._cues:
-            if action in ("*", run.step.action) and not cued.done():
+        for words, cued in self._cues:
+            if (words == "*" or run.step.label.startswith(words)) and not cued.done():
                 cued.set_result(run)
 
     async def _until(self, condition):
@@ -215,8 +215,8 @@ class Storm:
                 await asyncio.sleep(min(event.seconds, 1))
                 await self.operator.report(item)
 
-    async def _await_cue(self, action):
-        self._cues.append((action, cued := asyncio.get_running_loop().create_future()))
+    async def _await_cue(self, words):
+        self._cues.append((words, cued := asyncio.get_running_loop().create_future()))
         with contextlib.suppress(TimeoutError):
             return await asyncio.wait_for(cued, _CUE_TIMEOUT)
         return None

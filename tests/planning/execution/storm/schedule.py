@@ -18,10 +18,11 @@ _CUES = ("", "", "pick", "place", "drill", "drive", "*")
 
 @dataclass
 class Event:
-    """It begins `delay` seconds after the last of its track, or after `cue` has next begun.
+    """A fault, a command or a person's act, which is undone after `seconds`.
 
-    It is undone after `seconds`. With no `victims` it strikes the robot of the cue's step. `where`
-    is a place, a lane or a point; without it one is drawn.
+    It begins `delay` seconds after the last of its track, or after the start of the next step whose
+    label begins with `cue`. With no `victims` it strikes that step's robot. `where` is a place, a
+    lane or a point; without it one is drawn.
     """
 
     kind: str
