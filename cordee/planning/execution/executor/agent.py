@@ -101,6 +101,7 @@ class Executor(Agent):
         self._reserved_until = self._loop.time() + self._lease
         self._sequence = itertools.count()
         self._changed, self._urgent = asyncio.Event(), Wakeup()
+        self._owners_changed = Wakeup()
         self._tell_watchers = False
         self._summary = messages.RobotSummary()
 
@@ -114,6 +115,7 @@ class Executor(Agent):
         self.start_task(self._keep_reporting())
         self.start_task(self._keep_announcing())
         self.start_task(self._keep_claiming_zones())
+        self.start_task(self._keep_disowning_zones())
         self.start_task(keep_confirming(self, self._is_acting))
         self.start_task(self._notice_sync.keep_in_step(self))
         self.start_task(self._map_sync.keep_in_step(self))
@@ -254,6 +256,7 @@ class Executor(Agent):
         self.news.fire()
 
     def _on_directory_change(self, change: Change) -> None:
+        self._owners_changed.fire()
         summary = messages.summary_of(self._node, change.node.name)
         if self._is_working() and ("" in summary.zones.values() or summary.half_done):
             self.news.fire()
@@ -408,6 +411,16 @@ class Executor(Agent):
                 if not self._is_working():
                     await self._locks.vacate(unless=self._is_working)
             await changed
+
+    async def _keep_disowning_zones(self) -> None:
+        while True:
+            await self._locks.disown(self._site)
+            unasked = self._locks.unasked(self._site)
+            await self._owners_changed.wait_for(
+                self.suspect_after if unasked else _IDLE_POLL_INTERVAL
+            )
+            # A large fleet changes its directory far more often than owners start.
+            await asyncio.sleep(_RETRY_INTERVAL)
 
     async def _keep_announcing(self) -> None:
         while True:

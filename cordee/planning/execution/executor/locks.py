@@ -12,11 +12,12 @@ from collections.abc import Callable, Collection
 from cordee.errors import CordeeError
 from cordee.locking import Grant, LockLost
 from cordee.node import Node
+from cordee.planning.execution import messages
 from cordee.planning.execution.executor.interfaces import ActionLayer, Show
 from cordee.planning.execution.executor.lock_wait import LockWait
 from cordee.planning.execution.journal import RobotJournal
-from cordee.planning.execution.messages import run_of
 from cordee.planning.execution.record import Wait
+from cordee.planning.execution.waiting import those_that_answer
 from cordee.planning.mission.capability import StepFailed
 from cordee.planning.site.map import SiteMap
 
@@ -33,6 +34,8 @@ class StepLocks:
         self._claims: dict[str, asyncio.Task[None]] = {}
         self._entering: Collection[str] = ()
         self._granted_by: dict[Grant, str] = {}
+        self._compared: dict[str, str] = {}
+        """For each zone, the run of its owner that was last asked who holds it."""
         self.waits: list[Wait] = []
         self.on_claimed: Callable[[], None] = lambda: None
 
@@ -56,6 +59,35 @@ class StepLocks:
             if place not in self._entering:
                 self._claims[place] = asyncio.create_task(self._claim(zone))
 
+    def unasked(self, site: SiteMap) -> list[str]:
+        """The places of the zones whose owners have started since `disown` last asked them."""
+        offered = set(self._node.locks.resources())
+        return [
+            name
+            for name, place in site.places.items()
+            if place.owner
+            and site.zone(name) in offered
+            and messages.is_alive(self._node, place.owner)
+            and self._compared.get(name) != messages.run_of(self._node, place.owner)
+        ]
+
+    async def disown(self, site: SiteMap) -> None:
+        """Give back each zone that only its owner takes this robot to hold.
+
+        That happens when the disk of either was lost, or put back from an older copy.
+        """
+
+        async def compare(place: str) -> None:
+            node, zone = self._node, site.zone(place) or ""
+            run = messages.run_of(node, zone.partition("/")[0])
+            holder = (await node.locks.status(zone)).holder
+            is_known = place in (*self._journal.memory.zones, *self._inside(), *self._entering)
+            if holder == node.name and not is_known and not node.locks.held(zone):
+                await node.locks.release(zone)
+            self._compared[place] = run
+
+        await those_that_answer(map(compare, self.unasked(site)))
+
     def zones(self, site: SiteMap, with_partner: bool) -> dict[str, str]:
         """The zones that the robot is in, as `RobotSummary` shows them.
 
@@ -65,7 +97,7 @@ class StepLocks:
         granted, found = {}, {}
         for place in sorted(self._inside()):
             if (zone := site.zone(place)) and (grant := self._node.locks.held(zone)):
-                run = self._granted_by.get(grant) or run_of(self._node, zone.partition("/")[0])
+                run = self._granted_by.get(grant) or messages.run_of(self._node, zone.partition("/")[0])
                 found[place] = granted[grant] = run
             elif zone and place in unheld:
                 found[place] = ""
