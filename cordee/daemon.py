@@ -57,7 +57,7 @@ async def attach_robot(
         actions = await stack.enter_async_context(open_action_layer(node, setup, journal, site))
         locks, notice_sync = StepLocks(node, journal, actions), NoticeSync(node, journal)
         executor = Executor(node, journal, actions, locks, notice_sync, map_sync, halt)
-        publisher = StatePublisher(node, setup, actions, journal, executor)
+        publisher = StatePublisher(node, actions, journal, executor)
         await publisher.save()
         stack.push_async_callback(publisher.save, left=True)
         await spawn(actions.devices)

@@ -11,7 +11,6 @@ from cordee.planning.execution.journal import RobotJournal, hosts, module_key
 from cordee.planning.mission.problem import later_sightings, whereabouts, world_entries
 from cordee.planning.site.position import Position
 from cordee.robots.action_layer import RobotActionLayer
-from cordee.robots.config import RobotSetup
 
 _MOVING_INTERVAL = 0.1
 _RESTING_INTERVAL = 0.5
@@ -25,7 +24,6 @@ class StatePublisher:
     def __init__(
         self,
         node: Node,
-        setup: RobotSetup,
         actions: RobotActionLayer,
         journal: RobotJournal,
         executor: Executor,
@@ -36,9 +34,9 @@ class StatePublisher:
         self._executor = executor
         self._published: dict[str, dict[str, Any]] = {}
         # The map counts only at the start: missions may bring news from a later one.
+        site = actions.driver.locator.site
         self._objects = {
-            name: whereabouts(item.at, self._journal.memory.objects.get(name))
-            for name, item in setup.site.objects.items()
+            name: whereabouts(site, name, journal.memory.objects.get(name)) for name in site.objects
         }
 
     async def save(self, left: bool = False) -> None:

@@ -82,7 +82,7 @@ class RunningStep:
 
     def whereabouts(self, item: str) -> Sighting:
         """Where `item` was last seen, or else where the map puts it."""
-        return whereabouts(self.site.objects[item].at, self._journal.memory.objects.get(item))
+        return whereabouts(self.site, item, self._journal.memory.objects.get(item))
 
     def moved(self, item: str, place: str | None = None, carrier: str | None = None) -> None:
         """Record that `item` is now at `place` or held by `carrier`.

@@ -47,8 +47,8 @@ async def _files_of(client: MissionClient, robot: str) -> Files | None:
 
 def _lost_names(snapshot: Snapshot, latest: MapVersion) -> Iterator[Finding]:
     site = latest.site
-    for name, item in site.objects.items():
-        if why := why_stranded(name, whereabouts(item.at, snapshot.sightings.get(name)), site):
+    for name in site.objects:
+        if why := why_stranded(name, whereabouts(site, name, snapshot.sightings.get(name)), site):
             problem, _, remedy = why.partition(". Say")
             yield Finding("lost-name", f"{problem}.", f"Say{remedy}")
     lanes = {tuple(sorted(lane)) for lane in site.exits()}

@@ -86,14 +86,16 @@ class MapCopy(msgspec.Struct, frozen=True):
     ) -> MapVersion:
         """The copy as the version that follows `after`, whose latest comes first.
 
-        An object whose place has changed in the map was moved by a person since its `sightings`.
+        An object whose place has changed in the map was moved by a person since its `sightings`,
+        unless that place has only been given a new name.
         """
         last = after[0]
         seen = last.objects | later_sightings(last.objects, sightings)
         objects = {name: each for name, each in last.objects.items() if name in self.site.objects}
         for name, item in self.site.objects.items():
             was = last.site.objects.get(name)
-            if last.number and (was is None or was.at != item.at):
+            is_renamed = was and was.at not in self.site.places and item.at not in last.site.places
+            if last.number and (was is None or was.at != item.at) and not is_renamed:
                 objects[name] = told_at(item.at, item.at, seen.get(name))
         earlier = dict.fromkeys([*last.earlier, *(each.digest for each in after)])
         return MapVersion(

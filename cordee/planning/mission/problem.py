@@ -144,8 +144,8 @@ class Problem(msgspec.Struct, frozen=True):
         seen: dict[str, Sighting] = {}
         for robot in self.robots:
             seen |= later_sightings(seen, robot.objects)
-        items = self.brief.site.objects.items()
-        return {name: whereabouts(item.at, seen.get(name)) for name, item in items}
+        site = self.brief.site
+        return {name: whereabouts(site, name, seen.get(name)) for name in site.objects}
 
 
 def world_entries(position: Position, cargo: list[str]) -> dict[str, dict[str, Any]]:
@@ -157,11 +157,15 @@ def world_entries(position: Position, cargo: list[str]) -> dict[str, dict[str, A
     }
 
 
-def whereabouts(mapped: str, last: Sighting | None) -> Sighting:
-    """Where an object is that the map has at `mapped`, given the last sighting of it."""
+def whereabouts(site: SiteMap, item: str, last: Sighting | None) -> Sighting:
+    """Where an object of the map is, given the last sighting of it.
+
+    An `origin` that the map has lost was renamed, which moves no object.
+    """
+    mapped = site.objects[item].at
     if last is None:
         return Sighting(mapped, mapped)
-    if last.origin != mapped:
+    if last.origin != mapped and last.origin in site.places:
         return Sighting(mapped, mapped, moves=last.moves + 1)
     return last
 

@@ -59,7 +59,7 @@ def _misplaced_item(context: ExecutorContext, step: Step, site: SiteMap) -> str:
         return ""
     if item not in site.objects:
         return f'the map no longer has "{item}".'
-    seen = whereabouts(site.objects[item].at, context.journal.memory.objects.get(item))
+    seen = whereabouts(site, item, context.journal.memory.objects.get(item))
     if step.action == PLACE:
         return "" if seen.carrier == step.robot else f"it does not carry {item}."
     source = step.route[0] if step.route else step.place
