@@ -231,6 +231,9 @@ class MissionClient:
     async def report_moved(self, item: str, place: str, site: SiteMap) -> tuple[str, str]:
         """Say that a person has put an object at a place. Returns both as the map spells them."""
         self.robots.required()
+        if latest := await self.maps.latest():
+            # A sighting holds only with the place that the fleet's map has for the object.
+            site = latest.site
         item, place = (
             lookup.named(item, site.objects, "object"),
             lookup.named(place, site.places, "place"),
