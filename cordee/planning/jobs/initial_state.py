@@ -15,6 +15,7 @@ class InitialState:
 
     `teams` says what each robot can do, `router` finds paths, and `starts` has the place where each
     robot's plan starts. `reserve` is the share of a battery that no robot may drive below.
+    `backing_off` has the start of each robot that must first make room for another at a zone.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -28,6 +29,11 @@ class InitialState:
         reserve = self.mission.policy.reserve
         self.reserve = brief.settings.reserve if reserve is None else reserve
         self.starts = {name: self._start(name) for name in self.robots}
+        self.backing_off = self._backing_off()
+        self.starts |= self.backing_off
+        for name, robot in self.robots.items():
+            if robot.host in self.backing_off:
+                self.starts[name] = self.backing_off[robot.host]
 
     def finished_effects(self) -> list[Condition]:
         """The effects of the mission's finished steps, in order."""
@@ -72,6 +78,22 @@ class InitialState:
     def _start(self, name: str) -> str:
         robot = self.robots[name]
         return self.router.start(self.robots.get(robot.host or "", robot).position)
+
+    def _backing_off(self) -> dict[str, str]:
+        """Of the robots that would start in one zone, all but the nearest go to an open place."""
+        nearest_first = sorted(self.robots, key=lambda name: self.metres_to_start(name) or 0.0)
+        taken, found = set(), {}
+        for name in nearest_first:
+            zone, at = self.starts[name], self.robots[name].position
+            if zone not in self.held_zones(name):
+                continue
+            ends = {at.place, at.toward or at.place} - self.router.zones
+            if zone in taken and ends:
+                is_way_back = (end := min(ends)) == at.origin
+                if is_way_back or (zone, end) in self.router.lanes:
+                    found[name] = end
+            taken.add(zone)
+        return found
 
     def _closed_zones(self) -> dict[str, str]:
         """The zones that nobody may enter, each with the reason."""

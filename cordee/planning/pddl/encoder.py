@@ -174,6 +174,10 @@ class Encoder:
         initial.add(("single", robot))
         if state.metres_to_start(name) is None:
             initial.add(("at", robot, here))
+        elif name in state.backing_off:
+            # Its drive frees no zone, but must be made. Nothing else makes an open place `free`.
+            initial.add(("astray", robot, here, here))
+            self.task.goal.add(("free", here))
         else:
             ends = {position.place, position.toward or ""} & state.site.places.keys()
             other = min(ends - {state.starts[name]}, default=position.place)

@@ -1,5 +1,6 @@
 """Decides which of a mission's goals can be planned now, and which must wait."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 
 from msgspec.structs import replace
@@ -33,7 +34,7 @@ class Deferral:
     ) -> None:
         self.snapshot = snapshot
         self.held: dict[int, str] = {}
-        self._record = record
+        self._record, self._site = record, brief.site
         self._rivals = {
             r.id: r
             for r in snapshot.records
@@ -116,12 +117,25 @@ class Deferral:
         for place, holder in snapshot.occupants.items():
             if holder not in self._lost:
                 conditions.append(f"{holder} occupies {place}.")
+        conditions += self._crowded_zones()
         if not record.planned:
             return conditions
         conditions += map(str, snapshot.notices.in_force("drained", "blocked"))
         for name, robot_status in snapshot.robot_statuses.items():
             conditions += (f"{name}'s {part} is down." for part in robot_status.withdrawn)
         return conditions
+
+    def _crowded_zones(self) -> list[str]:
+        inside = defaultdict(list)
+        for robot in self._problem.robots:
+            ends = () if robot.host else {robot.position.place, robot.position.toward}
+            for place in filter(self._site.zone, ends):
+                inside[place].append(robot.name)
+        return [
+            f"{listing(names)} are in each other's way at {place}. Move one of them away."
+            for place, names in inside.items()
+            if len(names) > 1
+        ]
 
     def _queue(self, failure: MustWait) -> Hold:
         robots = [r for r in self._problem.robots if r.busy]

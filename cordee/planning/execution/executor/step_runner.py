@@ -175,9 +175,10 @@ class StepRunner:
         alone = not step.partners and not self._context.journal.memory.riding
         places = {*step.zones, *[step.place] * alone}
         # Once the robot is inside, a zone stays its own even if the grant lapses. So it can leave
-        # one whose owner is down.
-        here = self._actions.position.place
-        wanted = [place for place in places if place != here or place == step.place]
+        # one whose owner is down, or back off from one that another robot has.
+        position = self._actions.position
+        here, ahead = position.place, {step.place, *step.route[1:]}
+        wanted = [p for p in places if p not in (here, position.toward) or p in ahead]
         zones = await locks.occupy(wanted, plan.site, plan.part.lock_timeout, show)
         entered = {step.place, *step.route} - {here}
         self._grants = [grant for place, grant in zones.items() if place in entered]
