@@ -48,6 +48,7 @@ from cordee.planning.execution.messages import (
 from cordee.planning.execution.notice_sync import NoticeSync, digest
 from cordee.planning.execution.record import FORGOTTEN, StepStatus, forgotten, step_document
 from cordee.planning.site.map import SiteMap
+from cordee.planning.site.position import Position
 from cordee.transport.wakeup import Wakeup
 
 _PROGRESS_EVERY = 0.25
@@ -159,6 +160,15 @@ class Executor(Agent):
         except messages.FAILURES:
             return False
         return True
+
+    async def position_of(self, robot: str) -> Position | None:
+        try:
+            status: RobotStatus = await messages.ask_robot(
+                self, robot, TASKS, Describe(""), RobotStatus
+            )
+        except messages.FAILURES:
+            return None
+        return status.robot.position
 
     def route(self) -> list[str]:
         """The places that the robot has still to go to."""

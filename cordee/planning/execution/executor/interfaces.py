@@ -110,6 +110,9 @@ class ExecutorContext(Protocol):
     async def enquire(self, robot: str, mission: str) -> bool:
         """Ask a robot how its steps stand, and say whether it answered."""
 
+    async def position_of(self, robot: str) -> Position | None:
+        """Where another robot measures itself to be, if it answers."""
+
     async def await_witness(self, mission: str) -> None:
         """Return once a majority of the mission's acceptors have the steps' present statuses."""
 

@@ -10,6 +10,7 @@ from typing import Any
 
 from cordee.errors import CordeeError
 from cordee.locking import Grant, LockLost
+from cordee.planning.execution.executor import riding
 from cordee.planning.execution.executor.barriers import why_barred, why_drained
 from cordee.planning.execution.executor.capability_task import CapabilityTask, as_json
 from cordee.planning.execution.executor.errors import NeedsOperator, Obstacle
@@ -188,6 +189,8 @@ class StepRunner:
             self._grants.append(self._devices)
         if step.partners:
             await self._meet(self._capability.patience)
+        if host := riding.host_of(self._context, step):
+            await riding.require_host_at(self._context, host, step.place)
 
     async def _meet(self, patience: float) -> None:
         peers, deadline = self._plan.peers, self._loop.time() + patience
@@ -213,6 +216,10 @@ class StepRunner:
 
     def _call_capability(self) -> Awaitable[Any]:
         self._task.start(self._actions.run(self._call()), self._grants)
+        if host := riding.host_of(self._context, self._step):
+            return riding.while_host_stays(
+                self._context, host, self._step, self._task.result, self._traits.repeatable
+            )
         return self._task.result()
 
     async def _stop(self) -> Event:
