@@ -82,7 +82,7 @@ def forget_missions(patch):
 
 
 @noticed(
-    "finished step",
+    "which scout has finished",
     [Order([*LISTEN_BRIEFLY.goals, GO | {"after": 1}])],
     [Event("split", seconds=3.5, cue="listen"), Event("crash", ("scout",))],
 )
@@ -108,7 +108,7 @@ def take_rest_for_granted(patch):
 
 @noticed(
     "dock, which rover is in",
-    [Order([GO], delay=0), Order([GO | {"at": "lander"}], delay=8)],
+    [Order([GO, GO | {"at": "lander", "after": 1}])],
     [Event("push", ("rover",), cue="listen", where=DOCK)],
 )
 def claim_no_zone(patch):
@@ -199,7 +199,11 @@ def believe_an_empty_journal(patch):
     patch.setattr(RobotJournal, "save_step", unnumbered)
 
 
-@noticed("does not work|untrue", [DRILL], [Event("halt", seconds=1, delay=1, cue="drill")])
+@noticed(
+    "does not work|untrue",
+    [Order([GO | {"do": "drill"}])],
+    [Event("halt", seconds=1, delay=1, cue="drill")],
+)
 def never_clear_a_half_done_step(patch):
     patch.setattr(RobotJournal, "clear_half_done", lambda self: None)
 

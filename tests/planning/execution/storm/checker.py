@@ -2,7 +2,7 @@
 
 import re
 
-from tests.planning.execution.storm.schedule import MOBILE
+from tests.planning.execution.storm.schedule import MOBILE, ROBOTS
 
 
 def check_dispatches(storm, records):
@@ -55,7 +55,8 @@ def _has_true_reason(storm, record, goals):
         return True
     # A mission that has had no plan yet is refused, as at a dispatch, and does not wait.
     kinds = {notice[0] for notice in ever} & {"drained", "blocked"}
-    return not record.planned and any(kind in reason for kind in kinds)
+    was_away = not set(record.known) >= set(ROBOTS)
+    return not record.planned and (was_away or any(kind in reason for kind in kinds))
 
 
 def _is_possible(storm, goal):

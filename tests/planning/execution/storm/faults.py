@@ -63,8 +63,8 @@ class Faults:
 
     async def _begin(self, kind, name, seconds, others):
         if kind in ("split", "mute"):
-            # The operator hears both sides, unless it is among the victims.
-            for other in others:
+            # The operator hears both sides, unless it is among the victims or all robots are.
+            for other in others or ["operator"]:
                 self._sim.links.cut(name, other, one_way=kind == "mute")
             return
         if kind == "stop":

@@ -2,8 +2,11 @@
 
 import re
 
+from tests.planning.execution.motion import metres
 from tests.planning.execution.storm import edits
-from tests.planning.execution.storm.schedule import ROBOTS
+from tests.planning.execution.storm.schedule import MOBILE, ROBOTS
+
+_LONGEST_LANE = 6.0
 
 
 class Pauses:
@@ -18,7 +21,8 @@ class Pauses:
             r"may be on (\w+)": self._silence,
             r"Not answering: ([\w, ]+)\.": self._silence,
             r"(\w+) occupies \S+\.": self._silence,
-            r"(\w+) is out of service": self._off_the_map,
+            r"\b(?!it )(\w+) is out of service": self._off_the_map,
+            r"(\w+) are in each other's way at (\S+)\. Move": self._crowded,
             r'names the place "(\S+)".* Put it back in the map': self._lost_name,
             r"cordee moved (\S+) PLACE": self._stranded,
             r"mission (\S+), which is paused": self._behind,
@@ -82,6 +86,14 @@ class Pauses:
             self._storm.people.put_back(robot)
 
         return [put_back] if self._storm.people.is_off_the_map(robot) else None
+
+    def _crowded(self, robot, place):
+        async def make_room():
+            self._storm.people.put_back(robot)
+
+        spot, bodies = self._operator.site.places[place], self._storm.fleet.bodies
+        is_true = all(metres(bodies[name].state, spot) < _LONGEST_LANE for name in MOBILE)
+        return [make_room] if is_true else None
 
     def _lost_name(self, place):
         async def restore_name():
