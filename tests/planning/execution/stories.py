@@ -1,6 +1,16 @@
 """Goals and conditions that many stories use."""
 
-from tests.planning.execution.storm import CAPABILITIES
+CAPABILITIES = """
+class Drill(cordee.Capability):
+    duration = 2
+    async def run(self, step):
+        await asyncio.sleep(2)
+
+class Listen(cordee.Capability):
+    duration, repeatable = 3, True
+    async def run(self, step, seconds: float = 3):
+        await asyncio.sleep(seconds)
+"""
 
 FETCH = 'deliver = "basalt"; to = "apron"'
 SCOUT_TO_RIDGE = 'send = "scout"; to = "ridge"'

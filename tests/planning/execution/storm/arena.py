@@ -18,6 +18,7 @@ from cordee.robots.body import SimulatedBody
 from cordee.testing import Simulation
 from tests.fleets import Folder, SimulatedFleet
 from tests.planning.execution.ground import Ground
+from tests.planning.execution.stories import CAPABILITIES
 from tests.planning.execution.storm import checker
 from tests.planning.execution.storm.faults import RECOVERY, Faults
 from tests.planning.execution.storm.operator import Operator
@@ -25,17 +26,6 @@ from tests.planning.execution.storm.pauses import Pauses
 from tests.planning.execution.storm.people import People
 from tests.planning.execution.storm.schedule import COMMANDS, EDITS, FAULTS, MOBILE, ROBOTS, draw
 
-_CAPABILITIES = """
-class Drill(cordee.Capability):
-    duration = 2
-    async def run(self, step):
-        await asyncio.sleep(2)
-
-class Listen(cordee.Capability):
-    duration, repeatable = 3, True
-    async def run(self, step, seconds: float = 3):
-        await asyncio.sleep(seconds)
-"""
 _FLASH = """import asyncio
 import cordee
 
@@ -59,7 +49,7 @@ class Arena:
         self.folder = folder = Folder(path)
         folder.give_dock_to("lander")
         folder.add_module()
-        folder.give_capability("rover scout", _CAPABILITIES)
+        folder.give_capability("rover scout", CAPABILITIES)
         folder.write("flash.py", _FLASH)
         folder.edit("robots/eye.toml", "[devices]", 'capabilities = ["flash.py"]\n[devices]')
         self.setups = {name: folder.setup(name) for name in ROBOTS}
@@ -222,7 +212,7 @@ class Storm:
         return None
 
     async def _see_to_the_end(self):
-        """Play the operator, who mends each pause that has lasted, until all missions have ended."""
+        """Play the operator, who mends each pause that has lasted, until all missions end."""
         pauses, patience = Pauses(self), self.sim.random.choice([1, 1, 1, 25])
         deadline, since = self.sim.now + _LONGEST, {}
         while True:
