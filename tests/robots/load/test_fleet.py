@@ -65,7 +65,22 @@ async def test_a_carry_ends_done_and_a_kill_in_the_next_leaves_the_other_holding
         assert report.value["state"] == "stopped"
         assert report.value["speed"] < 0.02
         assert (await node.world.get("object", "frame")).value["place"] == "corner"
-    eventually(lambda: not [line for line in lab.processes().values() if "loop_child" in line])
+    eventually(lambda: not [line for line in lab.processes().values() if "loop.child" in line])
+
+
+async def test_robots_that_grip_a_load_stay_put_after_a_cancel(lab):
+    daemons = [lab.start("robot", name) for name in ("castor", "pollux")]
+    await asyncio.to_thread(eventually, lambda: all("is up" in d.out() for d in daemons), 90)
+    async with lab.fleet.node("watcher") as node, node.subscribe("load.*") as reports:
+        carry = (await asyncio.to_thread(lab.json, "dispatch", MISSION))["id"]
+        async with asyncio.timeout(90):
+            async for report in reports:
+                if report.value.get("speed", 0) > 0.1:
+                    break
+    assert lab.json("cancel", carry)["state"] == "cancelled"
+    assert lab.json("missions")["half_done"].keys() == {"castor", "pollux"}
+    away = lab.json("dispatch", lab.mission('send = "castor"; to = "garage"'), code=1)
+    assert (away["steps"], f"cordee resume {carry}" in away["reason"]) == ([], True)
 
 
 @pytest.mark.skipif(not os.environ.get("CORDEE_FULL"), reason="set CORDEE_FULL=1")

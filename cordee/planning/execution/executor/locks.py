@@ -97,7 +97,9 @@ class StepLocks:
         granted, found = {}, {}
         for place in sorted(self._inside()):
             if (zone := site.zone(place)) and (grant := self._node.locks.held(zone)):
-                run = self._granted_by.get(grant) or messages.run_of(self._node, zone.partition("/")[0])
+                run = self._granted_by.get(grant) or messages.run_of(
+                    self._node, zone.partition("/")[0]
+                )
                 found[place] = granted[grant] = run
             elif zone and place in unheld:
                 found[place] = ""
