@@ -78,9 +78,9 @@ async def test_robots_that_grip_a_load_stay_put_after_a_cancel(lab):
                 if report.value.get("speed", 0) > 0.1:
                     break
     assert lab.json("cancel", carry)["state"] == "cancelled"
-    assert lab.json("missions")["half_done"].keys() == {"castor", "pollux"}
     away = lab.json("dispatch", lab.mission('send = "castor"; to = "garage"'), code=1)
     assert (away["steps"], f"cordee resume {carry}" in away["reason"]) == ([], True)
+    assert lab.json("missions")["half_done"].keys() == {"castor", "pollux"}
 
 
 @pytest.mark.skipif(not os.environ.get("CORDEE_FULL"), reason="set CORDEE_FULL=1")
