@@ -142,7 +142,8 @@ class Locator:
             return self.distance(at.place) <= self.tolerance or (self._beside and stayed)
         lane = (at.place, at.toward)
         exists = lane in self._exits or lane[::-1] in self._exits or at.place == at.toward
-        return stayed and exists and self._is_near(lane)
+        has_arrived = exists and self.distance(at.toward) <= self.tolerance
+        return stayed and exists and not has_arrived and self._is_near(lane)
 
     def _place_again(self) -> None:
         was = self.position
