@@ -117,7 +117,7 @@ class Deferral:
         for place, holder in snapshot.occupants.items():
             if holder not in self._lost:
                 conditions.append(f"{holder} occupies {place}.")
-        conditions += self._crowded_zones()
+        conditions += self._obstructed_zones()
         if not record.planned:
             return conditions
         conditions += map(str, snapshot.notices.in_force("drained", "blocked"))
@@ -125,13 +125,18 @@ class Deferral:
             conditions += (f"{name}'s {part} is down." for part in robot_status.withdrawn)
         return conditions
 
-    def _crowded_zones(self) -> list[str]:
+    def _obstructed_zones(self) -> list[str]:
+        """The zones that robots cannot leave until a person has acted, each with the way out."""
         inside = defaultdict(list)
         for robot in self._problem.robots:
             ends = () if robot.host else {robot.position.place, robot.position.toward}
             for place in filter(self._site.zone, ends):
                 inside[place].append(robot.name)
-        return [
+        half_done = self.snapshot.half_done()
+        stuck = [
+            half_done[name] for names in inside.values() for name in names if name in half_done
+        ]
+        return stuck + [
             f"{listing(names)} are in each other's way at {place}. Move one of them away."
             for place, names in inside.items()
             if len(names) > 1

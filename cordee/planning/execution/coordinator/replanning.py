@@ -241,8 +241,11 @@ class Replanner:
         return Engage(record.id, record.epoch, record.round + 1, acts, self._context.lease)
 
     def _circumstances(self) -> object:
+        """All that may put an end to an obstacle which has ended plan after plan."""
         context = self._context
-        return set(context.online), context.notices.on_the_fleet(), context.map_sync.current.stamp
+        summaries = {name: messages.summary_of(context.node, name) for name in context.online}
+        robots = {name: replace(each, mission="") for name, each in summaries.items()}
+        return robots, context.notices.on_the_fleet(), context.map_sync.current.stamp
 
     def _situation(self) -> object:
         """All that this node knows without asking, and that may end a wait."""
