@@ -119,6 +119,12 @@ class Ground:
     def first_name(self, place):
         return self.first_names.get(place, place)
 
+    def _station(self, robot):
+        """The place at which a robot is, by the name that it has in `objects`."""
+        at, place = self.fleet.bodies[robot].state, self.first_name(self.place_of(robot))
+        same = (name for name, was in self._site.places.items() if metres(at, was) <= _TOLERANCE)
+        return place if place in self._site.places else next(same, place)
+
     def _on_setup(self, real):
         async def spy(executor):
             self._executors[executor._node.name] = executor
@@ -131,7 +137,7 @@ class Ground:
     def _on_pick(self, real):
         async def spy(driver, item):
             robot = self.name_of(driver.body)
-            if self.objects[item] != self.first_name(self.place_of(robot)):
+            if self.objects[item] != self._station(robot):
                 if self.objects[item] not in self.fleet.gone and item not in self.unreported:
                     self.offend(f"{robot} picks {item}, which is not there")
                 raise StepFailed(f"{item} is not there.")
@@ -151,7 +157,7 @@ class Ground:
                 if item not in self.unreported:
                     self.offend(f"{robot} places {item}, which it does not hold")
                 raise StepFailed(f"{item} is not there.")
-            place = self.first_name(self.place_of(robot))
+            place = self._station(robot)
             await real(driver, item)
             self.objects[item] = place
             self.on_placed(item)

@@ -154,6 +154,11 @@ class Motion:
         owner = ground.map_of(robot).places[zone].owner
         last_chance = self._fleet.sim.now - self._fleet.bodies[robot].braking_time
         for other, inside in self._inside.items():
+            move, body = self._moves.get(other), self._fleet.bodies[other]
+            is_bound = move and move.goal == zone and move.reserved and not move.pushed
+            is_under_way = is_bound and body.state.moving and not body._braking
+            if other != robot and is_under_way and owner not in ground.lost_disks:
+                ground.offend(f"{robot} {verb} {zone}, which {other} is driving into")
             if other == robot or zone not in inside:
                 continue
             since, drove_in = inside[zone]
