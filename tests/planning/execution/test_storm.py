@@ -8,13 +8,14 @@ import pytest
 from cordee.planning.client import dispatching
 from cordee.planning.client.missions import MissionClient
 from cordee.planning.execution.coordinator import agent, deferral, history, plan_monitor
-from cordee.planning.execution.executor import barriers, step_runner
+from cordee.planning.execution.executor import barriers, riding, step_runner
 from cordee.planning.execution.executor.agent import Executor
 from cordee.planning.execution.executor.locks import StepLocks
 from cordee.planning.execution.journal import MissionJournal, RobotJournal
 from cordee.planning.execution.map_sync import MapSync
 from cordee.planning.execution.map_version import MapCopy
 from cordee.planning.execution.messages import Submit
+from cordee.planning.jobs.initial_state import InitialState
 from cordee.robots.action_layer import RobotActionLayer
 from cordee.robots.supervision.guard import DriverGuard
 from cordee.robots.supervision.managed_driver import ManagedDriver
@@ -27,6 +28,8 @@ DRILL = Order([{"do": "drill", "at": "apron"}])
 GO = {"do": "listen", "at": "dune", "robot": "scout"}
 DRILL_AND_GO = Order([*DRILL.goals, GO | {"after": 1}])
 FETCH = Order([{"deliver": "ice", "to": "apron"}])
+FLASH = Order([{"dock": "eye", "to": "scout"}, {"do": "flash", "at": "crater", "after": 1}])
+LEAVE_UNSEEN = [Event("wipe", seconds=1, delay=0.1, cue="drive to apron")]
 DOCK, CRATER = (3.0, 0.0), (7.0, 3.0)
 
 SABOTAGES = []
@@ -168,10 +171,7 @@ def keep_half_done_on_the_mission(patch):
 
 @noticed(
     "half done",
-    [
-        Order([{"dock": "eye", "to": "scout"}, {"do": "flash", "at": "crater", "after": 1}]),
-        Order([GO], delay=8),
-    ],
+    [FLASH, Order([GO], delay=8)],
     [Event("cancel", delay=1, cue="flash")],
 )
 def drive_off_with_a_half_done_module(patch):
@@ -249,6 +249,36 @@ def run_what_is_stored(patch):
     patch.setattr(dispatching, "Submit", lambda *fields, confirmed: Submit(*fields))
 
 
+@noticed("stands idle", [Order([GO]), Order([GO | {"robot": "rover"}], delay=4)], LEAVE_UNSEEN)
+def keep_forgotten_zones(patch):
+    patch.setattr(StepLocks, "unasked", lambda *_: [])
+
+
+@noticed(
+    "no true reason",
+    [LISTEN_BRIEFLY],
+    [Event("halt", seconds=3, delay=0.2, cue="drive to dock")],
+    [Event("push", ("rover",), delay=1, cue="drive to dock", where=DOCK)],
+)
+def never_back_off(patch):
+    patch.setattr(InitialState, "_backing_off", lambda self: {})
+    patch.setattr(deferral.Deferral, "_obstructed_zones", lambda self: [])
+
+
+@noticed(
+    "no true reason",
+    [Order([GO | {"do": "drill", "at": "dock"}]), Order([GO | {"robot": "rover"}], delay=3)],
+    [Event("cancel", delay=1, cue="drill")],
+)
+def overlook_a_half_done_robot_in_a_zone(patch):
+    patch.setattr(deferral.Deferral, "_obstructed_zones", lambda self: [])
+
+
+@noticed("away from the place", [FLASH], [Event("push", ("scout",), 0, 1, "flash", DOCK)])
+def let_a_module_work_anywhere(patch):
+    patch.setattr(riding, "host_of", lambda *_: None)
+
+
 @noticed("one request has become", [Order(DRILL.goals, key=True)])
 def ignore_the_key(patch):
     async def never_before(robots, key):
@@ -265,6 +295,11 @@ def arena(tmp_path_factory):
 @pytest.mark.parametrize("seed", range(6))
 def test_missions_under_a_random_schedule_keep_every_promise(arena, seed):
     assert arena.run(seed)["missions"]
+
+
+def test_renaming_the_place_that_an_object_came_from_does_not_move_the_object(arena):
+    rename = Event("rename place", delay=1, cue="pick", where="dune")
+    assert arena.run(0, Schedule([FETCH], [[rename]]))["done"] == 1
 
 
 @pytest.mark.skipif(not os.environ.get("CORDEE_FULL"), reason="set CORDEE_FULL=1: it takes minutes")
