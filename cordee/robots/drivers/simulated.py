@@ -17,6 +17,7 @@ from cordee.robots.native_driver import NativeDriver
 _TICK = 0.5
 _BACKING_TIME = 0.5
 _CHARGE_PER_COMMAND = 0.002
+_LATCH_PLAY = 0.05
 _FLAT = 1e-6
 
 
@@ -67,10 +68,10 @@ class SimulatedDriver(NativeDriver):
                 await self.place(**arguments)
             case "dock":
                 fault = f"its latch did not close on {arguments['partner']}"
-                await self._work(DOCK, DOCKING_TIME, fault)
+                await self._latch(DOCK, arguments["role"], fault)
             case "undock":
                 fault = f"its latch did not let go of {arguments['partner']}"
-                await self._work(UNDOCK, DOCKING_TIME, fault)
+                await self._latch(UNDOCK, arguments["role"], fault)
             case "back_out":
                 await self.back_out()
             case "charge":
@@ -112,6 +113,14 @@ class SimulatedDriver(NativeDriver):
     @property
     def _battery(self) -> float:
         return self.body.state.battery or 0.0
+
+    async def _latch(self, command: str, role: str, fault: str) -> None:
+        """Dock or undock. That fails if the host is pushed away meanwhile."""
+        start = self.body.state
+        await self._work(command, DOCKING_TIME, fault)
+        end = self.body.state
+        if role == "host" and math.dist((start.x, start.y), (end.x, end.y)) > _LATCH_PLAY:
+            raise StepFailed(f"{fault}, since it was moved.")
 
     async def _work(self, command: str, seconds: float, fault: str) -> None:
         """Spend time and charge on a command. `fault` is the message if it is made to fail."""

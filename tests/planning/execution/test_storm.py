@@ -242,8 +242,8 @@ def ignore_reports_of_objects(patch):
 
 @noticed(
     "failed dispatch",
-    [DRILL, Order([GO], delay=2.2)],
-    [Event("mute", ROBOTS, seconds=10, delay=2)],
+    [DRILL, Order([GO], delay=3)],
+    [Event("mute", ROBOTS, seconds=10, delay=2.5)],
 )
 def run_what_is_stored(patch):
     patch.setattr(dispatching, "Submit", lambda *fields, confirmed: Submit(*fields))
