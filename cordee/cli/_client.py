@@ -17,7 +17,7 @@ from cordee.fleet import Fleet
 from cordee.node import Node
 from cordee.planning.client.mission_file import load_mission
 from cordee.planning.client.missions import MissionClient
-from cordee.planning.execution.journal import saved_records
+from cordee.planning.execution.mission_journal import saved_records
 from cordee.planning.execution.record import MissionRecord
 from cordee.planning.mission.problem import Brief
 from cordee.planning.names import listing

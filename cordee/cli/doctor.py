@@ -12,6 +12,7 @@ from cordee.planning.site.map import SiteMap
 from cordee.service import diagnosis
 from cordee.service.map_diagnosis import about_the_map
 from cordee.service.probe import probe_network
+from cordee.service.robot_diagnosis import about_the_robots
 from cordee.service.stamp import stamp_of
 from cordee.storage.database import identity_of
 from cordee.world_files import load_world
@@ -21,7 +22,7 @@ from cordee.world_files import load_world
 @click.argument("hosts", metavar="[HOST]...", nargs=-1)
 @json_option
 def command(hosts: tuple[str, ...], as_json: bool) -> None:
-    """Find out why robots do not see each other, and which machines have a stale map.
+    """Find out why robots do not see each other or get no work, and which map is stale.
 
     Name the addresses of robots that are missing, to test the way to them too.
     """
@@ -38,7 +39,7 @@ def command(hosts: tuple[str, ...], as_json: bool) -> None:
         heard = list(diagnosis.on_the_network(fleet, seen, own, stores))
         findings += heard or diagnosis.unexplained(fleet, seen)
         if met := sorted(seen.met.nodes):
-            findings += run(_about_the_map(fleet, model, site))
+            findings += run(_ask_robots(fleet, model, site))
         note(f"From {listing(seen.addresses)}, fleet {fleet.name} has {listing(met) or 'no node'}.")
     if as_json:
         print_json({"nodes": met, "findings": [each._asdict() for each in findings]})
@@ -48,7 +49,7 @@ def command(hosts: tuple[str, ...], as_json: bool) -> None:
     raise click.exceptions.Exit(1 if findings else 0)
 
 
-async def _about_the_map(fleet: Fleet, model: Model, site: SiteMap) -> list[diagnosis.Finding]:
+async def _ask_robots(fleet: Fleet, model: Model, site: SiteMap) -> list[diagnosis.Finding]:
     async with join(fleet) as client:
         await await_robots(fleet, client, fleet.timing.suspect_after)
-        return await about_the_map(client, model, site)
+        return await about_the_map(client, model, site) + await about_the_robots(client)

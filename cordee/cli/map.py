@@ -20,6 +20,7 @@ _GRACE = 2.0
 _VERDICTS = {
     "current": "This folder's files are the same.",
     "edited": "This folder's files are an edit of it, which the next dispatch publishes.",
+    "drops-zone": f"This folder's files remove a zone. If that is meant: {PUBLISH}",
     "stale": f"This folder's files are older. Copy the fleet's here, or put these back: {PUBLISH}",
     "diverged": f"This folder's files are an edit of an older version. To use them: {PUBLISH}",
 }
@@ -78,5 +79,8 @@ async def _ask_fleet(fleet: Fleet, model: Model, site: SiteMap, publish: bool) -
         latest = await client.maps.latest()
     if latest is None:
         return {"version": 0, "by": None, "folder": "edited"}
-    verdict = client.maps.copy(model, site).verdict(latest)
+    copy = client.maps.copy(model, site)
+    verdict: str = copy.verdict(latest)
+    if verdict == "edited" and copy.dropped_zones([latest]):
+        verdict = "drops-zone"
     return {"version": latest.number, "by": latest.by, "folder": verdict}

@@ -17,7 +17,10 @@ _GRACE = 0.3
 @click.argument("place")
 @json_option
 def command(item: str, place: str, as_json: bool) -> None:
-    """Say that a person has put an object at a place, also if a robot was carrying it."""
+    """Say where an object now is, also if a robot was carrying it.
+
+    PLACE is a place of the map, or the robot that holds the object.
+    """
     fleet = Fleet.load()
     model, site = load_world(fleet)
 

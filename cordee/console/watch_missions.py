@@ -11,8 +11,8 @@ from cordee.console.capabilities import describe_robots
 from cordee.console.watch import Watch
 from cordee.errors import CordeeError
 from cordee.planning.client.missions import MissionClient
-from cordee.planning.execution.journal import saved_records
 from cordee.planning.execution.messages import is_alive, summary_of
+from cordee.planning.execution.mission_journal import saved_records
 from cordee.planning.execution.record import ENDED, MissionRecord
 from cordee.planning.mission.problem import Robot
 from cordee.planning.org.model import Model

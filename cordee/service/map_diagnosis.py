@@ -12,6 +12,7 @@ from cordee.planning.execution.messages import TASKS, Files, ReadFiles
 from cordee.planning.execution.snapshot import Snapshot
 from cordee.planning.mission.problem import whereabouts
 from cordee.planning.mission.validation import why_stranded
+from cordee.planning.names import listing
 from cordee.planning.org.model import Model
 from cordee.planning.site.map import SiteMap
 from cordee.service.diagnosis import Finding
@@ -25,6 +26,11 @@ async def about_the_map(client: MissionClient, model: Model, site: SiteMap) -> l
     remedy = f"Copy the map and the model from {latest.by}"
     if own.verdict(latest) in ("stale", "diverged"):
         findings.append(Finding("map", describe_stale(latest), f"{remedy}, or run: {PUBLISH}"))
+    elif zones := own.dropped_zones([latest]):
+        problem = f"This folder's map lacks the fleet's zone {listing(zones)}."
+        findings.append(
+            Finding("map", problem, f"Put it back or, if that is meant, run: {PUBLISH}")
+        )
     robots = client.robots_online()
     copies = await asyncio.gather(*(_files_of(client, robot) for robot in robots))
     for robot, files in zip(robots, copies, strict=True):

@@ -4,7 +4,8 @@ import os
 
 import pytest
 
-from cordee.planning.execution.journal import saved_memory, saved_records
+from cordee.planning.execution.journal import saved_memory
+from cordee.planning.execution.mission_journal import saved_records
 from tests.fleets import MISSION, eventually
 
 ROBOTS = ("lander", "rover", "scout")

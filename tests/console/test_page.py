@@ -37,6 +37,10 @@ class Survey(cordee.Capability):
                 await asyncio.sleep(0.1)
         finally:
             open(f"{until}.{step.robot}.stopped", "w").close()
+
+class Drill(cordee.Capability):
+    async def run(self, step):
+        raise RuntimeError("the bit is stuck")
 '''
 
 
@@ -222,6 +226,23 @@ def test_a_halt_is_confirmed_by_every_robot_and_needs_a_deliberate_release(page,
     button(page, "Release the halt").click()
     expect(page.locator(".banner")).to_have_count(0)
     expect(state(page)).to_have_text("done")
+
+
+def test_a_half_done_robot_is_freed_from_its_page(page, shift):
+    order = {"key": "k1", "mission": {"goal": [{"do": "drill", "robot": "scout"}]}}
+    mission = shift.console.do("missions", order)["id"]
+    assert shift.console.do("missions", order)["id"] == mission
+    show(page, "Robots", "scout")
+    button(page, "I have checked it…").click()
+    button(page, "It is safe").click()
+    eventually(lambda: shift.console.table("health")["scout"]["half_done"] is None)
+    expect(button(page, "I have checked it…")).to_have_count(0)
+
+
+def test_an_object_is_reported_moved_over_http(shift):
+    shift.console.do("objects/ice/moved", {"place": "canyon"})
+    eventually(lambda: shift.console.table("object")["ice"]["place"] == "canyon")
+    assert shift.console.call("objects/ice/moved", {"place": "nowhere"})[0] == 400
 
 
 def test_a_mission_outlives_a_reload_and_a_restart_of_the_console(page, shift):

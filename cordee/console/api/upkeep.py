@@ -37,7 +37,7 @@ class Blockage(msgspec.Struct, forbid_unknown_fields=True):
 
 
 class Relocation(msgspec.Struct, forbid_unknown_fields=True):
-    """`place` is where a person has put the object."""
+    """`place` is where the object now is: a place, or the robot that holds it."""
 
     place: str
 

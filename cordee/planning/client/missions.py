@@ -229,17 +229,21 @@ class MissionClient:
         return await self._post(Notice("blocked", lane_ends, blocked))
 
     async def report_moved(self, item: str, place: str, site: SiteMap) -> tuple[str, str]:
-        """Say that a person has put an object at a place. Returns both as the map spells them."""
-        self.robots.required()
+        """Say that an object is at a place, or on a running robot. Returns both names as spelt.
+
+        A name that is both means the place.
+        """
+        robots = self.robots.required()
         if latest := await self.maps.latest():
             # A sighting holds only with the place that the fleet's map has for the object.
             site = latest.site
         item, place = (
             lookup.named(item, site.objects, "object"),
-            lookup.named(place, site.places, "place"),
+            lookup.named(place, dict.fromkeys([*site.places, *robots]), "place"),
         )
         last = (await Snapshot.take(self._agent, await self.missions())).sightings.get(item)
-        told = messages.Sightings({item: told_at(place, site.objects[item].at, last)})
+        at, carrier = (place, None) if place in site.places else (None, place)
+        told = messages.Sightings({item: told_at(at, site.objects[item].at, last, carrier)})
         if not await self.robots.ask_all(told, messages.RobotStatus):
             raise CordeeError("no robot confirmed that. Try again.")
         return item, place

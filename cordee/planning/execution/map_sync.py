@@ -37,6 +37,7 @@ class MapSync:
     """
 
     current: MapVersion
+    _started_with = ""
 
     def __init__(
         self, node: Node, journal: RobotJournal, fleet: Fleet, read_world: ReadWorld
@@ -45,20 +46,28 @@ class MapSync:
         self._node, self._journal, self._fleet, self._read_world = node, journal, fleet, read_world
 
     async def open(self, model: Model, site: SiteMap) -> None:
-        """Start from the stored version, or from the folder's files if they are an edit of that."""
+        """Start from the stored version, or from the folder's files if they are an edit of that.
+
+        Only an operator may switch a zone off, so such an edit is left for one to publish.
+        """
         copy = copy_in(self._fleet, model, site)
+        self._started_with = copy.digest
         stored = self._stored()
         self.current = stored or copy.unpublished()
         if stored is None:
             return
         self._journal.learn(stored.objects)
-        verdict = copy.verdict(stored)
-        # Only a copy that is proved to be an edit may switch a zone off.
-        if verdict == "edited" and (copy.base == stored.digest or not copy.dropped_zones([stored])):
+        if copy.verdict(stored) == "edited" and not copy.dropped_zones([stored]):
             sightings = self._journal.memory.objects
             await self.adopt(copy.published([stored], sightings, self._node.name, wall_time()))
         if copy.digest == self.current.digest:
             note_base(self._fleet, copy.digest)
+        else:
+            _log.warning(
+                "%s: the fleet's version %d of the map and the model holds, and these files differ "
+                "from it. To see why: cordee map",
+                *(self._fleet.map_file, stored.number),
+            )
 
     async def adopt(self, version: MapVersion) -> None:
         """Go by `version` from now on, if it is later than the current one."""
@@ -66,6 +75,8 @@ class MapSync:
             return
         self.current = version
         self._journal.learn(version.objects)
+        if version.digest == self._started_with:
+            note_base(self._fleet, version.digest)
         for listener in self.listeners:
             listener()
         row = ("REPLACE INTO map_version VALUES (1, ?)", (msgspec.json.encode(version),))

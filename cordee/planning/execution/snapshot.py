@@ -76,8 +76,8 @@ class Snapshot:
                 objects=self.sightings,
                 modules=[module for module, host in docked.items() if host == name],
                 host=docked.get(name),
-                drained=self.notices.says("drained", name)
-                or bool(robot_status.write_error or robot_status.out_of_service),
+                drained=self.notices.says("drained", name) or bool(_unfit(robot_status)),
+                unfit=_unfit(robot_status),
                 busy=robot_status.robot.busy or unchecked.get(name, ""),
             )
             for name, robot_status in self.robot_statuses.items()
@@ -123,3 +123,9 @@ class Snapshot:
         if site and news and news.place and (spot := site.places.get(news.place)):
             position = replace(position, place=news.place, x=spot.x, y=spot.y, toward=None)
         return replace(robot, position=position)
+
+
+def _unfit(status: RobotStatus) -> str:
+    if status.out_of_service:
+        return "is out of service"
+    return "cannot write its journal" if status.write_error else ""

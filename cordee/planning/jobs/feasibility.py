@@ -275,7 +275,7 @@ class Feasibility:
             raise Infeasible(
                 f'is a "{robot.type}", a type that {self.state.model.file} does not have'
             )
-        if robot.position.place not in self.state.site.places:
+        if robot.position.place not in self.state.site.places and not robot.unfit:
             raise Infeasible(f'is at "{robot.position.place}", a place that the map does not have')
         if reason := self._teams.unavailable_reason(name):
             raise Infeasible(reason)

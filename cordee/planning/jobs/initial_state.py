@@ -100,7 +100,7 @@ class InitialState:
         closed = dict.fromkeys(self.problem.occupied, "a silent robot may be in it.")
         for name, robot in self.robots.items():
             if robot.drained or not self.teams.is_mobile(name):
-                reason = "is drained" if robot.drained else "cannot drive"
+                reason = robot.why_drained if robot.drained else "cannot drive"
                 closed |= dict.fromkeys(
                     sorted(self.held_zones(name)), f"{name} is in it and {reason}."
                 )

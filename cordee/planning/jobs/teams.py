@@ -89,7 +89,7 @@ class Teams:
         """Why a robot can get no step now. Empty if it can."""
         robot = self.robots[name]
         if robot.drained:
-            return "is drained"
+            return robot.why_drained
         if robot.busy:
             return f"is working on mission {robot.busy}"
         if robot.host is None:

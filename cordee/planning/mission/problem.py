@@ -92,6 +92,12 @@ class Robot(msgspec.Struct, frozen=True):
     drained: bool = False
     busy: str = ""
     charge_time: float = 600.0
+    unfit: str = ""
+    """What is wrong, such as "is out of service", if that is why it counts as `drained`."""
+
+    @property
+    def why_drained(self) -> str:
+        return self.unfit or "is drained"
 
 
 class Price(msgspec.Struct, frozen=True, array_like=True):
@@ -170,12 +176,14 @@ def whereabouts(site: SiteMap, item: str, last: Sighting | None) -> Sighting:
     return last
 
 
-def told_at(place: str, mapped: str, last: Sighting | None) -> Sighting:
-    """A person's word that an object which the map has at `mapped` is now at `place`.
+def told_at(
+    place: str | None, mapped: str, last: Sighting | None, carrier: str | None = None
+) -> Sighting:
+    """A person's word that an object which the map has at `mapped` is at `place`, or on `carrier`.
 
     It outranks the moves that a robot which is out of reach may have made since the `last`.
     """
-    return Sighting(mapped, place, moves=(last.moves if last else 0) + _UNHEARD_MOVES)
+    return Sighting(mapped, place, carrier, (last.moves if last else 0) + _UNHEARD_MOVES)
 
 
 def later_sightings(

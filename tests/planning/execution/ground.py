@@ -62,7 +62,7 @@ class Ground:
         """When each robot's disk was last wiped or put back."""
         self.unreported = set()
         """The objects that are not where the fleet was last told."""
-        self.on_run = self.on_placed = lambda what: None
+        self.on_run = self.on_placed = self.on_request = lambda what: None
         self.fleet = fleet
         self.motion = Motion(self)
         self._site, self._executors = site, {}
@@ -208,6 +208,7 @@ class Ground:
 
     def _on_request(self, real):
         def spy(robots, robot, role, content, shape):
+            self.on_request(content)
             checked = []
             if isinstance(content, Retry):
                 checked = [(content.mission, number) for number in content.steps]

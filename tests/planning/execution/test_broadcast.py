@@ -8,8 +8,8 @@ from msgspec.structs import replace
 from cordee.planning.execution import messages
 from cordee.planning.execution.coordinator.acceptor import Acceptor
 from cordee.planning.execution.delta import delta_since
-from cordee.planning.execution.journal import MissionJournal
 from cordee.planning.execution.messages import Accept, ListRecords, Records
+from cordee.planning.execution.mission_journal import MissionJournal
 from cordee.planning.execution.record import MissionRecord, StepStatus
 from cordee.storage import Database
 from tests.planning.execution.stories import equip

@@ -9,6 +9,7 @@ import pytest
 from cordee.agents import Agent
 from cordee.errors import InputError
 from cordee.planning.client.missions import MissionClient
+from cordee.service.map_diagnosis import about_the_map
 from tests.fleets import Folder
 from tests.planning.execution.stories import equip, paused
 
@@ -193,5 +194,29 @@ def test_a_waiting_mission_whose_place_is_gone_says_so_and_goes_on_when_it_is_ba
         lab.write("map.toml", text)
         await fleet.submit(lab.mission('send = "lander"; to = "lander"'))
         assert (await fleet.follow(record)).state == "done"
+
+    play(story)
+
+
+def test_a_restart_does_not_switch_a_zone_off(lab, play):
+    async def story(fleet):
+        await fleet.dispatch(lab.mission(LOOK))
+        lab.edit("map.toml", ', owner = "lander"', "")
+        await restart(fleet, *fleet.nodes)
+        assert (await fleet.client.maps.latest()).site.zone("dock") == "lander/dock"
+        brief = lab.brief()
+        [finding] = await about_the_map(fleet.client, brief.model, brief.site)
+        assert "lacks the fleet's zone lander/dock" in finding.problem
+
+    play(story)
+
+
+def test_an_operator_says_that_a_robot_holds_an_object(lab, play):
+    async def story(fleet):
+        fleet.ground.objects["basalt"] = "scout"
+        told = await fleet.client.report_moved("basalt", "Scout", lab.brief().site)
+        record = await fleet.dispatch(lab.mission('deliver = "basalt"; to = "ridge"'))
+        assert (told, record.state, picks(record)) == (("basalt", "scout"), "done", [])
+        assert fleet.ground.objects["basalt"] == "ridge"
 
     play(story)

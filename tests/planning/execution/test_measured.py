@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 
 from cordee.planning.execution.halt import Halt
+from cordee.service.robot_diagnosis import about_the_robots
 from tests.planning.execution.stories import SCOUT_TO_RIDGE, doers, equip
 
 
@@ -51,6 +52,8 @@ def test_a_mission_waits_for_a_robot_that_is_off_the_map_until_it_is_put_back(la
         await asyncio.sleep(60)
         waiting = await fleet.latest(record)
         assert waiting.state == "paused" and "Move it to a place" in waiting.reason
+        assert "drained" not in waiting.reason and '""' not in waiting.reason
+        assert "scout is out of service" in (await about_the_robots(fleet.client))[0].problem
         fleet.bodies["scout"].push(6, 0)
         assert (await fleet.follow(record)).state == "done"
 

@@ -50,7 +50,8 @@ def test_retries_are_bounded_and_the_capability_works_on_the_next_mission(lab, p
         mission = lab.mission(FETCH_BY_SCOUT)
         record = await fleet.dispatch(mission)
         assert (record.state, len(record.replans)) == ("failed", 3)
-        assert record.reason.endswith("(simulated fault). That was attempt 4.")
+        assert "(simulated fault). That was attempt 4." in record.reason
+        assert record.reason.endswith("say so: cordee moved basalt PLACE")
         again = await fleet.dispatch(mission)
         assert (again.state, again.replans) == ("done", [])
 

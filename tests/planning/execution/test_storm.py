@@ -11,10 +11,11 @@ from cordee.planning.execution.coordinator import agent, deferral, history, plan
 from cordee.planning.execution.executor import barriers, riding, step_runner
 from cordee.planning.execution.executor.agent import Executor
 from cordee.planning.execution.executor.locks import StepLocks
-from cordee.planning.execution.journal import MissionJournal, RobotJournal
+from cordee.planning.execution.journal import RobotJournal
 from cordee.planning.execution.map_sync import MapSync
 from cordee.planning.execution.map_version import MapCopy
 from cordee.planning.execution.messages import Submit
+from cordee.planning.execution.mission_journal import MissionJournal
 from cordee.planning.jobs.initial_state import InitialState
 from cordee.robots.action_layer import RobotActionLayer
 from cordee.robots.supervision.guard import DriverGuard
@@ -79,7 +80,7 @@ def give_up_early(patch):
 
 @noticed("is lost", [DRILL], [Event("crash", ROBOTS, cue="drive")])
 def forget_missions(patch):
-    patch.setattr("cordee.planning.execution.journal._records", lambda query: [])
+    patch.setattr("cordee.planning.execution.mission_journal._records", lambda query: [])
     patch.setattr(MissionJournal, "promised", lambda *_: 0)
     patch.setattr(storm, "_LONGEST", 10)
 
@@ -243,7 +244,7 @@ def ignore_reports_of_objects(patch):
 @noticed(
     "failed dispatch",
     [DRILL, Order([GO], delay=3)],
-    [Event("mute", ROBOTS, seconds=10, delay=2.5)],
+    [Event("mute", ROBOTS, seconds=10, cue="submit")],
 )
 def run_what_is_stored(patch):
     patch.setattr(dispatching, "Submit", lambda *fields, confirmed: Submit(*fields))

@@ -9,6 +9,7 @@ import pytest
 
 from cordee.planning.execution import journal, messages
 from cordee.planning.execution.messages import Engage, Lease, StepReport
+from cordee.planning.execution.mission_journal import MissionJournal
 from cordee.storage import Database
 from tests.planning.execution.stories import FETCH, SCOUT_TO_RIDGE, doers, equip, says
 
@@ -188,6 +189,6 @@ def test_a_journal_of_version_1_is_read(lab, tmp_path):
         sql.execute("INSERT INTO mission_records VALUES ('m', ?)", (record,))
         sql.execute("INSERT INTO mission_briefs VALUES ('m', ?)", (submit,))
     with contextlib.closing(Database(tmp_path / "old.sqlite")) as database:
-        kept = journal.MissionJournal(database, history=10)
+        kept = MissionJournal(database, history=10)
     assert (kept.promised("m"), list(kept.submissions)) == (2, ["m"])
     assert kept.unfinished["m"].document()["steps"][0]["state"] == "done"

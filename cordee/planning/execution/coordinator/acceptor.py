@@ -7,8 +7,8 @@
 
 from collections.abc import Callable, Collection
 
-from cordee.planning.execution.journal import MissionJournal
 from cordee.planning.execution.messages import Accept, Prepare, Vote
+from cordee.planning.execution.mission_journal import MissionJournal
 from cordee.planning.execution.record import ENDED, MissionRecord
 
 MAX_ACCEPTORS = 5

@@ -23,7 +23,6 @@ from cordee.planning.execution.coordinator.mission_loop import MissionLoop
 from cordee.planning.execution.coordinator.proposer import minority, run_election
 from cordee.planning.execution.delta import RecordDelta, delta_since
 from cordee.planning.execution.halt import Halt
-from cordee.planning.execution.journal import MissionJournal
 from cordee.planning.execution.map_sync import MapSync
 from cordee.planning.execution.messages import (
     MISSIONS,
@@ -44,6 +43,7 @@ from cordee.planning.execution.messages import (
     Submit,
     Witness,
 )
+from cordee.planning.execution.mission_journal import MissionJournal
 from cordee.planning.execution.notice_sync import NoticeSync
 from cordee.planning.execution.record import (
     CANCELLED,

@@ -5,9 +5,9 @@ from typing import Any, Protocol
 
 from cordee.agents.agent import AgentNode
 from cordee.planning.execution.halt import Halt
-from cordee.planning.execution.journal import MissionJournal
 from cordee.planning.execution.map_sync import MapSync
 from cordee.planning.execution.messages import MissionMessage
+from cordee.planning.execution.mission_journal import MissionJournal
 from cordee.planning.execution.notices import Notices
 from cordee.planning.execution.record import MissionRecord
 from cordee.planning.execution.snapshot import Snapshot

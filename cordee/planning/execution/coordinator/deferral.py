@@ -210,7 +210,7 @@ class Deferral:
         }
         unsure = {step.robot for step in record.unsure()}
         robots = [
-            replace(robot, busy="", drained=True)
+            replace(robot, busy="", drained=True, unfit="may have a step half done")
             if robot.name in unsure
             else replace(robot, busy=robot.busy or wanted.get(robot.name, ""))
             for robot in problem.robots

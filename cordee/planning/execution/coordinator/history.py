@@ -1,5 +1,6 @@
 """What a mission's past means for its next plan. Pure functions on its record."""
 
+import shlex
 from collections import Counter
 from collections.abc import Collection, Mapping
 
@@ -8,7 +9,7 @@ from msgspec.structs import replace
 from cordee.planning.execution.messages import RobotStatus
 from cordee.planning.execution.record import ENDED, MissionRecord, StepStatus, forgotten
 from cordee.planning.execution.unconfirmed import accounted_for, picks
-from cordee.planning.mission.goals import Mission
+from cordee.planning.mission.goals import PICK, PLACE, Mission
 from cordee.planning.mission.plan import Candidate, Step
 from cordee.planning.mission.problem import Problem
 
@@ -57,7 +58,8 @@ def final_failure(record: MissionRecord, retries: int) -> str:
         counts[work] += 1
         if counts[work] > retries:
             times = f" That was attempt {counts[work]}." if retries else ""
-            return f"{step.robot} could not {step.label}: {record.status(step).reason}{times}"
+            failure = f"{step.robot} could not {step.label}: {record.status(step).reason}{times}"
+            return failure + _if_misplaced(step)
     return ""
 
 
@@ -125,6 +127,14 @@ def with_plan(
 
 def crew_of(plan: Candidate) -> list[str]:
     return sorted({*plan.crew, *(step.robot for step in plan.steps)})
+
+
+def _if_misplaced(step: Step) -> str:
+    """The way out of a pick or a place that fails because its object is elsewhere."""
+    if step.action not in (PICK, PLACE):
+        return ""
+    item = str(step.arguments.get("item"))
+    return f" If {item} is elsewhere, say so: cordee moved {shlex.quote(item)} PLACE"
 
 
 def _both_failed(record: MissionRecord, step: Step) -> bool:

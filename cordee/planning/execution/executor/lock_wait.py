@@ -60,11 +60,7 @@ class LockWait:
         if not messages.is_alive(node, owner):
             return barred("paused", f"{owner}, which owns {resource}, is not answering.")
         if resource not in node.locks.resources():
-            reason = (
-                f"{owner} does not own {resource}, which this mission's plan counts on. If the "
-                f"files still say that it does, restart {owner}. If not, cancel the mission "
-                "and dispatch it again."
-            )
+            reason = f"{owner} does not offer {resource}. To find out why: cordee doctor"
             return StepStatus("paused", reason, waits_for=[resource])
         lock = await node.locks.status(resource)
         if (holder := lock.holder) is None or holder == node.name:

@@ -13,6 +13,7 @@ from pathlib import Path
 from cordee.directory import Timing
 from cordee.errors import CordeeError
 from cordee.planning.execution.journal import Memory
+from cordee.planning.execution.messages import Submit
 from cordee.planning.execution.record import ENDED
 from cordee.robots.body import SimulatedBody
 from cordee.testing import Simulation
@@ -101,6 +102,7 @@ class Storm:
         if schedule.lossy:
             sim.links.loss, sim.links.jitter = 0.02, 0.03
         ground.on_run, ground.on_placed = self._on_run, self._on_placed
+        ground.on_request = self._on_request
 
     async def run(self):
         operator, orders = self.operator, self._schedule.orders
@@ -179,6 +181,11 @@ class Storm:
         for words, cued in self._cues:
             if (words == "*" or run.step.label.startswith(words)) and not cued.done():
                 cued.set_result(run)
+
+    def _on_request(self, content):
+        for words, cued in self._cues:
+            if words == "submit" and isinstance(content, Submit) and not cued.done():
+                cued.set_result(None)
 
     async def _until(self, condition):
         while not condition():
