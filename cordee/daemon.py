@@ -17,11 +17,14 @@ from cordee.planning.execution.halt import Halt
 from cordee.planning.execution.journal import RobotJournal
 from cordee.planning.execution.map_sync import MapSync
 from cordee.planning.execution.notice_sync import NoticeSync
+from cordee.planning.execution.traffic_control.agent import TrafficAgent
+from cordee.planning.execution.traffic_control.context import Surroundings
 from cordee.planning.site.map import SiteMap
 from cordee.robots.action_layer import RobotActionLayer
 from cordee.robots.assembly import open_action_layer
 from cordee.robots.config import RobotSetup
 from cordee.robots.state_publisher import StatePublisher
+from cordee.robots.traffic.footprint import assumed_claims
 from cordee.world_files import load_world
 
 
@@ -71,9 +74,18 @@ async def attach_robot(
         await locks.settle(site)
         await spawn(Bidder(node.name, actions.describe, actions.capabilities))
         # Operators and coordinators look for the task layer, so it comes last and goes first.
-        await spawn(
-            Coordinator(node, notice_sync, map_sync, halt, planner, setup.fleet.planning.history)
-        )
+        history = setup.fleet.planning.history
+        coordinator = Coordinator(node, notice_sync, map_sync, halt, planner, history)
+        await spawn(coordinator)
+        if actions.traffic is not None:
+            surroundings = Surroundings(map_sync, notice_sync.notices, assumed_claims(setup, site))
+            traffic = TrafficAgent(node, actions.traffic, surroundings, setup.config.base.radius)
+            await spawn(traffic)
+            traffic.start_task(actions.traffic.run())
+            for listeners in (map_sync.listeners, notice_sync.listeners):
+                listeners += [traffic.on_news, actions.traffic.follower.look]
+            stack.push_async_callback(traffic.leave, coordinator.journal.lacks_majority)
+            stack.push_async_callback(actions.traffic.shut_down)
         await spawn(executor)
         if node.gateway is not None:
             from cordee.planning.client.gateway_agent import MissionGatewayAgent

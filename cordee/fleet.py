@@ -47,6 +47,15 @@ class NavigationSettings(msgspec.Struct, frozen=True):
             raise ValueError("area = [X0, Y0, X1, Y1] must be from 1 to 400 m wide and long.")
 
 
+class TrafficSettings(msgspec.Struct, frozen=True):
+    """The ``[traffic]`` table of a fleet, whose presence switches traffic control on."""
+
+    margin: Annotated[float, msgspec.Meta(ge=0.01, le=10)] = 0.1
+    """The metres by which a robot may be off its line. Each robot is granted that much more."""
+    detour: Annotated[float, msgspec.Meta(ge=0.2, le=100)] = 0.5
+    """The further metres for a robot that finds its own way."""
+
+
 class _PlanningTable(PlanningSettings, frozen=True):
     """The ``[planning]`` table, with the key that never leaves this machine."""
 
@@ -63,6 +72,7 @@ class FleetFile(msgspec.Struct, frozen=True):
     timing: Timing = msgspec.field(default_factory=Timing)
     planning: _PlanningTable = _PlanningTable()
     navigation: NavigationSettings | None = None
+    traffic: TrafficSettings | None = None
 
 
 @dataclass(frozen=True)
@@ -79,6 +89,7 @@ class Fleet:
     navigation: NavigationSettings | None = None
     planner_command: tuple[str, ...] = ()
     """Kept apart from `planning`, which travels with each mission."""
+    traffic: TrafficSettings | None = None
 
     @classmethod
     def load(cls, folder: str | os.PathLike[str] = ".") -> Self:
@@ -100,6 +111,7 @@ class Fleet:
             msgspec.convert(settings.planning, PlanningSettings, from_attributes=True),
             settings.navigation,
             _planner_command(settings.planning.command, path),
+            settings.traffic,
         )
 
     @property

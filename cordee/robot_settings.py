@@ -30,8 +30,11 @@ class BaseSettings(msgspec.Struct, frozen=True):
     """The ``[base]`` table of a robot. A car's position is the middle of its rear axle."""
 
     kind: Literal["differential", "car"] = "differential"
-    radius: _Length = 0.3
-    """The radius of the circle round the robot's position that holds all of the robot."""
+    radius: Annotated[float, msgspec.Meta(ge=0, le=100)] = 0.3
+    """The radius of the circle round the robot's position that holds all of the robot.
+
+    It is 0 for one that cannot drive and takes no room on the floor.
+    """
     acceleration: _Rate = 1.0
     turn_rate: _Rate = 1.5
     wheelbase: _Length = 0.5

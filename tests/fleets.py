@@ -204,8 +204,8 @@ class SimulatedFleet:
         """Each robot's true body, which outlives its daemon and its disk."""
         self._setups = {}
 
-    async def up(self):
-        await asyncio.gather(*map(self.start, self.folder.fleet.robot_files()))
+    async def up(self, robots=None):
+        await asyncio.gather(*map(self.start, robots or self.folder.fleet.robot_files()))
         self.node = await self.sim.start("operator", durable=False)
         self.client = MissionClient(
             self.node, await self.node.spawn(Agent("operator")), self.folder.fleet

@@ -12,7 +12,7 @@ import click
 from cordee.cli._output import count, print_json, table
 from cordee.planning.client.missions import MissionClient
 from cordee.planning.execution.messages import lease_for
-from cordee.planning.execution.record import ENDED, MissionRecord, StepStatus
+from cordee.planning.execution.record import ENDED, THE_WAY, MissionRecord, StepStatus
 from cordee.planning.execution.step_rules import TIME_TO_STOP
 from cordee.planning.mission.goals import TAKE_IMAGE
 from cordee.planning.mission.plan import Candidate, Step
@@ -155,6 +155,7 @@ class View:
             events.append((status.reason, "lock" in status.reason))
         elif status.state in ("running", "done"):
             events.append((step.label, False))
+            events += [(status.reason, False)] * (bool(status.waits_for) and not status.code)
         elif status.state == "failed":
             events = [(f"could not {step.label}: {status.reason}", True)]
         if status.state == "done" and status.result is not None and step.action != TAKE_IMAGE:
@@ -236,5 +237,9 @@ def _summary(record: MissionRecord, robot: str) -> tuple[str, str, str]:
     waited: dict[str, float] = {}
     for wait in (wait for status in statuses for wait in status.waits):
         waited[wait.resource] = waited.get(wait.resource, 0.0) + wait.seconds
-    waits = ", ".join(f"{seconds:.1f} s for the lock {name}" for name, seconds in waited.items())
+    waits = ", ".join(f"{seconds:.1f} s for {_named(name)}" for name, seconds in waited.items())
     return robot, f"{done} of {count(len(statuses), 'step')} done", waits and f"waited {waits}"
+
+
+def _named(resource: str) -> str:
+    return resource if resource == THE_WAY else f"the lock {resource}"

@@ -6,15 +6,19 @@ from collections.abc import Iterator
 
 import click
 
-from cordee.cli._output import count, json_option, print_json
+from cordee.cli._output import count, json_option, note, print_json
 from cordee.errors import InputError
 from cordee.fleet import Fleet
 from cordee.planning.client.mission_file import load_mission
 from cordee.planning.execution.journal import Memory
 from cordee.planning.mission.validation import check_calls
 from cordee.planning.org.owl.reader import load_model
-from cordee.robots.config import load_setup
+from cordee.planning.site.map import SiteMap
+from cordee.planning.traffic import site_check
+from cordee.planning.traffic.site_check import Start
+from cordee.robots.config import RobotSetup, load_setup, missing_traffic_control
 from cordee.robots.nav.site import load_site
+from cordee.terminal import printable
 
 
 @click.command("check")
@@ -39,11 +43,11 @@ def command(as_json: bool) -> None:
         model = load_model(fleet.model_file)
     with noting():
         site = load_site(fleet)
-    loaded = []
+    loaded, setups = [], []
     for name in robots:
         with noting():
             if model and site:
-                setup = load_setup(fleet, name, model, site)
+                setups.append(setup := load_setup(fleet, name, model, site))
                 loaded.append(setup.robot(setup.position(Memory()), Memory()))
     for path in missions:
         with noting():
@@ -53,12 +57,15 @@ def command(as_json: bool) -> None:
                     check_calls(mission, loaded)
     # A robot's check reads the files of robots that it borrows from.
     errors = list({str(error): error for error in errors}.values())
+    warnings = _traffic_warnings(fleet, site, setups) if site else []
+    for warning in () if as_json else warnings:
+        note(printable(f"Warning: {warning}"))
     if as_json:
         listed = [
             {"error": str(e), "file": e.file and os.fspath(e.file), "place": e.place}
             for e in errors
         ]
-        print_json({"errors": listed})
+        print_json({"errors": listed, "warnings": warnings})
     elif errors:
         click.echo("\n".join(map(str, errors)), err=True)
     else:
@@ -66,3 +73,20 @@ def command(as_json: bool) -> None:
             f"{count(len(robots), 'robot')} and {count(len(missions), 'mission')} are in order."
         )
     raise click.exceptions.Exit(2 if errors else 0)
+
+
+def _traffic_warnings(fleet: Fleet, site: SiteMap, setups: list[RobotSetup]) -> list[str]:
+    if fleet.traffic is None:
+        return [warning] if (warning := missing_traffic_control(fleet, site)) else []
+    starts = []
+    for setup in setups:
+        radius = setup.config.base.radius
+        starts.append(
+            Start(
+                setup.name,
+                setup.config.start,
+                radius and radius + fleet.traffic.margin,
+                setup.mobile,
+            )
+        )
+    return list(site_check.warnings(site, starts))

@@ -9,7 +9,7 @@ from cordee.fleet import Fleet
 
 @click.command("lost")
 @click.argument("robot")
-@click.option("--clear", is_flag=True, help="Free its zones too: it is no longer in them.")
+@click.option("--clear", is_flag=True, help="Free its space and zones too: it has been taken away.")
 @json_option
 def command(robot: str, clear: bool, as_json: bool) -> None:
     """Stop waiting for a silent robot. Look first: what it did not report will be done again."""

@@ -17,6 +17,7 @@ from cordee.planning.execution.journal import saved_memory
 from cordee.planning.execution.messages import Peer
 from cordee.planning.execution.record import HalfDone
 from cordee.planning.mission.problem import world_entries
+from cordee.planning.traffic.protocol import Wait
 from cordee.terminal import printable
 
 _GRACE = 0.3
@@ -94,10 +95,19 @@ def _as_table(value: Any) -> dict[str, Any]:
 
 
 def _warnings(node: dict[str, Any]) -> Iterator[str]:
-    """Why a robot gets no work."""
+    """Why a robot gets no work, or does not get on."""
     health = _as_table(node["health"])
     if reason := health.get("out_of_service"):
         yield f"{node['name']} is out of service: {reason}"
+    if node["alive"] and health.get("waiting"):
+        with contextlib.suppress(msgspec.ValidationError):
+            wait = msgspec.convert(health["waiting"], Wait)
+            is_whole = wait.reason.startswith("waits for")
+            yield (
+                f"{node['name']} {wait.reason}."
+                if is_whole
+                else f"{node['name']} waits: {wait.reason}"
+            )
     with contextlib.suppress(msgspec.ValidationError):
         yield msgspec.convert(health.get("half_done"), HalfDone).advice(node["name"])
 

@@ -4,6 +4,7 @@ import contextlib
 
 import click
 
+from cordee.cli._output import note
 from cordee.cli._processes import DaemonProcesses
 from cordee.cli._running import run
 from cordee.cli._starting import starting
@@ -29,7 +30,7 @@ def command(robots: tuple[str, ...]) -> None:
 def _check(fleet: Fleet, names: list[str]) -> None:
     """Report a wrong file once, rather than once from each daemon."""
     # Late, so that other commands learn early that the robots are starting.
-    from cordee.robots.config import load_config
+    from cordee.robots.config import load_config, missing_traffic_control
     from cordee.world_files import load_world
 
     if not names:
@@ -38,6 +39,8 @@ def _check(fleet: Fleet, names: list[str]) -> None:
     for name in names:
         load_config(fleet, name, model, site)
     fleet.check_key()
+    if warning := missing_traffic_control(fleet, site):
+        note(f"Warning: {warning}")
 
 
 async def _supervise(fleet: Fleet, names: list[str], start: contextlib.ExitStack) -> None:

@@ -13,6 +13,7 @@
 """
 
 from cordee.planning.mission.capability import Capability, StepContext, StepFailed
-from cordee.robots.driver import Driver, RobotState, Route, Waypoint
+from cordee.robots.driver import Driver, RobotState
+from cordee.robots.route import Route, Waypoint
 
 __all__ = ["Capability", "Driver", "RobotState", "Route", "StepContext", "StepFailed", "Waypoint"]

@@ -17,13 +17,14 @@ from cordee.planning.mission.plan import Step
 from cordee.planning.mission.problem import Robot
 from cordee.planning.site.map import SiteMap
 from cordee.planning.site.position import Position
-from cordee.robots.capabilities.builtin import WITH_KNOWN_OUTCOME, Repositioning
+from cordee.robots.capabilities.builtin import WITH_KNOWN_OUTCOME
 from cordee.robots.capabilities.interlocks import require_stowed
 from cordee.robots.config import RobotSetup
 from cordee.robots.devices import Devices
 from cordee.robots.step_context import RunningStep
 from cordee.robots.supervision.guard import DriverFault
 from cordee.robots.supervision.managed_driver import ManagedDriver
+from cordee.robots.traffic.client import TrafficClient
 
 _JITTER = 0.05
 
@@ -41,6 +42,8 @@ class RobotActionLayer:
         self.capabilities = setup.capabilities
         self.devices = Devices(node, driver, setup.config.devices)
         self.driver = driver
+        settings = setup.fleet.traffic
+        self.traffic = TrafficClient(node, setup, driver, journal, settings) if settings else None
         self.withdrawn: dict[str, str] = {}
         self.listeners: list[Callable[[], None]] = driver.listeners
         self._node = node
@@ -108,6 +111,12 @@ class RobotActionLayer:
         driver = self.driver.guard.driver
         return plain and driver is not None and bool(driver.knows_outcome)
 
+    def room_for(self, step: Step) -> float:
+        capability = self.capabilities[step.action]
+        if capability.room or self._moves_on_purpose(capability):
+            return max(capability.room, self.driver.locator.tolerance)
+        return 0.0
+
     async def run(self, call: StepCall) -> Any:
         """Run the step's capability, if the robot is at the step's place, and return its result."""
         step, capability = call.step, self.capabilities[call.step.action]
@@ -133,7 +142,7 @@ class RobotActionLayer:
             raise NeedsOperator(f"{fault} Nobody knows how far the step came.") from None
 
     def _moves_on_purpose(self, capability: Capability) -> bool:
-        if capability.moves_base or isinstance(capability, Repositioning):
+        if capability.moves_base or capability.room:
             return True
         needs, model = capability.needs, self._setup.model
         return needs in model.classes and MOVE_TO in model.needs(needs)

@@ -33,6 +33,8 @@ from cordee.storage import load_toml, suggest
 if TYPE_CHECKING:
     from cordee.robots.arm.travel import TravelGuard
 
+_LEAST_RADIUS = 0.01
+
 _log = logging.getLogger(__name__)
 
 
@@ -110,6 +112,7 @@ class RobotSetup:
             broken=dict(memory.notices.broken(self.name)),
             drained=memory.notices.says("drained", self.name),
             charge_time=config.charge_time,
+            has_traffic_control=self.fleet.traffic is not None,
         )
 
     def _spec(self, capability: Capability) -> CapabilitySpec:
@@ -138,7 +141,14 @@ def load_setup(fleet: Fleet, name: str, model: Model, site: SiteMap) -> RobotSet
         from cordee.robots.arm.travel import TravelGuard
 
         travel = TravelGuard(config, model, fleet.folder, path)
-    return RobotSetup(name, config, site, capabilities, fleet, model, parts, travel, user_driver)
+    setup = RobotSetup(name, config, site, capabilities, fleet, model, parts, travel, user_driver)
+    if config.base.radius < _LEAST_RADIUS and setup.mobile:
+        cause = f"a robot that drives has a radius of at least {_LEAST_RADIUS:g} m."
+        raise InputError(cause, path, "base, radius")
+    if fleet.traffic and "explore" in capabilities:
+        cause = '"explore" leaves the lanes, which traffic control forbids. Remove one of the two.'
+        raise InputError(cause, path, "capabilities")
+    return setup
 
 
 def load_config(fleet: Fleet, name: str, model: Model, site: SiteMap) -> RobotConfig:
@@ -168,6 +178,17 @@ def load_config(fleet: Fleet, name: str, model: Model, site: SiteMap) -> RobotCo
             _check_borrowed(fleet, each, path, n, devices_of)
             for n, each in enumerate(written.borrows, 1)
         ],
+    )
+
+
+def missing_traffic_control(fleet: Fleet, site: SiteMap) -> str:
+    """The warning for a folder whose robots share lanes without traffic control, or else ""."""
+    explores = any(place.unknown for place in site.places.values())
+    if fleet.traffic or explores or len(fleet.robot_files()) < 2:
+        return ""
+    return (
+        "fleet.toml has no [traffic] table, so only zones keep its robots from driving into each "
+        "other. Add that line to switch traffic control on."
     )
 
 

@@ -1,13 +1,15 @@
-"""`Driver`, the base class for a robot's adapter, and the values that a driver takes and gives."""
+"""`Driver`, the base class for a robot's adapter, and the state that a driver reports."""
 
 import abc
 import asyncio
-import contextlib
-from collections.abc import Callable, Mapping, Sequence
+import dataclasses
+import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from cordee.planning.mission.capability import StepFailed
+from cordee.robots.route import Route, Waypoint
 
 # Default durations in seconds: what plans estimate, and what the simulated driver takes.
 HANDLING_TIME = 0.8
@@ -27,56 +29,6 @@ class RobotState:
     moving: bool = False
     error: str = ""
     """Why the robot cannot work, such as a pressed emergency stop. It is out of service then."""
-
-
-@dataclass(frozen=True)
-class Waypoint:
-    """A point of the map to drive to."""
-
-    x: float
-    y: float
-    place: str | None = None
-    """The name of the place at this point, or None for a point on a lane."""
-    speed: float = 1.0
-    """The speed that the plan counts on, in metres a second."""
-    tolerance: float = 0.4
-    """The robot has arrived only if it is within this many metres."""
-
-
-class Route:
-    """The `waypoints` ahead of a robot, of which it may drive to the first `released`.
-
-    The released part only grows. The rest shows where the robot is meant to go afterwards.
-    """
-
-    def __init__(self, waypoints: Sequence[Waypoint], released: int | None = None) -> None:
-        self.waypoints = tuple(waypoints)
-        self.released = len(self.waypoints) if released is None else released
-        self._waiters: list[asyncio.Future[None]] = []
-
-    async def wait_for_release(self, count: int) -> None:
-        """Return once at least `count` waypoints are released."""
-        while self.released < count:
-            waiter = asyncio.get_running_loop().create_future()
-            self._waiters.append(waiter)
-            try:
-                # `release` runs on another thread, and may have come since the last look.
-                if self.released < count:
-                    await waiter
-            finally:
-                self._waiters.remove(waiter)
-
-    def release(self, count: int) -> None:
-        """Let the robot drive to the first `count` waypoints. Only Cordee calls this."""
-        self.released = max(self.released, min(count, len(self.waypoints)))
-        for waiter in list(self._waiters):
-            with contextlib.suppress(RuntimeError):
-                waiter.get_loop().call_soon_threadsafe(_wake, waiter)
-
-
-def _wake(waiter: "asyncio.Future[None]") -> None:
-    if not waiter.done():
-        waiter.set_result(None)
 
 
 class Driver(abc.ABC):
@@ -116,10 +68,11 @@ class Driver(abc.ABC):
         raise StepFailed(f"its driver cannot {command}.")
 
     async def follow(self, route: Route) -> None:
-        """Drive a whole route, never beyond its released part, and return at its last waypoint."""
-        for count, waypoint in enumerate(route.waypoints, 1):
-            await route.wait_for_release(count)
-            await self.go_to(waypoint)
+        """Drive a whole route, never beyond its released part, and return at its last waypoint.
+
+        Returning sooner is allowed at a waypoint. Cordee then goes on from there.
+        """
+        await _follow_by_go_to(self, route)
 
     async def use(self, part: str, command: str, arguments: Mapping[str, Any]) -> Any:
         """Carry out a capability's `StepContext.use`. By default `act` does, whatever the part."""
@@ -135,3 +88,35 @@ class Driver(abc.ABC):
         """Have `state` called now, ahead of its time. Any thread may call this."""
         if self._on_change is not None:
             self._on_change()
+
+
+async def _follow_by_go_to(driver: Driver, route: Route) -> None:
+    """Call `go_to` with the farthest released point of each lane."""
+    reached = 0
+    while await route.wait_for_release(reached + 1):
+        count = route.straight_on(reached + 1)
+        waypoint = dataclasses.replace(
+            route.waypoints[count - 1], start=route.waypoints[reached].start
+        )
+        try:
+            async with asyncio.timeout(None) as limit:
+                watch = asyncio.create_task(_end_when_extended(route, count, limit))
+                try:
+                    await driver.go_to(waypoint)
+                finally:
+                    watch.cancel()
+        except TimeoutError:
+            if not limit.expired():
+                raise
+            continue
+        reached = count
+        if reached < len(route.waypoints):
+            # From farther off, the straight way to the next waypoint would leave the granted line.
+            at = await driver.state()
+            if math.dist((at.x, at.y), (waypoint.x, waypoint.y)) > waypoint.leeway:
+                return
+
+
+async def _end_when_extended(route: Route, count: int, limit: asyncio.Timeout) -> None:
+    if await route.wait_for_release(count + 1) and route.straight_on(count) > count:
+        limit.reschedule(0)

@@ -107,6 +107,7 @@ class StatePublisher:
             "half_done": msgspec.to_builtins(memory.half_done),
             "out_of_service": self._actions.out_of_service or None,
             "drained": memory.notices.says("drained", name),
+            "waiting": msgspec.to_builtins(self._actions.traffic and self._actions.traffic.wait),
             "mission": self._executor.current_mission() or None,
         }
         changed = [kind for kind, value in state.items() if self._published.get(kind) != value]

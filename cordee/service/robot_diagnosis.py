@@ -14,4 +14,9 @@ async def about_the_robots(client: MissionClient) -> list[Finding]:
         if status.half_done:
             problem, _, remedy = status.half_done.advice(name).partition(" half done. ")
             findings.append(Finding("robot", f"{problem} half done.", remedy))
+    if client.traffic.is_running():
+        traffic = await client.traffic.status()
+        stuck = (each for each in traffic.waits.values() if each.kind == "standstill")
+        for wait in [traffic.hold] if traffic.hold else dict.fromkeys(stuck):
+            findings.append(Finding("traffic", wait.reason, "To see who waits: cordee traffic"))
     return findings

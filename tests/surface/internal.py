@@ -28,7 +28,7 @@ MEMBERS = {
     "Navigator": "halt plans remaining steers",
     "Node": "database",
     "OccupancyMap": "around cells_along",
-    "Route": "release",
+    "Route": "revise straight_on",
     "Ros2Hardware": "link sensor_error",
     "Scene": "carrying levers only set_margin touches",
     "Survey": "begin_drive blank forget given_up",

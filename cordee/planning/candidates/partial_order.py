@@ -15,6 +15,7 @@ from msgspec.structs import replace
 
 from cordee.planning.candidates.charging import plan_charging
 from cordee.planning.candidates.decode import DecodedAction, Decoder, plan_text
+from cordee.planning.candidates.legs import join_drives
 from cordee.planning.jobs.initial_state import InitialState
 from cordee.planning.jobs.teams import Infeasible
 from cordee.planning.mission.plan import Step
@@ -31,7 +32,7 @@ _NO_ZONES: ZoneHold[DecodedAction] = ZoneHold()
 class Schedule(NamedTuple):
     """A plan as a partial order of steps, with estimated times.
 
-    `steps` are numbered from 1 in the order of `actions`. `ends` has when each one is over.
+    `steps` are numbered from 1 in the order of `actions`. `ends` has when each action is over.
     """
 
     actions: list[DecodedAction]
@@ -52,6 +53,8 @@ def decode_plan(state: InitialState, encoder: Encoder, actions: list[Action]) ->
             raise NoPlan(f"a robot that the plan needs {reason}.") from None
         plan_charging(state, decoded)
         planned = schedule(state, decoded)
+        if planned and state.has_traffic_control:
+            planned = planned._replace(steps=join_drives(planned.actions, planned.steps))
         if planned and task.is_solved_by(task.actions(plan_text(planned.actions))):
             return planned
     raise NoPlan("the steps could not be put in an order that works.")

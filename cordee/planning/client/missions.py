@@ -14,6 +14,7 @@ from cordee.planning import process
 from cordee.planning.client import dispatching, lookup
 from cordee.planning.client.publishing import MapPublisher
 from cordee.planning.client.robots import NO_ROBOT, Robots
+from cordee.planning.client.traffic import TrafficControl
 from cordee.planning.execution import bidding, messages
 from cordee.planning.execution.messages import (
     MISSIONS,
@@ -47,6 +48,8 @@ class MissionClient:
         self.node = node
         self.robots = Robots(agent)
         self.maps = MapPublisher(self.robots, fleet)
+        self.traffic = TrafficControl(self.robots)
+        self._fleet = fleet
         self._planner = functools.partial(
             process.plan, command=fleet.planner_command if fleet else ()
         )
@@ -202,6 +205,8 @@ class MissionClient:
         if robot in self.robots_online():
             raise CordeeError(f"{robot} is running. To take it out of work: cordee drain {robot}")
         if clear_zones:
+            if self.traffic.is_running():
+                await self.traffic.clear(robot)
             locks = self.node.locks
             for lock in await those_that_answer(map(locks.status, locks.resources())):
                 if (lock.kind, lock.holder) == ("zone", robot):
@@ -260,6 +265,9 @@ class MissionClient:
 
     async def _known_robots(self) -> set[str]:
         names = {*self.robots.required(), *await self.recall()}
+        names.update(self._fleet.robot_files() if self._fleet else ())
+        if self.traffic.is_running():
+            names.update((await self.traffic.status()).claims)
         names.update(name for record in await self.missions() for name in record.known)
         return names | (await self._all_notices()).robots("drained")
 

@@ -77,9 +77,13 @@ class MissionMessage(msgspec.Struct, frozen=True, kw_only=True):
 
 
 class Describe(MissionMessage, frozen=True, tag="describe"):
-    """A request for a robot's status, and for that of its steps in `mission`."""
+    """A request for a robot's status, and for that of its steps in `mission`.
+
+    It is `for_module` if a module asks its host, which must not give way while the module works.
+    """
 
     mission: str = ""
+    for_module: bool = False
 
 
 class RobotStatus(MissionMessage, frozen=True, tag="standing"):

@@ -1,11 +1,12 @@
 """The missions' records, as one node stores them. Reads come from memory."""
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from pathlib import Path
 
 import msgspec
 
+from cordee.planning.consensus import is_quorum
 from cordee.planning.execution.journal_tables import (
     as_json,
     decoding,
@@ -111,6 +112,11 @@ class MissionJournal:
         else:
             self.unfinished[record.id] = record
         self.records[record.id] = record
+
+    def lacks_majority(self, staying: Collection[str]) -> bool:
+        """Whether some unfinished mission has acceptors among `staying`, but too few."""
+        seated = (r.acceptors for r in self.unfinished.values() if set(r.acceptors) & set(staying))
+        return not all(is_quorum(staying, acceptors) for acceptors in seated)
 
     def is_news(self, record: MissionRecord) -> bool:
         return record.id not in self.records or record.edition > self.records[record.id].edition

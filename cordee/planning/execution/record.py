@@ -18,13 +18,14 @@ Edition = tuple[int, bool, int]
 ENDED = ("done", "failed", "cancelled")
 CANCELLED = "the operator cancelled it."
 FORGOTTEN = "its journal was lost, or put back from an older copy."
+THE_WAY = "the way"
 # Daemons of the first release know a step's `code` only by these sentences. Never reword them.
 BACKING_OUT = "it backs out."
 UNHEARD = "its robot was not heard to finish it."
 
 
 class Wait(msgspec.Struct, frozen=True):
-    """Time that a step spent waiting for a lock that `holder` had."""
+    """Time that a step spent waiting for a lock that `holder` had, or else for `THE_WAY`."""
 
     resource: str
     holder: str
@@ -51,7 +52,7 @@ class StepStatus(msgspec.Struct, frozen=True, omit_defaults=True):
     ended: float | None = None
     ready: bool = False
     cause: Cause = "unsure"
-    code: Literal["", "unheard", "backing-out", "half-done"] = ""
+    code: Literal["", "unheard", "backing-out", "half-done", "standstill"] = ""
     serial: int = 0
     """The robot's count of journal entries when it wrote this. It falls only if a disk is lost."""
 
@@ -152,6 +153,11 @@ class MissionRecord(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=Tru
     """The robots that said how they stood for the last plan, or were lost by then."""
     ending: tuple[State, str] | None = None
     """How it will end. A majority knows this first, so that any successor ends it alike."""
+
+    def __post_init__(self) -> None:
+        # The first version of the journal has none: the coordinator kept it alone.
+        if not self.acceptors:
+            msgspec.structs.force_setattr(self, "acceptors", [self.coordinator])
 
     @property
     def edition(self) -> Edition:

@@ -190,7 +190,7 @@ class Feasibility:
     def _with_partners(self, coalitions: list[Coalition], jobs: list[Job]) -> list[Coalition]:
         """Pair each coalition with each of the nearest robots that can be its partner."""
         job, robot = jobs[0], coalitions[0].robot
-        if zones := self.state.router.zones & {job.place, job.end}:
+        if zones := set(filter(self.state.site.zone, (job.place, job.end))):
             raise Infeasible(f"cannot be in the zone {min(map(str, zones))} with a second robot")
         named = job.goal.partner if job.goal else None
         others = [named] if named else self._nearest(self.state.robots, job.place, robot)
@@ -232,7 +232,7 @@ class Feasibility:
         def docking(host: str) -> list[Coalition]:
             if host == name or not self._teams.can_dock(host, [name]):
                 raise Infeasible(f"has no interface that fits one of {name}")
-            if goal.kind != "dock" and goal.place in self.state.router.zones:
+            if goal.kind != "dock" and self.state.site.zone(goal.place):
                 raise Infeasible(f"cannot leave a module in the zone {goal.place}")
             return checked(Coalition(host, (name,)))
 

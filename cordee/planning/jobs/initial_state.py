@@ -25,7 +25,11 @@ class InitialState:
         self.teams = Teams(self.model, problem.robots, problem.unavailable, avoided)
         self.robots = self.teams.robots
         self.objects = problem.objects()
+        self.has_traffic_control = any(robot.has_traffic_control for robot in problem.robots)
+        """Whether traffic control keeps robots apart, so that plans need not, even at zones."""
         self.router = Router(self.site, self._closed_zones(), problem.blocked)
+        if self.has_traffic_control:
+            self.router.zones.clear()
         reserve = self.mission.policy.reserve
         self.reserve = brief.settings.reserve if reserve is None else reserve
         self.starts = {name: self._start(name) for name in self.robots}
@@ -62,9 +66,10 @@ class InitialState:
         return [name for name, robot in self.robots.items() if robot.host == host]
 
     def held_zones(self, robot: str) -> set[str]:
-        """The zones that a robot is in. A module is in none: its host holds them."""
+        """The zones that a plan must know a robot to be in. A module's host holds them for it."""
         position = self.robots[robot].position
-        ends = () if self.robots[robot].host else (position.place, position.toward)
+        is_exempt = self.robots[robot].host or self.has_traffic_control
+        ends = () if is_exempt else (position.place, position.toward)
         return {end for end in ends if end and self.site.zone(end)}
 
     def metres_to_start(self, robot: str) -> float | None:
@@ -97,7 +102,8 @@ class InitialState:
 
     def _closed_zones(self) -> dict[str, str]:
         """The zones that nobody may enter, each with the reason."""
-        closed = dict.fromkeys(self.problem.occupied, "a silent robot may be in it.")
+        occupied = () if self.has_traffic_control else self.problem.occupied
+        closed = dict.fromkeys(occupied, "a silent robot may be in it.")
         for name, robot in self.robots.items():
             if robot.drained or not self.teams.is_mobile(name):
                 reason = robot.why_drained if robot.drained else "cannot drive"

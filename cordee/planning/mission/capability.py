@@ -107,6 +107,9 @@ class Capability:
     patience: ClassVar[float] = 20.0
     """Seconds that a joint step waits for its partner."""
 
+    room: ClassVar[float] = 0.0
+    """The metres that it may move the base from its place, which traffic control grants first."""
+
     outlives_lease: bool = False
     """Whether a repeatable step runs on without a lease, as no other robot could be given it."""
     yields_to_replan: bool = False
@@ -149,6 +152,8 @@ def spec_of(capability: Capability) -> CapabilitySpec:
         seconds = getattr(capability, field)
         if not isinstance(seconds, int | float) or not 0 <= seconds < math.inf:
             raise TypeError(f"{field} must be a number of seconds, not {seconds!r}")
+    if not isinstance(capability.room, int | float) or not 0 <= capability.room < math.inf:
+        raise TypeError(f"room must be a number of metres, not {capability.room!r}")
     parameters = {
         name: _described(kind, required)
         for name, (kind, required) in _parameters(capability).items()

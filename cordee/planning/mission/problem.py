@@ -94,6 +94,7 @@ class Robot(msgspec.Struct, frozen=True):
     charge_time: float = 600.0
     unfit: str = ""
     """What is wrong, such as "is out of service", if that is why it counts as `drained`."""
+    has_traffic_control: bool = False
 
     @property
     def why_drained(self) -> str:

@@ -39,7 +39,8 @@ class Locator:
         """Where unknown places have turned out to be."""
         self.reach = 0.0
         """The metres from a found place that count as being there."""
-        self._radius = radius
+        self.zone_reach = radius + tolerance
+        """The metres from a zone within which the robot occupies it."""
         self._anchor = self._point
         """Where the robot stood when the record was last settled."""
         place = site.places.get(position.place)
@@ -71,6 +72,13 @@ class Locator:
             self.position = replace(was, place=was.toward, toward=place, turned=not was.turned)
         elif place != was.toward:
             self.position = replace(was, toward=place, turned=False)
+
+    def enter(self, start: str, end: str) -> None:
+        """Record that the robot is on the lane from `start` to `end`, which it may have been on."""
+        if {self.position.place, self.position.toward} == {start, end}:
+            self.set_off(end)
+        else:
+            self.put(start, end)
 
     def put(self, place: str, toward: str | None = None, *, beside: bool = False) -> None:
         """Record that the robot is at `place`, or on the lane from there to `toward`.
@@ -109,8 +117,7 @@ class Locator:
         at = self.position
         if at.toward is None and self.distance(at.place) <= self.tolerance:
             return {at.place} if self.site.zone(at.place) else set()
-        near = self._radius + self.tolerance
-        return {zone for zone in self._zones if self.distance(zone) <= near}
+        return {zone for zone in self._zones if self.distance(zone) <= self.zone_reach}
 
     def why_lost(self) -> str:
         """Where a lost robot is, and the way out."""

@@ -15,7 +15,6 @@ from cordee.robots.arm.description import Description, Number
 from cordee.robots.arm.messages import ArmUpdate
 from cordee.robots.arm.steps import ArmStep, arm_of
 from cordee.robots.backends import backend_of
-from cordee.robots.capabilities.builtin import Repositioning
 from cordee.robots.step_context import RunningStep
 
 _MAX_READING_AGE = 0.5
@@ -25,8 +24,10 @@ def capabilities(robot: RobotConfig, folder: Path, file: Path) -> list[Capabilit
     return [Align(robot, arm_of(robot, folder, file), folder)]
 
 
-class Align(ArmCapability, Repositioning):
+class Align(ArmCapability):
     """Runs an alignment task, named by its file or as a built-in one, on the arm and cart."""
+
+    room = 1.0
 
     def __init__(self, robot: RobotConfig, description: Description, folder: Path) -> None:
         super().__init__(robot, description)

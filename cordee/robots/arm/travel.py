@@ -17,6 +17,7 @@ from cordee.robots.arm.messages import MAX_READING_AGE, STOWED, MoveRequest
 from cordee.robots.arm.steps import ArmStep, arm_of
 from cordee.robots.backends import backend_of
 from cordee.robots.step_context import RunningStep
+from cordee.robots.supervision.managed_driver import ManagedDriver
 
 _POLL_INTERVAL = 0.05
 
@@ -61,6 +62,10 @@ class TravelGuard:
                 raise
             cause = f'"{watch.result()}" left the travel pose, so the base was stopped.'
             raise StepFailed(cause) from None
+
+    def is_seen_out(self, driver: ManagedDriver) -> bool:
+        """Whether a real arm's joints are measured to be off the travel pose."""
+        return bool(self._joint_off_home(driver.joints(time.monotonic() - MAX_READING_AGE)))
 
     async def _stow(self, step: RunningStep, down: Collection[str]) -> None:
         arm = ArmStep(step, self._robot, self._description, shows_progress=False)

@@ -10,12 +10,8 @@ from cordee.robots.step_context import RunningStep
 _TICK = 0.5
 
 
-class Repositioning(Capability):
-    """The base of the capabilities that may shift the base at their place, with the arm out."""
-
-
 class Drive(Capability):
-    """Drives along one lane, to the step's place."""
+    """Drives to the step's place: along one lane, or by the way that traffic control grants."""
 
     needs = MOVE_TO
     repeatable = True

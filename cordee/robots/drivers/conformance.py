@@ -6,7 +6,7 @@ from collections.abc import AsyncIterator, Awaitable, Callable
 import msgspec
 
 from cordee.planning.mission.capability import StepFailed
-from cordee.robots.driver import Route, Waypoint
+from cordee.robots.route import Waypoint
 from cordee.robots.supervision.managed_driver import ManagedDriver
 
 _START_TIMEOUT, _SET_OFF_TIMEOUT, _DRIVE_TIMEOUT = 5.0, 15.0, 120.0
@@ -151,7 +151,7 @@ class Conformance:
         waypoint = self._waypoint(point)
         try:
             async with asyncio.timeout(_DRIVE_TIMEOUT):
-                await self._driver.follow(Route([waypoint]), lambda _: None)
+                await self._driver.drive_to(waypoint, lambda _: None)
         except TimeoutError:
             raise StepFailed(f"it has not arrived after {_DRIVE_TIMEOUT:g} s.") from None
         if (error := abs(self._here() - point)) > waypoint.tolerance:

@@ -11,7 +11,7 @@ from cordee.planning.mission.capability import StepFailed
 from cordee.planning.mission.goals import DRIVE
 from cordee.planning.site.position import Position
 from cordee.robots.config import RobotSetup
-from cordee.robots.driver import RobotState, Waypoint
+from cordee.robots.driver import RobotState
 from cordee.robots.drivers.context import DriverContext
 from cordee.robots.drivers.simulated import SimulatedDriver
 from cordee.robots.native_driver import NativeDriver
@@ -20,6 +20,7 @@ from cordee.robots.nav.pilot_client import PilotClient
 from cordee.robots.nav.sharing import MapSharing
 from cordee.robots.nav.tasks import NavigationTasks, Progress
 from cordee.robots.nav.world import load_world
+from cordee.robots.route import Waypoint
 
 _log = logging.getLogger(__name__)
 
@@ -71,8 +72,7 @@ class PilotedDriver(NativeDriver):
         self.pilot.stop()
 
     async def _drive(self, waypoint: Waypoint, watch: Progress) -> None:
-        position, point = self._locator.position, (waypoint.x, waypoint.y)
-        await self._navigation.drive(position, waypoint.place, point, watch)
+        await self._navigation.drive(self._locator.position, waypoint, watch)
 
 
 class SimulatedRover(PilotedDriver, SimulatedDriver):

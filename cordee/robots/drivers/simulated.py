@@ -10,9 +10,10 @@ from typing import Any
 from cordee.planning.mission.capability import StepFailed
 from cordee.planning.mission.goals import CHARGE, DOCK, DRIVE, PICK, PLACE, UNDOCK
 from cordee.robots.body import SimulatedBody
-from cordee.robots.driver import COMMAND_TIME, DOCKING_TIME, HANDLING_TIME, RobotState, Waypoint
+from cordee.robots.driver import COMMAND_TIME, DOCKING_TIME, HANDLING_TIME, RobotState
 from cordee.robots.drivers.context import DriverContext
 from cordee.robots.native_driver import NativeDriver
+from cordee.robots.route import Waypoint
 
 _TICK = 0.5
 _BACKING_TIME = 0.5

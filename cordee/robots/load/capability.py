@@ -59,6 +59,7 @@ class ShareLoad(Capability):
     joint = True
     duration = 30.0
     timeout = 1800.0
+    room = 2.0
 
     def __init__(self, robot: RobotConfig, state_dir: Path) -> None:
         self._robot = robot

@@ -82,6 +82,20 @@ class Costmap:
             np.minimum(other.clearance[window], distance - radius, out=other.clearance[window])
         return other
 
+    def corridor(self, start: Point, end: Point, metres: float) -> Floats:
+        """The clearance that leaves room only within `metres` of the line between two points."""
+        rows, columns = np.indices(self.clearance.shape)
+        xs, ys = self.grid.centre_of(rows, columns)
+        offset, way = xs + 1j * ys - complex(*start), complex(*end) - complex(*start)
+        share = np.clip((offset / way).real, 0, 1) if way else 0.0
+        return np.asarray(self.room + metres - np.abs(offset - share * way))
+
+    def with_walls(self, clearance: Floats) -> Self:
+        """A copy that has nowhere more than this clearance."""
+        other = copy.copy(self)
+        other.clearance = np.minimum(self.clearance, clearance)
+        return other
+
     def released(self, point: Point) -> Self:
         """A copy in which a robot that stands in the margin may leave it, if it gets no closer."""
         here = self.clearance_at(*point)

@@ -9,6 +9,8 @@ from cordee.robot_settings import BaseSettings, DriverConfig
 
 Point = tuple[float, float]
 Pose = tuple[float, float, float]
+Corridor = tuple[Point, float]
+"""The start of a straight line to the goal, and the metres from that line to keep within."""
 
 
 class PilotSettings(Struct, frozen=True):
@@ -39,6 +41,7 @@ class PilotCommand(Struct, frozen=True, tag=True):
     heading: float = 0.0
     zones: list[Point] = []
     """Places to keep off."""
+    corridor: Corridor | None = None
 
 
 class Footprint(Struct, frozen=True):

@@ -22,6 +22,7 @@ _RETRY_INTERVAL = 0.5
 _NO_PATH_TIMEOUT, _NO_PATH_TIMEOUT_NEAR_ROBOTS, _STUCK_TIMEOUT = 3.0, 20.0, 30.0
 _MIN_HORIZON = 3.0
 _REACTION = 0.25
+_TRACKING_ERROR = 0.12
 
 
 class Navigator:
@@ -42,6 +43,8 @@ class Navigator:
         """How many paths have been planned."""
         self._base, self._speed = base, speed
         self._within = 0.0
+        self._walls: Floats | None = None
+        """Each cell's distance from the edge of the corridor, if there is one."""
         self._legs: list[tuple[Follower, Floats]] = []
         """Each path still to drive, with the clearance that it had when it was planned."""
         self._needs_plan = self._braking = self._may_recheck = False
@@ -63,6 +66,13 @@ class Navigator:
         self._failing_since = self._moved = None
         if goal is None:
             self._legs = []
+
+    def keep_within(self, corridor: tuple[Point, float] | None) -> None:
+        """Keep the robot's position within so many metres of the line from a point to the goal."""
+        self._walls = None
+        if corridor is not None and self.goal is not None:
+            start, metres = corridor
+            self._walls = self.survey.costmap.corridor(start, self.goal, metres - _TRACKING_ERROR)
 
     def halt(self, at: Odometry | None) -> bool:
         """Give the goal up, and return whether the robot is at rest. Call it until it is."""
@@ -118,6 +128,8 @@ class Navigator:
         A robot that is too near already counts as smaller, so that this one can move away from it.
         """
         costmap = self.survey.costmap
+        if self._walls is not None:
+            costmap = costmap.with_walls(self._walls)
         discs = [
             (x, y, min(radius, math.dist(here, (x, y)) - costmap.room))
             for x, y, radius in self._robots

@@ -75,6 +75,7 @@ class Pilot(Control):
         if received.kind == "put" and isinstance(self._hardware, SimulatedBase):
             self._hardware.put((*received.goal, received.heading))
         self._navigator.go(received.goal if received.kind == "drive" else None, received.within)
+        self._navigator.keep_within(received.corridor)
 
     def stand_by(self) -> bool:
         """Give up the present command, but keep running.

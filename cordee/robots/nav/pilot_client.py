@@ -126,13 +126,18 @@ class PilotClient:
         if not await self.wait_for(lambda: self._loop, _START_TIMEOUT):
             raise StepFailed(f"{self._down_reason}.")
         loop, stops = self._send_command(command), self._stops
+        brakes = True
         try:
             while self._is_busy(loop):
                 if self.report.command_number == self._number and enough(self.report):
                     return True
                 await asyncio.sleep(_PERIOD)
+        except asyncio.CancelledError:
+            # The corridor is granted to its end. A stop follows, or else a point farther along.
+            brakes = command.corridor is None
+            raise
         finally:
-            if self._is_busy(loop):
+            if brakes and self._is_busy(loop):
                 self._send_command(PilotCommand(0, "stop"))
                 number = self._number
                 # A later command, such as a drive to a farther point, takes over from the stop.

@@ -19,6 +19,10 @@ _MOST_UNMAPPED = 100
 def load_site(fleet: Fleet) -> SiteMap:
     """Read the fleet's map, check its places against the occupancy map, and add missing lanes."""
     site = load_map(fleet.map_file)
+    for name, place in site.places.items():
+        if place.unknown and fleet.traffic:
+            cause = "no way to an unknown place can be granted. Take [traffic] out of fleet.toml."
+            raise InputError(cause, fleet.map_file, f"places, {name}")
     if fleet.navigation is None:
         return site
     from cordee.robots.nav.grid import OCCUPIED

@@ -9,6 +9,7 @@ from cordee.planning.site.position import Position
 from cordee.robots.nav.messages import PilotCommand, PilotReport, Point
 from cordee.robots.nav.pilot_client import PilotClient
 from cordee.robots.nav.sharing import MapSharing
+from cordee.robots.route import Waypoint
 
 Progress = Callable[[float], None]
 
@@ -36,14 +37,12 @@ class NavigationTasks:
         self._site, self._sharing = site, sharing
         self.reach = base_radius + _ARM_LENGTH
 
-    async def drive(
-        self, position: Position, place: str | None, point: Point, progress: Progress
-    ) -> None:
-        """Drive to `place`, which is at `point`.
+    async def drive(self, position: Position, waypoint: Waypoint, progress: Progress) -> None:
+        """Drive to a waypoint, within its corridor if it has one.
 
         An unknown place is first searched for, and then the robot stops beside its object.
         """
-        within, longest = 0.0, 0.0
+        place, point, within, longest = waypoint.place, (waypoint.x, waypoint.y), 0.0, 0.0
         if place in self._site().places and self._site().places[place].unknown:
             await self.explore(position, [place], lambda _: None)
             point, within = self._sharing.found[place], self.reach
@@ -54,8 +53,10 @@ class NavigationTasks:
                 progress(min(1.0, 1 - report.remaining / longest))
             return False
 
-        zones = self._zones(position.place, position.toward)
-        await self.pilot.run_command(PilotCommand(0, "drive", point, within, zones=zones), watch)
+        corridor = waypoint.start and (waypoint.start, waypoint.leeway)
+        zones = [] if corridor else self._zones(position.place, position.toward)
+        command = PilotCommand(0, "drive", point, within, zones=zones, corridor=corridor)
+        await self.pilot.run_command(command, watch)
         progress(1.0)
 
     async def explore(

@@ -13,8 +13,9 @@ from cordee.planning.site.locator import Locator, Point, distance_to_segment
 from cordee.planning.site.map import SiteMap
 from cordee.planning.site.position import Position
 from cordee.robot_settings import RobotConfig
-from cordee.robots.driver import Driver, Route, Waypoint
+from cordee.robots.driver import Driver
 from cordee.robots.native_driver import Search
+from cordee.robots.route import Route, Waypoint
 from cordee.robots.supervision.guard import DriverFault, DriverGuard
 
 Progress = Callable[[float], None]
@@ -42,6 +43,8 @@ class ManagedDriver:
         self.watchers: list[Callable[[], None]] = []
         self.out_of_service = guard.fault
         self.occupied_zones: set[str] = set()
+        self.drive_by_grants: Callable[[str, Progress], Awaitable[None]] | None = None
+        """Under traffic control, what takes the robot to a place."""
         self._config, self._riding = config, riding
         self._steering = 0
         self._wanted_at: str | None = None
@@ -128,48 +131,91 @@ class ManagedDriver:
         """A real robot's joint positions, if they were read after `since`; or else none."""
         return self.guard.native.joints(since) if self.guard.native else {}
 
-    def waypoint(self, x: float, y: float, place: str | None = None) -> Waypoint:
-        return Waypoint(x, y, place, self._config.speed, self.locator.tolerance)
+    def waypoint(
+        self,
+        x: float,
+        y: float,
+        place: str | None = None,
+        start: Point | None = None,
+        leeway: float = math.inf,
+    ) -> Waypoint:
+        return Waypoint(x, y, place, self._config.speed, self.locator.tolerance, start, leeway)
 
     async def drive(self, place: str, x: float, y: float, progress: Progress) -> None:
-        """Go along one lane to `place`."""
+        """Go to `place`: along one lane or, under traffic control, by the way that is granted."""
+        if self.drive_by_grants is not None:
+            await self.drive_by_grants(place, progress)
+            return
         loop, waypoint = asyncio.get_running_loop(), self.waypoint(x, y, place)
         deadline = loop.time() + _CROWD_TIMEOUT
-        await self.follow(Route([waypoint]), progress)
+        await self.drive_to(waypoint, progress)
         while self._wanted_at == place and self._short_of(waypoint) > waypoint.tolerance:
             self.locator.approach()
             if loop.time() >= deadline:
                 metres = self._short_of(waypoint)
                 raise StepFailed(f"it gets no nearer to {place} than {metres:.2f} m. Is it taken?")
             await asyncio.sleep(_CROWD_POLL_INTERVAL)
-            await self.follow(Route([waypoint]), progress)
+            await self.drive_to(waypoint, progress)
         self._wanted_at = None
 
-    async def follow(self, route: Route, progress: Progress) -> None:
-        """Drive a route whose last waypoint is a place. The caller releases the waypoints.
+    async def drive_to(self, waypoint: Waypoint, progress: Progress) -> None:
+        """Drive straight to one waypoint, and see that the robot keeps to its lane and arrives."""
+        locator, native = self.locator, self.guard.native
+        start, end = (self.position.x, self.position.y), (waypoint.x, waypoint.y)
+        limit = max(waypoint.tolerance, native.stops_within if native else 0.0)
 
-        Whatever ends the drive early, the robot is brought to rest before this raises.
-        """
+        def watch() -> None:
+            here = self.position.x, self.position.y
+            progress(max(0.0, 1 - math.dist(here, end) / (math.dist(start, end) or math.inf)))
+            off = distance_to_segment(here, start, end)
+            if off > max(locator.lane_tolerance or 0.0, locator.tolerance):
+                raise Obstacle(
+                    f"it is {off:.1f} m off its lane, at ({here[0]:.2f}, {here[1]:.2f})."
+                )
+
         if self.out_of_service:
             raise Obstacle(self.out_of_service)
         with self.steering():
-            journey = _Journey(self, route, progress, self._config.driver.stall_timeout)
-            await self._stopping_on_error(self._travel(route, journey))
+            if waypoint.place:
+                locator.set_off(waypoint.place)
+                self.update()
+            await self.follow(Route([waypoint]), watch, limit)
+            if (metres := self._short_of(waypoint)) > limit:
+                await self.guard.come_to_rest()
+                raise self.returned_short_of(waypoint)
+            if waypoint.place is not None:
+                mapped = locator.site.places.get(waypoint.place)
+                is_same = mapped is not None and (mapped.x, mapped.y) == end
+                locator.put(waypoint.place, beside=is_same and metres > waypoint.tolerance / 2)
         progress(1.0)
 
-    async def _travel(self, route: Route, journey: "_Journey") -> None:
-        guard, last = self.guard, route.waypoints[-1]
-        await guard.call("go_to", lambda driver: driver.follow(route), journey.watch)
-        await guard.measure()
-        limit = max(last.tolerance, guard.native.stops_within if guard.native else 0.0)
-        await guard.wait(lambda: guard.at_rest and self._short_of(last) <= limit, _ARRIVAL_TIMEOUT)
-        if (metres := self._short_of(last)) > limit:
-            goal = last.place or f"({last.x:.2f}, {last.y:.2f})"
-            raise StepFailed(f"its driver's go_to() returned {metres:.2f} m short of {goal}.")
-        if last.place is not None:
-            mapped = self.locator.site.places.get(last.place)
-            same = mapped is not None and (mapped.x, mapped.y) == (last.x, last.y)
-            self.locator.put(last.place, beside=same and metres > last.tolerance / 2)
+    async def follow(self, route: Route, watch: Callable[[], None], limit: float = 0.0) -> None:
+        """Have the driver follow a route until it returns, or `watch` raises.
+
+        Then the robot gets a moment to come to rest, within `limit` or its tolerance of a waypoint.
+        Whatever ends the drive early, the robot is brought to rest before this raises.
+        """
+        guard, headway = self.guard, _Headway(self, route, self._config.driver.stall_timeout)
+
+        def look() -> None:
+            watch()
+            headway.check()
+
+        def has_arrived() -> bool:
+            ends = route.waypoints[: route.released]
+            return guard.at_rest and any(self._short_of(w) <= max(w.tolerance, limit) for w in ends)
+
+        async def travel() -> None:
+            await guard.call("go_to", lambda driver: driver.follow(route), look)
+            await guard.measure()
+            await guard.wait(has_arrived, _ARRIVAL_TIMEOUT)
+
+        await self._stopping_on_error(travel())
+
+    def returned_short_of(self, waypoint: Waypoint) -> StepFailed:
+        goal = waypoint.place or f"({waypoint.x:.2f}, {waypoint.y:.2f})"
+        metres = self._short_of(waypoint)
+        return StepFailed(f"its driver's go_to() returned {metres:.2f} m short of {goal}.")
 
     def _short_of(self, waypoint: Waypoint) -> float:
         if waypoint.place and waypoint.place in self.locator.found:
@@ -224,59 +270,24 @@ class ManagedDriver:
             raise
 
 
-class _Journey:
-    """Follows a robot's pose along a route: moves the record on, and notices what goes wrong."""
+class _Headway:
+    """Notices a driver that neither moves its robot along a route nor returns."""
 
-    def __init__(
-        self, driver: ManagedDriver, route: Route, progress: Progress, stall_timeout: float
-    ) -> None:
-        self._driver, self._route, self._progress = driver, route, progress
-        self._points = [self._here(), *((each.x, each.y) for each in route.waypoints)]
-        self._leg = 0
-        self._length = self._metres_left()
+    def __init__(self, driver: ManagedDriver, route: Route, stall_timeout: float) -> None:
+        self._driver, self._route = driver, route
         self._clock = asyncio.get_running_loop().time
-        self._stall_timeout = math.inf if driver.guard.native else stall_timeout
-        self._headway = self._clock(), self._here()
-        self._set_off()
+        self._timeout = math.inf if driver.guard.native else stall_timeout
+        self._since, self._point = self._clock(), (driver.position.x, driver.position.y)
 
-    def watch(self) -> None:
-        """Raises `Obstacle` if the robot has left its lane, and `DriverFault` if it has stalled."""
-        here, driver = self._here(), self._driver
-        while self._leg + 1 < self._route.released and self._has_passed():
-            if place := self._route.waypoints[self._leg].place:
-                driver.locator.put(place)
-            self._leg += 1
-            self._set_off()
-        self._progress(max(0.0, 1 - self._metres_left() / self._length) if self._length else 0.0)
-        limit = max(driver.locator.lane_tolerance or 0.0, driver.locator.tolerance)
-        if (off := self._off_leg(self._leg)) > limit:
-            raise Obstacle(f"it is {off:.1f} m off its lane, at ({here[0]:.2f}, {here[1]:.2f}).")
-        held = self._leg + 1 >= self._route.released < len(self._route.waypoints)
-        if held or math.dist(here, self._headway[1]) > _HEADWAY:
-            self._headway = self._clock(), here
-        elif self._clock() > self._headway[0] + self._stall_timeout:
+    def check(self) -> None:
+        """Raises `DriverFault` if the robot has stalled. Waiting for a release is no stall."""
+        route, here = self._route, (self._driver.position.x, self._driver.position.y)
+        last = route.waypoints[route.released - 1]
+        is_held = route.released < len(route.waypoints)
+        is_held &= math.dist(here, (last.x, last.y)) <= last.tolerance
+        if is_held or math.dist(here, self._point) > _HEADWAY:
+            self._since, self._point = self._clock(), here
+        elif self._clock() > self._since + self._timeout:
             raise DriverFault(
-                f"its driver's go_to() has neither moved it nor returned for "
-                f"{self._stall_timeout:g} s."
+                f"its driver's go_to() has neither moved it nor returned for {self._timeout:g} s."
             )
-
-    def _set_off(self) -> None:
-        ahead = (each.place for each in self._route.waypoints[self._leg :] if each.place)
-        if place := next(ahead, None):
-            self._driver.locator.set_off(place)
-            self._driver.update()
-
-    def _has_passed(self) -> bool:
-        """Whether the robot is clear of the present leg's end, and on the next leg."""
-        tolerance = self._route.waypoints[self._leg].tolerance
-        return self._off_leg(self._leg + 1) + tolerance / 2 < self._off_leg(self._leg)
-
-    def _here(self) -> Point:
-        return self._driver.position.x, self._driver.position.y
-
-    def _off_leg(self, leg: int) -> float:
-        return distance_to_segment(self._here(), self._points[leg], self._points[leg + 1])
-
-    def _metres_left(self) -> float:
-        ahead = [self._here(), *self._points[self._leg + 1 :]]
-        return sum(map(math.dist, ahead, ahead[1:]))

@@ -6,7 +6,7 @@ from collections import Counter
 from msgspec.structs import replace
 
 from cordee.planning.execution import messages
-from cordee.planning.execution.coordinator.acceptor import Acceptor
+from cordee.planning.execution.acceptor import Acceptor
 from cordee.planning.execution.delta import delta_since
 from cordee.planning.execution.messages import Accept, ListRecords, Records
 from cordee.planning.execution.mission_journal import MissionJournal

@@ -1,4 +1,5 @@
 import asyncio
+import itertools
 import math
 from types import SimpleNamespace
 
@@ -77,19 +78,23 @@ def test_a_cancelled_drive_ends_only_when_a_slow_body_is_at_rest():
     drive(story)
 
 
-def test_a_route_is_driven_no_farther_than_it_is_released():
+def test_a_route_is_driven_no_farther_than_it_is_released_and_without_a_stop_on_a_lane():
     async def story(driver, _):
-        body = driver.guard.native.body
-        ahead = [driver.waypoint(4, 0), driver.waypoint(10, 0, "b"), driver.waypoint(10, 6, "c")]
-        route = Route(ahead, released=1)
-        following = asyncio.create_task(driver.follow(route, print))
+        body, points = driver.guard.native.body, [(0, 0), (4, 0), (7, 0), (10, 0), (10, 6)]
+        ahead = [driver.waypoint(*end, None, start) for start, end in itertools.pairwise(points)]
+        route, targets, drive_to = Route(ahead, released=1), [], body.drive_to
+        body.drive_to = lambda *point: (
+            targets.append((body.state.moving, point)),
+            drive_to(*point),
+        )
+        following = asyncio.create_task(driver.follow(route, lambda: None))
         await asyncio.sleep(60)
-        assert (body.state.x, driver.position.place, driver.position.toward) == (4, "a", "b")
-        route.release(3)
-        await asyncio.sleep(4.5)
-        assert (body.state.x, driver.position.place, driver.position.toward) == (10, "b", "c")
+        assert body.state.x == 4
+        route.revise(ahead, 2)
+        await asyncio.sleep(0.5)
+        route.revise(ahead[:3], 4)
         await following
-        assert (body.state.y, driver.position.place, driver.position.toward) == (6, "c", None)
+        assert targets == [(False, (4, 0)), (False, (7, 0)), (True, (10, 0))]
 
     drive(story)
 

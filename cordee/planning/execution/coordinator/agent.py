@@ -14,10 +14,11 @@ from cordee.agents import Agent, Refused, on, serve
 from cordee.errors import CordeeError
 from cordee.fipa import Message
 from cordee.node import Node
+from cordee.planning.consensus import MAX_ACCEPTORS
 from cordee.planning.execution import bidding, messages
+from cordee.planning.execution.acceptor import Acceptor
 from cordee.planning.execution.bidding import Planner
 from cordee.planning.execution.coordinator import corrections
-from cordee.planning.execution.coordinator.acceptor import MAX_ACCEPTORS, Acceptor, acceptors_of
 from cordee.planning.execution.coordinator.broadcast import RecordBroadcast
 from cordee.planning.execution.coordinator.mission_loop import MissionLoop
 from cordee.planning.execution.coordinator.proposer import minority, run_election
@@ -54,6 +55,7 @@ from cordee.planning.execution.record import (
     request_digest,
 )
 from cordee.planning.execution.snapshot import Snapshot
+from cordee.planning.execution.traffic_control.messages import participants
 from cordee.planning.execution.waiting import those_that_answer
 from cordee.planning.mission.plan import Choice
 from cordee.planning.mission.problem import Problem
@@ -102,6 +104,8 @@ class Coordinator(Agent):
         self.map_sync = map_sync
         self.halt = halt
         self.online: set[str] = set()
+        self.voters: set[str] = set()
+        self._only_voters: list[str] = []
         self.news = Wakeup()
         self._planner = planner
         self._acceptor = Acceptor(self.journal, lambda name: name in self.online)
@@ -277,7 +281,7 @@ class Coordinator(Agent):
                 age=0.0,
                 priority=mission.priority,
                 policy=mission.policy,
-                acceptors=known[:MAX_ACCEPTORS],
+                acceptors=[*known, *self._only_voters][:MAX_ACCEPTORS],
                 known=known,
                 items=[goal.subject for goal in mission.goals if goal.kind == "deliver"],
             )
@@ -324,7 +328,7 @@ class Coordinator(Agent):
             return record
         if record.coordinator in self.online - {self._node.name}:
             return record
-        why = minority(record, self.online, self.lost())
+        why = minority(record, self.voters, self.lost())
         if why or record.coordinator != self._node.name:
             why = why or f"its coordinator, {record.coordinator}, is not answering."
             return replace(record, state="paused", reason=why)
@@ -332,8 +336,11 @@ class Coordinator(Agent):
 
     def _on_news(self, *_: object) -> None:
         self.online = set(messages.robots_online(self._node))
+        others = participants(self._node)
+        self._only_voters = [name for name, each in others.items() if not each.is_robot]
+        self.voters = self.online | {n for n, s in others.items() if s.is_leaving or not s.is_robot}
         self.news.fire()
-        for mission_loop in self._loops.values():
+        for mission_loop in list(self._loops.values()):
             mission_loop.on_news()
         for mission in [each for each in self.journal.unfinished if each not in self._watched]:
             if self.running:
@@ -372,9 +379,9 @@ class Coordinator(Agent):
 
         The acceptors try in turn, the coordinator from before a restart first.
         """
-        name, acceptors = self._node.name, acceptors_of(record)
+        name, acceptors = self._node.name, record.acceptors
         line = [each for each in acceptors if each in self.online]
-        if name not in line or minority(record, self.online, self.lost()):
+        if name not in line or minority(record, self.voters, self.lost()):
             await self._compare(record, sorted(self.online - {name})[:MAX_ACCEPTORS])
             await self._write_off(record.id)
             await asyncio.sleep(_POLL_INTERVAL)
@@ -400,9 +407,9 @@ class Coordinator(Agent):
         """End a mission that can get no coordinator, if it is cancelled or its journal is gone."""
         if (record := self.journal.unfinished.get(mission)) is None:
             return
-        if self.lost().issuperset(acceptors_of(record)):
+        if self.lost().issuperset(record.acceptors):
             ending = "failed", "every robot that kept its journal is lost."
-        elif self.notices.says("cancelled", mission) and minority(record, self.online, self.lost()):
+        elif self.notices.says("cancelled", mission) and minority(record, self.voters, self.lost()):
             ending = "cancelled", CANCELLED
         else:
             return

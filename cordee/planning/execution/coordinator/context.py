@@ -25,6 +25,8 @@ class CoordinatorContext(Protocol):
     map_sync: MapSync
     halt: Halt
     online: set[str]
+    voters: set[str]
+    """The nodes that can be asked as acceptors: the robots `online`, and those that only vote."""
     news: Wakeup
     """Tells of a change in the robots online, the notices, the halt or a mission's state."""
 

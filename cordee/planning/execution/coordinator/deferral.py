@@ -129,7 +129,11 @@ class Deferral:
         """The zones that robots cannot leave until a person has acted, each with the way out."""
         inside = defaultdict(list)
         for robot in self._problem.robots:
-            ends = () if robot.host else {robot.position.place, robot.position.toward}
+            ends = (
+                ()
+                if robot.host or robot.has_traffic_control
+                else {robot.position.place, robot.position.toward}
+            )
             for place in filter(self._site.zone, ends):
                 inside[place].append(robot.name)
         half_done = self.snapshot.half_done()

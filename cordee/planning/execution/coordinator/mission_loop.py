@@ -75,6 +75,7 @@ class MissionLoop:
         return is_current and await self.proposer.flush(_POLL_INTERVAL)
 
     def on_news(self) -> None:
+        self.proposer.let_go_of_leavers()
         self._news.fire()
         self._heard.set()
 

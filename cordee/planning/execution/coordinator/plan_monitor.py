@@ -139,7 +139,7 @@ class PlanMonitor:
             if step.robot in self._silent:
                 return f"{step.robot} is not answering, and has still to {step.label}."
         for step in steps:
-            if (status := self._status(step)).state == "paused":
+            if (status := self._status(step)).state == "paused" or status.code == "standstill":
                 return f"{step.robot} cannot {step.label}: {status.reason}"
         return ""
 

@@ -1,4 +1,6 @@
-"""The Paxos proposer: the election of a mission's coordinator, and the writing of its record.
+"""The election of a mission's coordinator, and the writing of its record.
+
+This is the I/O round `cordee.planning.consensus`.
 
 A majority of the acceptors confirms the coordinator again and again. Its term ends one lease after
 it last asked a majority that agreed, and no robot's lease outlasts it. So a successor, whose own
@@ -12,12 +14,13 @@ from typing import Any
 
 from msgspec.structs import replace
 
+from cordee.planning.consensus import Election, Term, is_quorum, next_acceptors, reached_by_quorum
 from cordee.planning.execution import messages
-from cordee.planning.execution.coordinator.acceptor import acceptors_of, quorum
 from cordee.planning.execution.coordinator.context import CoordinatorContext
 from cordee.planning.execution.delta import delta_since
 from cordee.planning.execution.messages import MISSIONS, Accept, Prepare, Submit, Vote
 from cordee.planning.execution.record import ENDED, MissionRecord
+from cordee.planning.execution.traffic_control.messages import participants, staying_and_leaving
 from cordee.planning.execution.waiting import those_that_answer
 from cordee.planning.names import listing
 from cordee.transport.wakeup import Wakeup
@@ -33,10 +36,9 @@ class Deposed(Exception):
 
 def minority(record: MissionRecord, online: Collection[str], lost: Collection[str]) -> str:
     """Why no node here can coordinate the mission, if too few of its acceptors are `online`."""
-    acceptors = acceptors_of(record)
-    if sum(name in online for name in acceptors) >= quorum(record, lost):
+    if is_quorum(online, record.acceptors, lost):
         return ""
-    away = [name for name in acceptors if name not in online and name not in lost]
+    away = [name for name in record.acceptors if name not in online and name not in lost]
     return (
         f"too few of the robots that keep its journal are in reach. Not answering: "
         f"{listing(away)}. For one that is gone for good: cordee lost ROBOT"
@@ -49,23 +51,25 @@ async def run_election(context: CoordinatorContext, record: MissionRecord) -> "P
     This node votes last, so a lost election costs it no promise.
     """
     journal, name = context.journal, context.node.name
-    prepare = Prepare(name, journal.promised(record.id) + 1, record)
-    others = [each for each in acceptors_of(record) if each != name and each in context.online]
-    votes = await those_that_answer(context.ask(each, MISSIONS, prepare, Vote) for each in others)
-    if sum(vote.agreed for vote in votes) + 1 >= quorum(record, context.lost()):
-        votes += await those_that_answer([context.ask(name, MISSIONS, prepare, Vote)])
-    for vote in votes:
+    election = Election(journal.promised(record.id) + 1, record)
+    prepare, votes = Prepare(name, election.epoch, record), dict[str, Vote]()
+
+    async def ask(acceptor: str) -> None:
+        votes[acceptor] = await context.ask(acceptor, MISSIONS, prepare, Vote)
+
+    await those_that_answer(ask(n) for n in record.acceptors if n != name and n in context.voters)
+    agreed = [name, *(acceptor for acceptor, vote in votes.items() if vote.agreed)]
+    if is_quorum(agreed, record.acceptors, context.lost()):
+        await those_that_answer([ask(name)])
+    for acceptor, vote in votes.items():
+        election = election.on_vote(acceptor, vote.agreed, vote.record)
         await _learn(context, record.id, vote)
-    record, submit = journal.records[record.id], journal.submissions.get(record.id)
-    won = sum(vote.agreed for vote in votes) >= quorum(record, context.lost())
-    if (
-        not won
-        or not submit
-        or record.state in ENDED
-        or journal.promised(record.id) > prepare.epoch
-    ):
+    election = election.on_vote(name, False, journal.records[record.id])
+    record, submit = election.value, journal.submissions.get(record.id)
+    is_won = election.is_won(context.lost()) and journal.promised(record.id) <= election.epoch
+    if not is_won or not submit or record.state in ENDED:
         return None
-    return Proposer(context, replace(record, coordinator=name, epoch=prepare.epoch), submit)
+    return Proposer(context, replace(record, coordinator=name, epoch=election.epoch), submit)
 
 
 async def _learn(context: CoordinatorContext, mission: str, vote: Vote) -> None:
@@ -88,10 +92,9 @@ class Proposer:
         self.news = Wakeup()
         self._context = context
         self._loop = asyncio.get_running_loop()
-        self._written = record
-        """The last edition that is worth the acceptors' disks."""
-        self._accepted = dict.fromkeys(acceptors_of(record), -1)
-        self._asked_at = dict.fromkeys(self._accepted, -float("inf"))
+        self._term = Term.begin(record)
+        """Its value is the last edition that is worth the acceptors' disks."""
+        self._asked_at: dict[str, float] = {}
         self._due, self._hurry = Wakeup(), Wakeup()
         self._urgent = -1
         """The last revision that must not wait for a batch."""
@@ -100,13 +103,25 @@ class Proposer:
     @property
     def ends(self) -> float:
         """Until when this node is sure to be the only coordinator."""
-        return self._of_quorum(self._asked_at) + self._context.lease
+        context = self._context
+        return (
+            reached_by_quorum(self._asked_at, self.record.acceptors, context.lost()) + context.lease
+        )
 
     async def renew(self) -> None:
         """Keep the acceptors up to date until cancelled. Raises `Deposed` in a group."""
         async with asyncio.TaskGroup() as group:
-            for acceptor in self._accepted:
+            for acceptor in self.record.acceptors:
                 group.create_task(self._renew(acceptor))
+
+    def let_go_of_leavers(self) -> None:
+        """Take the seat from an acceptor if, once it has shut down, there would be no majority."""
+        acceptors = self.record.acceptors
+        staying, leaving = staying_and_leaving(participants(self._context.node))
+        if set(leaving).intersection(acceptors) and self._term.may_change_acceptors():
+            seated = [name for name in staying if name in acceptors]
+            if self._context.online.intersection(seated):
+                self.update(acceptors=next_acceptors(acceptors, seated, leaving))
 
     def update(self, **changes: Any) -> None:
         self.publish(replace(self.record, **changes))
@@ -119,53 +134,51 @@ class Proposer:
         record = self.record = replace(record, revision=last.revision + 1)
         self._context.journal.note(record)
         if matters := _durable_part(record) != _durable_part(last):
-            self._written = record
+            self._term = self._term.propose(record)
             self._due.fire()
         self._context.changed(record, shared=matters)
 
     async def commit(self, **changes: Any) -> None:
         """Return once a majority has the record. Meanwhile the mission may be shown as paused."""
         self.update(**changes)
-        needed, shown, context = self._written.revision, self.record, self._context
-        while self._of_quorum(self._accepted) < needed:
-            if why := minority(shown, context.online, context.lost()):
+        needed, shown, context = self._term.value.revision, self.record, self._context
+        while self._term.committed(self._context.lost()) < needed:
+            if why := minority(self.record, context.voters, context.lost()):
                 self.update(state="paused", reason=why)
             await self.news.wait_for(_RETRY_INTERVAL)
         self.update(state=shown.state, reason=shown.reason)
 
     async def flush(self, timeout: float) -> bool:
         """Send the record without delay, and return whether a majority has it within `timeout`."""
-        needed = self._urgent = self._written.revision
+        needed = self._urgent = self._term.value.revision
         self._hurry.fire()
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(timeout):
-                while self._of_quorum(self._accepted) < needed:
+                while self._term.committed(self._context.lost()) < needed:
                     await self.news.wait_for(_RETRY_INTERVAL)
                 return True
         return False
 
-    def _of_quorum(self, by_acceptor: dict[str, Any]) -> float:
-        needed = quorum(self.record, self._context.lost())
-        return float(sorted(by_acceptor.values(), reverse=True)[needed - 1])
-
     async def _renew(self, acceptor: str) -> None:
         context = self._context
         confirmed: MissionRecord | None = None
-        while True:
+        while acceptor in self.record.acceptors:
             if context.journal.promised(self.record.id) > self.record.epoch:
                 raise Deposed
-            written, asked_at = self._written, self._loop.time()
+            written, asked_at = self._term.value, self._loop.time()
             if vote := await self._ask(acceptor, self._accept_for(acceptor, confirmed)):
                 confirmed = written if vote.agreed else None
             if vote and vote.agreed:
-                self._accepted[acceptor], self._asked_at[acceptor] = written.revision, asked_at
+                self._term = self._term.on_accepted(acceptor, written.revision)
+                self._asked_at[acceptor] = asked_at
+                self.let_go_of_leavers()
                 self.news.fire()
                 await self._rest(written)
             else:
                 await asyncio.sleep(_RETRY_INTERVAL)
 
     def _accept_for(self, acceptor: str, confirmed: MissionRecord | None) -> Accept:
-        written = self._written
+        written = self._term.value
         accept = Accept(written.id, written.epoch)
         if confirmed is None:
             return replace(accept, record=written, submit=self.submit)
@@ -184,12 +197,12 @@ class Proposer:
         at_work = written.planned and not written.spent
         if at_work and written.revision >= self._urgent:
             await self._hurry.wait_for(_BATCH)
-        if self._written is written:
+        if self._term.value is written:
             lease = self._context.lease
             await self._due.wait_for(lease / _RENEWALS if at_work else lease)
 
     async def _ask(self, acceptor: str, accept: Accept) -> Vote | None:
-        if acceptor not in self._context.online:
+        if acceptor not in self._context.voters:
             return None
         try:
             vote: Vote = await self._context.ask(acceptor, MISSIONS, accept, Vote)

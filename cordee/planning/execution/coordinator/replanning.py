@@ -42,7 +42,7 @@ def standstill(context: CoordinatorContext, record: MissionRecord) -> str:
         return f"{request.by} halted the fleet{f': {request.reason}' if request.reason else '.'}"
     if context.notices.says("paused", record.id):
         return f"the operator paused it. To go on: cordee resume {record.id}"
-    return minority(record, context.online, context.lost())
+    return minority(record, context.voters, context.lost())
 
 
 class Replanner:

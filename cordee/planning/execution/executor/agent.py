@@ -13,6 +13,7 @@ from cordee.errors import CordeeError
 from cordee.fipa import Message
 from cordee.node import Node
 from cordee.planning.execution import messages
+from cordee.planning.execution.executor.barriers import why_not_give_way
 from cordee.planning.execution.executor.halting import keep_confirming
 from cordee.planning.execution.executor.interfaces import ActionLayer
 from cordee.planning.execution.executor.locks import StepLocks
@@ -113,6 +114,8 @@ class Executor(Agent):
         self._map_sync.listeners.append(lambda: self._use_site(self._map_sync.current.site))
         self.actions.listeners.append(self.news.fire)
         self._locks.on_claimed = self.news.fire
+        if traffic := self.actions.traffic:
+            traffic.restraint = lambda: why_not_give_way(self, self.current_mission())
         self.start_task(self._keep_reporting())
         self.start_task(self._keep_announcing())
         self.start_task(self._keep_claiming_zones())
@@ -164,7 +167,7 @@ class Executor(Agent):
     async def position_of(self, robot: str) -> Position | None:
         try:
             status: RobotStatus = await messages.ask_robot(
-                self, robot, TASKS, Describe(""), RobotStatus
+                self, robot, TASKS, Describe(for_module=True), RobotStatus
             )
         except messages.FAILURES:
             return None
@@ -172,11 +175,14 @@ class Executor(Agent):
 
     def route(self) -> list[str]:
         """The places that the robot has still to go to."""
-        own = self._plan_runner
+        own, granted = (
+            self._plan_runner,
+            self.actions.traffic.route() if self.actions.traffic else [],
+        )
         if own is None or not self._is_working():
-            return []
+            return granted
         steps = [s for s in own.part.steps if own.statuses.get(s.id, StepStatus()).state != "done"]
-        places = [place for step in steps for place in (*step.route, step.place)]
+        places = granted + [place for step in steps for place in (*step.route, step.place)]
         return [place for place, _ in itertools.groupby([self.actions.position.place, *places])][1:]
 
     def current_mission(self) -> str:
@@ -189,7 +195,9 @@ class Executor(Agent):
     async def _answer(self, message: Message) -> str:
         answer: MissionMessage
         match messages.decode(message, _REQUESTS):
-            case Describe(mission):
+            case Describe(mission, for_module):
+                if for_module and self.actions.traffic:
+                    self.actions.traffic.stay_for_module()
                 await self.journal.mend()
                 answer = self._describe(mission)
             case ListPeers():
@@ -407,6 +415,8 @@ class Executor(Agent):
 
     def _is_in_joint_step(self) -> bool:
         """Whether a partner may hold the zones that this robot is in."""
+        if self.actions.traffic:
+            return self.actions.traffic.has_area
         return self._plan_runner is not None and self._plan_runner.is_in_joint_step
 
     async def _keep_claiming_zones(self) -> None:
@@ -418,7 +428,9 @@ class Executor(Agent):
             with contextlib.suppress(CordeeError):
                 if not self._is_in_joint_step():
                     await self._locks.claim(self._site)
-                if not self._is_working():
+                if self.actions.traffic:
+                    await self._locks.vacate()
+                elif not self._is_working():
                     await self._locks.vacate(unless=self._is_working)
             await changed
 

@@ -28,6 +28,7 @@ def why_barred(context: ExecutorContext, step: Step, site: SiteMap, phase: Phase
         or ("" if phase is Phase.RUNNING else _misplaced_item(context, step, site))
         or (_obstruction(context, step, site) if moves(step) else "")
         or ("" if phase is Phase.PREPARING else _intruder(context, step, site))
+        or _trespass(context)
     )
 
 
@@ -36,6 +37,36 @@ def why_drained(context: ExecutorContext, step: Step) -> str:
     lenders = (name.partition("/")[0] for name in step.devices)
     robots, notices = (step.robot, *step.modules, *lenders), context.journal.memory.notices
     return next((f"{name} is drained." for name in robots if notices.says("drained", name)), "")
+
+
+def why_not_give_way(context: ExecutorContext, mission: str) -> str:
+    """Why a robot that works for this mission, or for none, must not be moved out of the way."""
+    memory, name = context.journal.memory, context.node.name
+    if context.halt.engaged:
+        return "is halted."
+    if memory.half_done:
+        return f"stays put: {memory.half_done.advice(name)}"
+    if memory.notices.says("drained", name):
+        return f"is drained. To let it give way, run: cordee drain --undo {name}"
+    if mission and memory.notices.says("paused", mission):
+        return f"is paused. To let it give way, run: cordee resume {mission}"
+    if context.threads.are_running():
+        return "still runs a capability that was told to stop."
+    reason = _half_done_module(context, name)
+    return reason and f"stays put, as {reason}"
+
+
+def _trespass(context: ExecutorContext) -> str:
+    if (traffic := context.actions.traffic) and traffic.has_left_area:
+        return "it has left the space that was granted for the step. Give the capability more room."
+    return ""
+
+
+def _half_done_module(context: ExecutorContext, robot: str) -> str:
+    for module, host in hosts(context.journal.memory.objects).items():
+        if host == robot and messages.summary_of(context.node, module).half_done:
+            return f"its module {module} has a step half done."
+    return ""
 
 
 def _withdrawal(context: ExecutorContext, step: Step) -> str:
@@ -70,17 +101,19 @@ def _obstruction(context: ExecutorContext, step: Step, site: SiteMap) -> str:
     """What is in the way of a step that moves the robot along lanes."""
     memory, position = context.journal.memory, context.actions.position
     blocked = memory.notices.lanes()
-    for module, host in hosts(memory.objects).items():
-        if host == step.robot and messages.summary_of(context.node, module).half_done:
-            return f"its module {module} has a step half done."
+    if reason := _half_done_module(context, step.robot):
+        return reason
     if not step.route:
-        return why_not_enter(position, step.place, site, blocked)
+        # Traffic control checks each lane as it comes.
+        return "" if context.actions.traffic else why_not_enter(position, step.place, site, blocked)
     lanes = itertools.pairwise(_ahead(step, position))
     return next(filter(None, (why_blocked(a, b, blocked) for a, b in lanes)), "")
 
 
 def _intruder(context: ExecutorContext, step: Step, site: SiteMap) -> str:
     """A robot in a zone ahead, although this robot has that zone's lock."""
+    if context.actions.traffic:
+        return ""
     position, notices = context.actions.position, context.journal.memory.notices
     ahead = [p for p in _ahead(step, position) if site.zone(p) and p != position.origin]
     for other in context.node.directory.nodes() if ahead and moves(step) else ():

@@ -1,6 +1,6 @@
 """The interfaces between the parts of an executor, and to the robot's action layer."""
 
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -18,6 +18,7 @@ from cordee.planning.mission.plan import Step
 from cordee.planning.mission.problem import Robot
 from cordee.planning.site.map import SiteMap
 from cordee.planning.site.position import Position
+from cordee.planning.traffic.protocol import Wait
 from cordee.transport.wakeup import Wakeup
 
 Show = Callable[[StepStatus], None]
@@ -39,11 +40,53 @@ class StepCall:
     agree: Callable[[bool], Awaitable[None]]
 
 
+class Traffic(Protocol):
+    """A robot's client of traffic control, as its task layer sees it."""
+
+    restraint: Callable[[], str]
+    """Gives the reason why the robot may not give way now, such as "is drained.", or else ""."""
+
+    @property
+    def wait(self) -> Wait | None:
+        """Why the robot does not get the space that it has asked for."""
+
+    @property
+    def has_area(self) -> bool:
+        """Whether a step has an area in which it moves the robot as it likes."""
+
+    @property
+    def has_left_area(self) -> bool: ...
+
+    def granted_places(self) -> list[str]:
+        """The places ahead of the robot that it has been granted."""
+
+    def route(self) -> list[str]:
+        """The places ahead of the robot, granted or only planned."""
+
+    async def begin(self, step: Step, following: Sequence[Step], room: float) -> None:
+        """Get the space for a step that may move the base by `room` metres, until `end`.
+
+        A robot that has given way first drives back to the step's place.
+        """
+
+    def end(self, done: bool) -> None: ...
+
+    def stay_for_module(self) -> None:
+        """Give way to nobody for the next few seconds, as a docked module is at work."""
+
+
 class ActionLayer(Protocol):
     """A robot's capabilities and driver, as its task layer sees them."""
 
     listeners: list[Callable[[], None]]
     """Called when `withdrawn`, `out_of_service` or `at_rest` changes, or the robot's places do."""
+
+    @property
+    def traffic(self) -> Traffic | None:
+        """The client of traffic control, if the fleet has that."""
+
+    def room_for(self, step: Step) -> float:
+        """The metres by which a step other than a drive may move the base off its place."""
 
     @property
     def position(self) -> Position:
@@ -111,7 +154,7 @@ class ExecutorContext(Protocol):
         """Ask a robot how its steps stand, and say whether it answered."""
 
     async def position_of(self, robot: str) -> Position | None:
-        """Where another robot measures itself to be, if it answers."""
+        """Where this robot's host measures itself to be, if it answers. It is asked to stay."""
 
     async def await_witness(self, mission: str) -> None:
         """Return once a majority of the mission's acceptors have the steps' present statuses."""

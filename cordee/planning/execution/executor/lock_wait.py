@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from cordee.node import Node
 from cordee.planning.execution import messages
+from cordee.planning.execution.executor.deadlock import DeadlockDetector
 from cordee.planning.execution.executor.errors import Obstacle
 from cordee.planning.execution.executor.interfaces import Show
 from cordee.planning.execution.record import State, StepStatus
@@ -22,8 +23,11 @@ class LockWait:
     It calls `give_up` when it has found an `obstacle` that only a new plan gets round.
     """
 
-    def __init__(self, node: Node, resources: list[str], show: Show) -> None:
+    def __init__(
+        self, node: Node, resources: list[str], show: Show, deadlocks: DeadlockDetector
+    ) -> None:
         self._node = node
+        self._deadlocks = deadlocks
         self._resources = resources
         self._show = show
         self.behind: tuple[str, str] | None = None
@@ -73,5 +77,8 @@ class LockWait:
         )
         if lock.kind == "zone" and idle:
             return barred("pending", f"{holder} stands idle in {resource}.")
+        self._deadlocks.note(holder)
+        if reason := self._deadlocks.reason():
+            return StepStatus("paused", reason, waits_for=[resource])
         reason = f"waits for the lock {resource}, held by {holder}"
         return StepStatus("pending", reason, waits_for=[resource])

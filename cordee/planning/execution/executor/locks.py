@@ -3,6 +3,10 @@
 A device is held for one step. A zone is taken before the robot sets off into it, and given up only
 when it has arrived somewhere else: through waits, failures, missions and restarts. A robot that
 finds itself in a zone, because it was pushed or started there, claims that zone too.
+
+Under traffic control a robot asks for a zone's lock only once it has been granted the zone's space,
+so no robot holds a lock that another with a grant waits for. It takes devices before it asks for
+space, and gives way while it waits for them. So locks and space cannot deadlock.
 """
 
 import asyncio
@@ -13,6 +17,7 @@ from cordee.errors import CordeeError
 from cordee.locking import Grant, LockLost
 from cordee.node import Node
 from cordee.planning.execution import messages
+from cordee.planning.execution.executor.deadlock import DeadlockDetector
 from cordee.planning.execution.executor.interfaces import ActionLayer, Show
 from cordee.planning.execution.executor.lock_wait import LockWait
 from cordee.planning.execution.journal import RobotJournal
@@ -37,6 +42,7 @@ class StepLocks:
         self._compared: dict[str, str] = {}
         """For each zone, the run of its owner that was last asked who holds it."""
         self.waits: list[Wait] = []
+        self.deadlocks = DeadlockDetector(node)
         self.on_claimed: Callable[[], None] = lambda: None
 
     async def settle(self, site: SiteMap) -> None:
@@ -147,12 +153,13 @@ class StepLocks:
             if unless():
                 return
             position = self._actions.position
-            if place not in (position.place, position.toward, *self._inside(), *keep):
+            ends = () if self._actions.traffic else (position.place, position.toward)
+            if place not in (*ends, *self._inside(), *keep):
                 await self._give_up(place)
 
     async def take(self, resources: list[str], deadline: float, show: Show) -> Grant:
         """Wait for all of `resources`. Raises `StepFailed`, or `Obstacle` if that is in vain."""
-        queue = LockWait(self._node, resources, show)
+        queue = LockWait(self._node, resources, show, self.deadlocks)
         began = asyncio.get_running_loop().time()
         watching = asyncio.create_task(queue.watch())
         try:
@@ -163,6 +170,7 @@ class StepLocks:
             raise queue.obstacle or StepFailed(str(late)) from None
         finally:
             watching.cancel()
+            self.deadlocks.note("")
             if queue.behind:
                 seconds = asyncio.get_running_loop().time() - began
                 self.waits.append(Wait(*queue.behind, round(seconds, 2)))
@@ -190,6 +198,10 @@ class StepLocks:
         """The places whose zones the robot must hold. A riding module's host holds them for it."""
         if self._journal.memory.riding:
             return set()
+        if (traffic := self._actions.traffic) is not None:
+            if traffic.has_area:
+                return set(self._journal.memory.zones)
+            return {*traffic.granted_places(), *self._actions.occupied_zones()}
         position = self._actions.position
         return {position.place, position.toward or position.place, *self._actions.occupied_zones()}
 

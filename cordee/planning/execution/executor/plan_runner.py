@@ -100,6 +100,7 @@ class PlanRunner:
                 next(filter(None, self.conditions().values()), ""),
                 self.peers.awaited(step),
             )
+            self.locks.deadlocks.note(awaited[0] if awaited and not hold else "")
             if not hold and not awaited:
                 self.show(step, StepStatus())
                 return
@@ -126,7 +127,8 @@ class PlanRunner:
     async def write(self, step: Step, status: StepStatus) -> None:
         """Write a step's status to the journal, and report it."""
         journal, position = self.context.journal, self.context.actions.position
-        if status.state == "running" and moves(step) and not position.toward:
+        takes_a_lane = not position.toward and self.context.actions.traffic is None
+        if status.state == "running" and moves(step) and takes_a_lane:
             # After a crash the robot may be on the lane, and must not give up the zone ahead.
             ahead = next((p for p in (*step.route, step.place) if p != position.place), None)
             position = replace(position, toward=ahead, turned=False)
@@ -145,6 +147,7 @@ class PlanRunner:
         step_runner = self._current = StepRunner(step, self, self.locks)
         self._step = step
         status = await step_runner.run()
+        self.locks.deadlocks.note("")
         if step_runner.acting:
             self.runaway = (
                 f'the capability "{step.action}" still runs on {step.robot}, '
@@ -161,4 +164,4 @@ class PlanRunner:
 
 def _digest(status: StepStatus) -> object:
     """The part of a status that other robots must hear of at once."""
-    return status.state, status.ready, status.is_backing_out
+    return status.state, status.ready, status.is_backing_out, status.code

@@ -5,6 +5,7 @@ The rules are in `step_machine`. This module has the activities, and watches the
 
 import asyncio
 import logging
+import math
 from collections.abc import Awaitable, Callable
 from typing import Any
 
@@ -14,7 +15,7 @@ from cordee.planning.execution.executor import riding
 from cordee.planning.execution.executor.barriers import why_barred, why_drained
 from cordee.planning.execution.executor.capability_task import CapabilityTask, as_json
 from cordee.planning.execution.executor.errors import NeedsOperator, Obstacle
-from cordee.planning.execution.executor.interfaces import PlanContext, StepCall
+from cordee.planning.execution.executor.interfaces import PlanContext, Show, StepCall
 from cordee.planning.execution.executor.locks import StepLocks
 from cordee.planning.execution.executor.step_machine import (
     Completed,
@@ -27,8 +28,10 @@ from cordee.planning.execution.executor.step_machine import (
     Stuck,
     Traits,
 )
+from cordee.planning.execution.executor.traffic_waits import TrafficWaits
 from cordee.planning.execution.record import BACKING_OUT, State, StepStatus
 from cordee.planning.mission.capability import Capability, StepFailed
+from cordee.planning.mission.goals import DRIVE
 from cordee.planning.mission.plan import Step
 from cordee.transport.clock import wall_time
 
@@ -53,7 +56,11 @@ class StepRunner:
         self._loop = asyncio.get_running_loop()
         self._capability = self._actions.capabilities.get(step.action) or Capability()
         self._traits = _traits(step, self._capability, self._actions.knows_outcome(step))
+        if self._actions.traffic and step.action == DRIVE:
+            # It may have to wait for any time, and can end anywhere.
+            self._traits = self._traits._replace(time_limit=math.inf, yields_to_replan=True)
         self._machine = StepMachine(self._traits)
+        self._waits = TrafficWaits()
         self._task = CapabilityTask(context.threads, context.news)
         self._progress = 0.0
         self._started: float | None = None
@@ -116,6 +123,7 @@ class StepRunner:
                         machine.handle(event, self._loop.time())
                 if task.done() or self._observe():
                     return
+                self._show_traffic()
                 if joint and self._loop.time() >= beat:
                     beat = self._loop.time() + interval
                     context.announce(urgent=True)
@@ -142,6 +150,12 @@ class StepRunner:
             }
             conditions |= {condition: why for condition, why in reasons.items() if why}
         return self._machine.handle(Observed(conditions), self._loop.time())
+
+    def _show_traffic(self) -> None:
+        traffic = self._actions.traffic
+        if traffic and self._waits.note(traffic.wait, self._loop.time()):
+            state: State = "running" if self._machine.phase is Phase.RUNNING else "pending"
+            self._plan.show(self._step, self._status(state))
 
     def _lapsed_lock(self) -> str:
         loss = self._task.loss(self._grants)
@@ -172,25 +186,37 @@ class StepRunner:
         def show(status: StepStatus) -> None:
             plan.show(step, status)
 
-        # The map may have made the step's place a zone since the plan was made.
-        alone = not step.partners and not self._context.journal.memory.riding
-        places = {*step.zones, *[step.place] * alone}
-        # Once the robot is inside, a zone stays its own even if the grant lapses. So it can leave
-        # one whose owner is down, or back off from one that another robot has.
-        position = self._actions.position
-        here, ahead = position.place, {step.place, *step.route[1:]}
-        wanted = [p for p in places if p not in (here, position.toward) or p in ahead]
-        zones = await locks.occupy(wanted, plan.site, plan.part.lock_timeout, show)
-        entered = {step.place, *step.route} - {here}
-        self._grants = [grant for place, grant in zones.items() if place in entered]
+        traffic, self._grants = self._actions.traffic, []
+        if traffic is None:
+            # The map may have made the step's place a zone since the plan was made.
+            alone = not step.partners and not self._context.journal.memory.riding
+            await self._occupy({*step.zones, *[step.place] * alone}, show)
         if step.devices:
             deadline = self._loop.time() + plan.part.lock_timeout
             self._devices = await locks.take(list(step.devices), deadline, show)
             self._grants.append(self._devices)
+        if traffic is not None:
+            following = plan.part.steps[plan.part.steps.index(step) + 1 :]
+            await traffic.begin(step, following, self._actions.room_for(step))
+            # The first robot of a shared load holds the zones for both.
+            await self._occupy(set(step.route) if step.role == "carrier" else set(), show)
         if step.partners:
             await self._meet(self._capability.patience)
         if host := riding.host_of(self._context, step):
             await riding.require_host_at(self._context, host, step.place)
+
+    async def _occupy(self, places: set[str], show: Show) -> None:
+        """Take the locks of those places that are zones.
+
+        Once the robot is inside, a zone stays its own even if the grant lapses. So it can leave one
+        whose owner is down, or back off from one that another robot has.
+        """
+        step, plan, position = self._step, self._plan, self._actions.position
+        here, ahead = position.place, {step.place, *step.route[1:]}
+        wanted = [p for p in places if p not in (here, position.toward) or p in ahead]
+        zones = await self._locks.occupy(wanted, plan.site, plan.part.lock_timeout, show)
+        entered = {step.place, *step.route} - {here}
+        self._grants += [grant for place, grant in zones.items() if place in entered]
 
     async def _meet(self, patience: float) -> None:
         peers, deadline = self._plan.peers, self._loop.time() + patience
@@ -230,7 +256,7 @@ class StepRunner:
             status = self._status("running", reason=BACKING_OUT, code="backing-out")
             self._plan.show(self._step, status)
             await self._task.back_out(self._actions.back_out(self._call()), self._context.halt)
-        await self._release_devices()
+        await self._give_back()
         if self.acting:
             return Stuck()
         if machine.outcome is None and self._is_journalled:
@@ -241,9 +267,14 @@ class StepRunner:
     async def _let_go(self) -> None:
         """End the capability as the daemon stops. The journal then says that it was running."""
         await self._task.stop()
-        await self._release_devices()
+        await self._give_back()
 
-    async def _release_devices(self) -> None:
+    async def _give_back(self) -> None:
+        """Release the step's devices, and let the robot give way again."""
+        if traffic := self._actions.traffic:
+            outcome = self._machine.outcome
+            traffic.end(done=outcome is not None and outcome.state == "done")
+            self._waits.note(None, self._loop.time())
         devices, self._devices, self._grants = self._devices, None, []
         if devices is not None:
             await devices.release()
@@ -267,10 +298,10 @@ class StepRunner:
         return StepStatus(
             state,
             progress=1.0 if state == "done" else self._progress,
-            waits=list(self._locks.waits),
+            waits=self._locks.waits + self._waits.past(),
             started=self._started,
             ended=None if state in ("pending", "running") else wall_time(),
-            **more,
+            **self._waits.fields() | more,
         )
 
 

@@ -1,0 +1,8 @@
+"""A robot's side of traffic control.
+
+- `client`: asks for the space that steps need, and reports on the robot.
+- `follower`: drives the robot through its granted space, and nowhere else.
+- `footprint`: how much room the robot takes.
+"""
+
+__all__: list[str] = []
