@@ -16,7 +16,7 @@ from pathlib import Path
 
 from cordee.agents import Agent
 from cordee.cli._client import load_brief, state_file
-from cordee.cli._examples import write_fleet
+from cordee.cli._examples import DEFAULT, write_fleet
 from cordee.daemon import attach_robot
 from cordee.fleet import Fleet
 from cordee.planning.candidates.generate import KINDS
@@ -32,6 +32,7 @@ from tests import downward
 MISSION = "missions/sample-return.toml"
 CORDEE = (sys.executable, "-m", "cordee")
 
+_WITHOUT_TRAFFIC = "without traffic"
 _HAS = """<rdfs:subClassOf><owl:Restriction><owl:onProperty rdf:resource="#has"/>
 <owl:maxQualifiedCardinality rdf:datatype="http://www.w3.org/2001/XMLSchema#nonNegativeInteger"
 >1</owl:maxQualifiedCardinality><owl:onClass rdf:resource="#{}"/>
@@ -69,15 +70,29 @@ def eventually(condition, seconds=30):
 
 
 class Folder:
-    """What `cordee init` makes. Every process that it starts carries a mark in its environment."""
+    """What `cordee init` makes. Every process that it starts carries a mark in its environment.
 
-    def __init__(self, path, example="sample-return"):
+    With no `example` given, it is sample-return without traffic control, as older folders have it.
+    """
+
+    def __init__(self, path, example=_WITHOUT_TRAFFIC):
         self.path = path
         self.mark = uuid.uuid4().hex
         self.environment = os.environ | {"CORDEE_TEST_MARK": self.mark}
         self._started = []
         if example:
-            write_fleet(example, path)
+            write_fleet(DEFAULT if example == _WITHOUT_TRAFFIC else example, path)
+        if example == _WITHOUT_TRAFFIC:
+            self._take_traffic_out()
+
+    def _take_traffic_out(self):
+        """All robots then start at one place, which they share."""
+        self.edit("fleet.toml", "[traffic]\n", "")
+        lines = (self.path / "map.toml").read_text().splitlines(keepends=True)
+        self.write("map.toml", "".join(each for each in lines if not re.search("bay|mast", each)))
+        self.edit("robots/scout.toml", '"bay"', '"lander"')
+        for name in ("robots/lander.toml", MISSION):
+            self.edit(name, '"mast"', '"lander"')
 
     def write(self, name, text):
         (self.path / name).write_text(text)

@@ -150,6 +150,7 @@ class View:
         events = [
             (f"got {wait.resource} after waiting {wait.seconds:.1f} s for {wait.holder}", True)
             for wait in status.waits
+            if wait.resource != THE_WAY
         ]
         if status.state == "pending" and status.reason:
             events.append((status.reason, "lock" in status.reason))

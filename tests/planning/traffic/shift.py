@@ -46,7 +46,7 @@ class Shift(SimulatedFleet):
     def __init__(self, folder, seed=0, **options):
         super().__init__(folder, Simulation(seed, **options), kinds=["auction"])
         self.touches, self.errors, self.pairs, self.taken_away = [], [], set(), set()
-        self.radii, self.closest, self.visited = {}, math.inf, set()
+        self.radii, self.closest, self.on_look = {}, math.inf, lambda points: None
         self._apart = set()
 
     def play(self, story, running=None):
@@ -96,6 +96,7 @@ class Shift(SimulatedFleet):
     def _look(self):
         points = {n: self.point(n) for n in self.bodies if n not in self.taken_away}
         radii = {n: self.radii.get(n, self._setups[n].config.base.radius) for n in points}
+        self.on_look(points)
         for pair in itertools.combinations(sorted(filter(radii.get, points)), 2):
             room = math.dist(*map(points.get, pair)) - sum(map(radii.get, pair))
             if room >= 0:
