@@ -2,7 +2,8 @@
 
 Time plays no part here. The robots in the way are moved off it, and those in their way first. If
 that fails, the robot itself steps aside or back, as it must to get a robot out of a dead end, and
-tries again from there. The search is bounded, so it may miss a solution.
+tries again from there. In the end it tries every step of the nearest robots. The search is bounded,
+so it may miss a solution.
 
 A move along a one-way lane cannot be taken back. So none may end in a trap: at a spot where the
 robot and the one ahead of it would bar each other's only way on.
@@ -17,7 +18,7 @@ from typing import NamedTuple
 
 from cordee.planning.traffic.roadmap import Piece, Roadmap, Spot
 from cordee.planning.traffic.sipp import Search
-from cordee.planning.traffic.space import Space
+from cordee.planning.traffic.space import Space, gap
 
 Leg = tuple[str, int]
 """A robot, and the node that it drives to while all others stand."""
@@ -27,6 +28,7 @@ MOST_EFFORT = 150_000
 # In metres of detour.
 _PUSHING, _ON_A_LANE, _IN_A_ZONE = 3.0, 1.5, 3.0
 _SLICE = 300
+_MOST_SHUFFLED = 5
 
 
 class Body(NamedTuple):
@@ -74,13 +76,26 @@ class GivingWay:
 
     def to_reach(self, robot: str, goal: int) -> Search[tuple[Leg, ...] | None]:
         """The legs that bring the robot to `goal`, its own included."""
+        if (legs := (yield from self._explore(robot, goal, ()))) is not None:
+            return legs
+        bodies = self._first.bodies
+        ends = bodies[robot].space.points[0], self._roadmap.points[goal]
+        nearest = sorted(
+            bodies.keys() - self._fixed, key=lambda n: (gap(ends, bodies[n].space.points), n)
+        )
+        return (yield from self._explore(robot, goal, nearest[:_MOST_SHUFFLED]))
+
+    def _explore(
+        self, robot: str, goal: int, shuffled: Sequence[str]
+    ) -> Search[tuple[Leg, ...] | None]:
+        """A best-first search of arrangements, in which the `shuffled` robots try every step."""
         order, left = itertools.count(), self._roadmap.distances_to(goal)
         queue, seen = [(0.0, 0, self._first)], {_key(self._first)}
         while queue and self.effort < MOST_EFFORT:
             at = heapq.heappop(queue)[-1]
             if done := (yield from self._move(at, robot, _only(goal), [], self._fixed)):
                 return done.legs
-            for later in (yield from self._successors(at, robot, goal)):
+            for later in (yield from self._successors(at, robot, goal, shuffled)):
                 if (key := _key(later)) not in seen and (spot := later.bodies[robot].spot):
                     seen.add(key)
                     crowd = self._blockers(later, robot, self._direct(later, robot, goal))
@@ -89,23 +104,29 @@ class GivingWay:
                     heapq.heappush(queue, (rank, next(order) + 1, later))
         return None
 
-    def _successors(self, at: _Arrangement, robot: str, goal: int) -> Search[list[_Arrangement]]:
-        """The arrangements with one robot off the direct way, or the robot itself a piece on."""
-        found, direct = [], self._direct(at, robot, goal)
+    def _successors(
+        self, at: _Arrangement, robot: str, goal: int, shuffled: Sequence[str]
+    ) -> Search[list[_Arrangement]]:
+        """The arrangements with one robot off the direct way, or one that is stuck a piece on."""
+        found, stuck, direct = [], [robot], self._direct(at, robot, goal)
         for other in self._blockers(at, robot, direct):
             if other not in self._fixed:
-                pinned = self._fixed | {robot}
-                found.append((yield from self._move_off(at, other, direct, pinned)))
-        spot, left = at.bodies[robot].spot, self._roadmap.distances_to(goal)
-        for piece in spot.exits if spot else ():
-            if left[piece.end] < math.inf:
-                step = self._spaces(at, robot, [piece])
-                cleared = yield from self._clear(at, robot, step, [], self._fixed | {robot})
-                if not isinstance(cleared, str) and not (
-                    yield from self._is_trapped(cleared, robot, [piece])
-                ):
-                    found.append(self._put(cleared, robot, piece.end))
-        return [each for each in found if each is not None]
+                later = yield from self._move_off(at, other, direct, self._fixed | {robot})
+                found += [later] if later else []
+                stuck += [] if later else [other]
+        for name in dict.fromkeys([*stuck, *shuffled]):
+            _, spot, home = at.bodies[name]
+            home = goal if name == robot else home
+            for piece in spot.exits if spot else ():
+                if home is None or self._roadmap.distances_to(home)[piece.end] < math.inf:
+                    step = self._spaces(at, name, [piece])
+                    cleared = yield from self._clear(at, name, step, [], self._fixed | {name})
+                    if isinstance(cleared, str) or (
+                        yield from self._is_trapped(cleared, name, [piece])
+                    ):
+                        continue
+                    found.append(self._put(cleared, name, piece.end))
+        return found
 
     def _move(
         self,
