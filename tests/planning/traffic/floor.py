@@ -25,7 +25,7 @@ class Bot:
         self.trip.leeway = self.trip.precision = MARGIN
         self.trip.settle(self.point)
         self.arrivals, self.metres = [], 0.0
-        self._request, self._asked_at, self._free_at = None, 0.0, -math.inf
+        self._request, self._asked_at, self.free_at = None, 0.0, -math.inf
         self._numbers, self._heard, self._said = itertools.count(1), 0, None
 
     def step(self, now):
@@ -41,15 +41,15 @@ class Bot:
                 assert trip.advance(goal, 1)
         if self._request and not trip.granted and self._is_at(self._request.place):
             self.arrivals.append(now)
-            self._request, self._free_at = None, now + self.dwell
+            self._request, self.free_at = None, now + self.dwell
             del self.goals[0]
-        if self.goals and not self._request and now >= self._free_at:
+        if self.goals and not self._request and now >= self.free_at:
             self._request = Request(next(self._numbers), self.goals[0], dwell=self.dwell)
             self._asked_at = now
 
     def report(self, epoch, now):
         """Its report, if there is news."""
-        trip, is_busy = self.trip, now < self._free_at
+        trip, is_busy = self.trip, now < self.free_at
         said = (epoch, trip.number, trip.passed, self._request, is_busy, self.fixed)
         if said == self._said or self.is_silent:
             return None
@@ -73,14 +73,14 @@ class Bot:
             lookahead=1.5 * self.speed,
             request=self._request,
             waited=now - self._asked_at,
-            busy=self._free_at - now if is_busy else None,
+            busy=self.free_at - now if is_busy else None,
             fixed=self.fixed,
         )
 
     def take(self, instruction, now):
         self._heard, self.wait = instruction.number, instruction.wait
         self.trip.take(instruction)
-        if self.trip.granted and (self.fixed or now < self._free_at):
+        if self.trip.granted and (self.fixed or now < self.free_at):
             self.trip.settle(self.trip.anchor)
 
     def _is_at(self, place):

@@ -50,7 +50,9 @@ class Scenario:
 
 
 def draw(random):
-    count, kind = random.randint(2, 12), random.choice(["tree", "crossings", "one-way"])
+    # A run's cost grows faster than its fleet, so small fleets come more often.
+    [count] = random.choices(range(2, 13), [1 / count for count in range(2, 13)])
+    kind = random.choice(["tree", "crossings", "one-way"])
     site, starts = _roomy_site(random, count, kind)
     robots = {
         f"r{number:02}": Robot(
@@ -76,7 +78,7 @@ def draw(random):
 def _roomy_site(random, count, kind):
     """A map with a junction, and starts that are apart and off the one-way lanes."""
     while True:
-        site = random_site(random, random.randint(2 * count + 3, 3 * count + 4), kind)
+        site = random_site(random, 2 * count + random.randint(3, 5), kind)
         ends = collections.Counter(end for lane in site.lanes + site.one_way for end in lane)
         starts = sorted({end for lane in site.lanes for end in lane})
         if max(ends.values()) > 2 and len(starts) >= count:
@@ -88,7 +90,7 @@ def _orders(random, site, robots):
     robots, places = random.sample(robots, len(robots)), list(site.places)
     size = math.ceil(len(robots) / random.randint(1, 3))
     groups = [robots[first : first + size] for first in range(0, len(robots), size)]
-    times = [random.uniform(0, 1) for _ in groups] + [random.uniform(2, 6)]
+    times = [random.uniform(0, 1) for _ in groups] + [random.uniform(1, 4)]
     groups.append(random.sample(robots, random.randint(1, min(3, len(robots)))))
     return [
         Order(time, [(robot, random.choice(places)) for robot in group])
@@ -105,4 +107,4 @@ def _event(random, kind, site, robots):
     if kind == "push":
         a, b, share = site.places[where[0]], site.places[where[1]], random.random()
         where = a.x + (b.x - a.x) * share, a.y + (b.y - a.y) * share + random.uniform(-0.3, 0.3)
-    return Event(random.uniform(0.8, 7), kind, tuple(victims), random.uniform(0.3, 6), where)
+    return Event(random.uniform(0.8, 5), kind, tuple(victims), random.uniform(0.3, 5), where)

@@ -187,7 +187,9 @@ class Storm:
             assert self._sim.now < self._moved_at + _LONGEST_REST, f"a deadlock: {reasons}"
             assert self._sim.now < began + _LONGEST, f"a livelock: {reasons}"
             assert not self.shift.touches
-            await asyncio.sleep(2)
+            await asyncio.sleep(1)
+            while self._sim.now < min(self._moved_at + 0.5, began + _LONGEST):
+                await asyncio.sleep(0.5)
 
     def _check(self, records):
         for record in records:
