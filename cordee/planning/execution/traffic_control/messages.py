@@ -15,7 +15,7 @@ from cordee.planning.execution.messages import MissionMessage, agent_of
 from cordee.planning.traffic.protocol import Claim, Instruction, Report, TrafficRecord, Wait
 
 TRAFFIC = "traffic"
-SUMMARY_KEY = "cordee.traffic"
+SUMMARY_KEY = "cordee.traffic-control"
 
 EPOCHS = 1 << 32
 """The epochs of one *generation*. An operator who starts traffic control anew begins the next."""
