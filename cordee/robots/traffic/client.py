@@ -72,6 +72,7 @@ class TrafficClient:
         self._arm_out = self._fault = ""
         self._size: tuple[float, tuple[str, ...]] = (0.0, ())
         self._told: object = None
+        self._stay_begun = Wakeup()
         self._wait: tuple[Wait | None, float] = None, 0.0
         follower.may_move = lambda: not self._why_fixed(moving=True) and self._busy() is None
         follower.on_change, follower.on_error = self._on_change, self._on_error
@@ -85,7 +86,10 @@ class TrafficClient:
                 await self._check_arms()
                 self._return_to_post()
                 self.follower.look()
-                await asyncio.sleep(_POLL_INTERVAL)
+                stay = self._stays_until - self._loop.time()
+                await self._stay_begun.wait_for(
+                    min(stay + 1e-6, _POLL_INTERVAL) if stay > 0 else _POLL_INTERVAL
+                )
 
     async def shut_down(self) -> None:
         """Stop for good, and claim only the spot where the robot then stands."""
@@ -264,7 +268,7 @@ class TrafficClient:
     def _stay(self, seconds: float) -> None:
         self._stays_until = self._loop.time() + seconds
         self._works_until = max(self._works_until, self._stays_until - _LINGER)
-        self._loop.call_later(seconds + 0.01, self.follower.look)
+        self._stay_begun.fire()
         self.follower.look()
 
     def _dwell(self) -> float:
@@ -312,11 +316,8 @@ class TrafficClient:
         if not self._in_step:
             _log.warning("The robot could not give way: %s", error)
             self._fault = f"could not give way: {error}"
-            self._rests_until, self._post, self._request = (
-                self._loop.time() + _REST_AFTER_FAULT,
-                None,
-                None,
-            )
+            self._rests_until = self._loop.time() + _REST_AFTER_FAULT
+            self._post = self._request = None
 
     def _on_change(self) -> None:
         trip, site = self.follower.trip, self._driver.locator.site

@@ -7,6 +7,7 @@ import pytest
 from msgspec.structs import replace
 
 from cordee.planning.site.map import Item
+from tests.fleets import Folder
 from tests.planning.execution.stories import CAPABILITIES, paused, says
 from tests.planning.traffic.shift import Shift, furnish
 from tests.planning.traffic.sites import site_of
@@ -221,3 +222,78 @@ def test_without_traffic_control_a_deadlock_between_zones_is_reported(shift):
     fleet = shift(site, traffic="", ann=own("west"), bob=own("east"))
     fleet.folder.give_capability("", CAPABILITIES)
     fleet.play(story)
+
+
+def test_a_half_done_robot_that_has_lost_its_disk_does_not_give_way(shift):
+    async def story(shift):
+        own = await shift.submit(shift.folder.mission('do = "drill"; robot = "bob"'))
+        await shift.follow(await shift.client.cancel(await shift.reach(own, "bob", "drill")))
+        await shift.follow(await shift.send("ann", "east"), paused)
+        shift.sim.crash("bob")
+        shift.sim._wipe_disk("bob")
+        await shift.start("bob")
+        await asyncio.sleep(20)
+        assert shift.is_at("bob", "mid")
+
+    fleet = shift(SIDING, ann="west", bob='start = "mid"\ncapabilities = ["own.py"]', cy="far")
+    fleet.folder.give_capability("", CAPABILITIES)
+    fleet.play(story)
+
+
+def test_a_robot_that_waits_for_a_device_gives_way_and_then_returns_to_its_work(shift):
+    async def story(shift):
+        grant = await shift.node.locks.acquire("bob/arm")
+        work = await shift.submit(
+            shift.folder.mission('deliver = "crate"; to = "far"; robot = "bob"')
+        )
+        await shift.follow(work, lambda record: record.planned)
+        await shift.finish(await shift.send("ann", "east"))
+        await grant.release()
+        [record] = await shift.finish(work)
+        assert record.replans == [] and shift.is_at("bob", "far")
+
+    bob = 'start = "mid"\n[devices]\narm = "Manipulator"'
+    shift(replace(SIDING, objects={"crate": Item("mid")}), ann="west", bob=bob).play(story)
+
+
+@pytest.mark.parametrize("room", [0, 2])
+def test_a_capability_moves_the_base_only_within_its_room(shift, room):
+    source = f"""
+class Shuffle(cordee.Capability):
+    needs, room, repeatable = "MoveTo", {room}, True
+    async def run(self, step):
+        step.driver.guard.native.body.drive_to(6, -1.8)
+        await asyncio.sleep(3)
+"""
+
+    async def story(shift):
+        record = await shift.dispatch(
+            shift.folder.mission('do = "shuffle"; robot = "ann"; at = "mid"')
+        )
+        assert record.state == "done" if room else "more room" in record.replans[0].reason
+        assert (math.dist(shift.point("bob"), (6, 0)) > 2.7) == bool(room)
+
+    site = site_of("mid 6 0, near 6 2, far 6 6", "mid-near-far")
+    fleet = shift(site, ann='start = "mid"\ncapabilities = ["own.py"]', bob="near")
+    fleet.folder.give_capability("", source)
+    fleet.folder.write(
+        "fleet.toml", (fleet.folder.path / "fleet.toml").read_text() + "[planning]\nretries = 0"
+    )
+    fleet.play(story)
+
+
+def test_a_host_with_its_module_takes_more_room_and_the_module_keeps_its_spot(tmp_path):
+    async def story(shift):
+        shift.pairs.add(("camera", "scout"))
+        record = await shift.submit("missions/reconfigure.toml")
+        await shift.reach(record, "scout", "take-image")
+        claims = (await shift.client.traffic.status()).claims
+        assert claims["scout"].radius == pytest.approx(1.0) and not claims["camera"].points
+        await shift.reach(record, "camera", "undock", "done")
+        shift.sim.crash("camera")
+        await shift.finish(await shift.send("scout", "plain"))
+        await shift.follow(
+            await shift.send("hauler", "depot"), says("camera is in the way at depot")
+        )
+
+    Shift(Folder(tmp_path / "lab", "reconfigure")).play(story)

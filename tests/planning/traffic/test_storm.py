@@ -91,10 +91,10 @@ def lead_without_the_stored_claims(patch):
 
 @noticed(
     "touches",
-    CROSSING,
+    site_of("w -14 0, e 1 0, s 0 -8, n 0 8, x 20 0, y 20 5", "w-e s-n x-y"),
     {"a": CROSSERS["c"], "b": CROSSERS["d"], "c": Robot("x")},
-    [Order(0, [("a", "e")]), Order(4.5, [("b", "n")])],
-    Event(1.2, "split", ("a",), 25),
+    [Order(0, [("a", "e")]), Order(7, [("b", "n")])],
+    Event(2, "split", ("a",), 20),
 )
 def grant_what_no_majority_has_stored(patch):
     patch.setattr(consensus.Term, "committed", lambda *_: math.inf)

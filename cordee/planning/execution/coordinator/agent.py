@@ -335,7 +335,11 @@ class Coordinator(Agent):
         return record
 
     def _on_news(self, *_: object) -> None:
-        self.online = set(messages.robots_online(self._node))
+        before, self.online = self.online, set(messages.robots_online(self._node))
+        joined = self.online - before - {self._node.name}
+        if joined and corrections.may_have_half_done(self.journal.records.values(), joined):
+            # One that has lost its disk must learn of that step before it gives way to another.
+            self.start_task(self.snapshot(""))
         others = participants(self._node)
         self._only_voters = [name for name, each in others.items() if not each.is_robot]
         self.voters = self.online | {n for n, s in others.items() if s.is_leaving or not s.is_robot}

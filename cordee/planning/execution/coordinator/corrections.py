@@ -5,7 +5,7 @@
 - A robot whose half-done step an operator has checked is cleared.
 """
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 
 from cordee.agents import Agent
 from cordee.planning.execution import messages
@@ -33,6 +33,12 @@ async def send(
     await those_that_answer(map_sync.swap(agent, name, push=True) for name in behind)
     await those_that_answer(messages.ask_robot(agent, r, TASKS, m, RobotStatus) for r, m in due)
     return bool(due or behind)
+
+
+def may_have_half_done(records: Iterable[MissionRecord], robots: Collection[str]) -> bool:
+    """Whether the records have a half-done step of one of these robots."""
+    steps = ((r, step) for r in records for step in (*r.dropped, *r.steps) if step.robot in robots)
+    return any(_half_done(record, step) for record, step in steps)
 
 
 def _reminders(

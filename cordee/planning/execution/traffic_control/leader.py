@@ -126,13 +126,15 @@ class Leader:
             controller.grant(now)
         confirmed = {*record.has_copy, *(name for name, _ in self._term.confirmed)}
         acceptors = self._next_acceptors()
+        # Even claims that are as before are stored again, to show that this node still leads.
+        must_store = controller.must_store
         later = replace(
             record,
             acceptors=acceptors,
             has_copy=tuple(name for name in acceptors if name in confirmed),
-            claims=controller.claims() if controller.must_store else record.claims,
+            claims=controller.claims() if must_store else record.claims,
         )
-        if later != record:
+        if must_store or later != record:
             self._term = self._term.propose(replace(later, revision=record.revision + 1))
         if len(self._unstored) < _MOST_UNSTORED and (instructions := controller.instructions()):
             self._unstored.append((self._term.value.revision, instructions))
