@@ -35,10 +35,13 @@ from cordee.transport.network import check_interfaces
 from cordee.transport.post import Post
 from cordee.transport.seal import Sealer
 from cordee.transport.topics import Topics
+from cordee.transport.wires import Wires
+from cordee.transport.zenoh.config import Timeouts
 
 log = logging.getLogger("cordee")
 
 A = TypeVar("A", bound=Agent)
+W = TypeVar("W", bound=Wires)
 _PARTS: tuple[str, ...] = (
     "database",
     "directory",
@@ -204,14 +207,12 @@ class Node:
             raise self._name_taken() from None
 
     def _surroundings(self) -> Surroundings:
-        from cordee.transport.dds.wire import DdsWire
-
         if hasattr(asyncio.get_running_loop(), "wall_time"):
             raise InputError("in a simulation, start nodes with: await sim.start(name)")
         check_interfaces(self.network)
         key_file = self._key_file or keys.user_key_file()
         return Surroundings(
-            DdsWire(self.fleet, self.name, self.network),
+            self._new_wire(Wires),
             keys.read_key_file(key_file),
             random.SystemRandom(),
             Database(self._state_dir and self._state_dir / f"{self.name}.sqlite"),
@@ -219,6 +220,10 @@ class Node:
             socket.gethostname().encode(errors="replace").decode(),
             key_file,
         )
+
+    def _new_wire(self, kind: type[W]) -> W:
+        timeouts = Timeouts(self.timing.round_trip, self.timing.suspect_after)
+        return kind(self.fleet, self.name, self.network, timeouts)
 
     async def _start(self, exits: contextlib.AsyncExitStack) -> None:
         """Start each part, and put on `exits` how to stop it."""
@@ -299,9 +304,8 @@ class Node:
     ) -> list[Callable[[], Coroutine[Any, Any, None]]]:
         """Put a real wire on the network. Return the work that keeps it there."""
         from cordee.directory.roaming import Roaming
-        from cordee.transport.dds.wire import DdsWire
 
-        assert isinstance(around.wire, DdsWire) and around.key_file is not None
+        assert isinstance(around.wire, Wires) and around.key_file is not None
         sealer, publisher = self._mesh.sealer, self._topics.publisher
         publisher.write_open = around.wire.publish_open
         roaming = Roaming(

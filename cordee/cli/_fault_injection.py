@@ -11,18 +11,18 @@ from cordee.node import Node, Surroundings
 from cordee.planning.client.missions import MissionClient
 from cordee.planning.execution.record import MissionRecord
 from cordee.planning.mission.problem import Brief
-from cordee.transport.dds.wire import DdsWire
+from cordee.transport.wires import Wires
 
 
-class DelayedWire(DdsWire):
+class DelayedWire(Wires):
     """A wire that delays each frame by `delay` seconds both ways, and drops all while `down`."""
 
     delay = 0.0
     down = False
     _closed = False
 
-    def open(self, on_frame: Callable[[bytes], None]) -> None:
-        super().open(lambda frame: self._later(functools.partial(on_frame, frame)))
+    def _receive(self, rank: int, frame: bytes) -> None:
+        self._later(functools.partial(super()._receive, rank, frame))
 
     def broadcast(self, frame: bytes) -> None:
         self._later(functools.partial(super().broadcast, frame))
@@ -64,7 +64,7 @@ class DelayedNode(Node):
 
     def _surroundings(self) -> Surroundings:
         around = super()._surroundings()
-        around.wire = self.wire = DelayedWire(self.fleet, self.name, self.network)
+        around.wire = self.wire = self._new_wire(DelayedWire)
         self.wire.delay = self.delay
         return around
 

@@ -11,6 +11,7 @@ from zeroconf import DNSQuestionType, IPVersion, ServiceStateChange, Zeroconf
 from zeroconf.asyncio import AsyncServiceBrowser, AsyncServiceInfo, AsyncZeroconf
 
 from cordee.transport.network import LOOPBACK
+from cordee.transport.ports import Ports
 from cordee.version import __version__
 
 SERVICE_TYPE = "_cordee._udp.local."
@@ -90,6 +91,7 @@ class Mdns(Browser):
         addresses: tuple[str, ...],
         domain: int,
         proofs: Callable[[str], list[str]],
+        engine: str = "dds",
     ) -> None:
         super().__init__(addresses)
         self._fleet = fleet
@@ -98,7 +100,7 @@ class Mdns(Browser):
         self._info = AsyncServiceInfo(
             SERVICE_TYPE,
             service,
-            port=7400 + 250 * domain,
+            port=Ports(domain).first,
             parsed_addresses=list(addresses),
             server=server,
             properties={
@@ -107,6 +109,7 @@ class Mdns(Browser):
                 "node": node,
                 "release": __version__,
                 "domain": str(domain),
+                "wire": engine,
                 "addresses": ",".join(addresses),
                 "proof": ",".join(proofs(f"{node} {','.join(addresses)}")),
             },

@@ -1,4 +1,4 @@
-"""Keeping DDS and zeroconf on the addresses that this machine has, and near the fleet's others."""
+"""Keeping the wire and zeroconf on this machine's addresses, and near the fleet's others."""
 
 import asyncio
 import contextlib
@@ -9,12 +9,13 @@ import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
+from cordee.directory.beacon import Beacon
 from cordee.directory.heartbeats import Heartbeats
 from cordee.directory.neighbours import Neighbours
 from cordee.errors import CordeeError
-from cordee.transport.dds.wire import DdsWire
 from cordee.transport.network import MAX_PEERS, Network, is_address, local_addresses, routes
 from cordee.transport.seal import Sealer
+from cordee.transport.wires import Wires
 
 if TYPE_CHECKING:
     from cordee.directory.mdns import Mdns
@@ -29,16 +30,16 @@ _RESOLVE_TIMEOUT = 2.0
 
 
 class Roaming:
-    """DDS takes neither a new address nor a new peer while it runs, so for those it restarts.
+    """Neither engine takes a new address or a new peer while it runs, so for those it restarts.
 
-    That costs a few round trips, so a peer is only added once DDS has failed to find it alone.
+    That costs a few round trips, so a peer is only added once the engine has failed to find it.
     """
 
     def __init__(
         self,
         names: tuple[str, str],
         network: Network,
-        wire: DdsWire,
+        wire: Wires,
         sealer: Sealer,
         heartbeats: Heartbeats,
         neighbours: Neighbours,
@@ -58,6 +59,7 @@ class Roaming:
         self._learnt: dict[str, None] = {}
         self._missing: dict[str, float] = {}
         self._mdns: Mdns | None = None
+        self._beacon = Beacon(names[0], network, wire.engine, sealer.proofs, wire.add_zenoh)
         self._announced: object = None
         self._troubles: set[str] = set()
         self._clock_offset = time.time() - time.monotonic()
@@ -120,13 +122,15 @@ class Roaming:
 
     def _follow(self) -> None:
         addresses, now = self._addresses(), self._loop.time()
-        near = self._neighbours.proven().values()
+        neighbours = self._neighbours.proven().values()
+        # The addresses of a node beyond a router are those of another network.
+        near = [each for each in neighbours if self._wire.way_to(each.name) != "router"]
         reached = {address for each in near for address in each.beat.addresses}
         # A list of peers means that multicast may be blocked, so ask whom those peers have met.
         rumoured = {a for each in near for a in each.beat.around} if self._listed else set()
         if self._mdns is not None:
             rumoured.update(*self._mdns.found(but=[each.name for each in near]).values())
-        # DDS itself keeps asking where it once found a node, so a loss is no reason to restart.
+        # An engine keeps asking where it once found a node, so a loss is no reason to restart.
         tried = {*reached, *self._learnt, *self._wire.peers, *addresses}
         unreached = routes(filter(is_address, rumoured - tried))
         self._missing = {address: self._missing.get(address, now) for address in unreached}
@@ -147,19 +151,25 @@ class Roaming:
         log.info("talking from %s", ", ".join(addresses))
         self._heartbeats.hurry()
         self._on_moved()
+        if self._wire.mixes:
+            self._beacon.move(addresses, self._wire.peers)
 
     async def _announce(self) -> None:
         wanted = (self._wire.addresses, self._sealer.key_ids)
         if self._network.multicast and wanted != self._announced:
             from cordee.directory.mdns import Mdns
 
-            await self.close()
+            await self._close_mdns()
             domain, proofs = self._network.domain, self._sealer.proofs
-            self._mdns = Mdns(*self._names, self._wire.addresses, domain, proofs)
+            self._mdns = Mdns(*self._names, self._wire.addresses, domain, proofs, self._wire.engine)
             await self._mdns.start()
             self._announced = wanted
 
     async def close(self) -> None:
+        await self._beacon.close()
+        await self._close_mdns()
+
+    async def _close_mdns(self) -> None:
         if self._mdns is not None:
             with contextlib.suppress(OSError):
                 await self._mdns.close()

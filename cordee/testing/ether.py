@@ -39,7 +39,7 @@ class SimulatedWire:
     def _is_open(self) -> bool:
         return self._ether.wires.get(self._name) is self
 
-    def open(self, on_frame: Callable[[bytes], None]) -> None:
+    def open(self, on_frame: Callable[[bytes], object]) -> None:
         self._on_frame = on_frame
         self._ether.wires[self._name] = self
 

@@ -1,4 +1,4 @@
-"""Sealed mailboxes and topics over DDS, and forwarding for nodes out of direct reach."""
+"""Sealed mailboxes and topics over DDS or Zenoh, and forwarding for nodes out of direct reach."""
 
 from cordee.transport.keys import create_key_file
 from cordee.transport.loop import run

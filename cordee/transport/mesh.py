@@ -147,8 +147,8 @@ class Mesh:
             frame = self.sealer.seal(seal.RELAYED, hop.stream, hop.incarnation, payload)
             self.wire.send(hop.name, frame)
 
-    def on_frame(self, frame: bytes) -> None:
-        """Take one frame from the wire. A bad one is counted, and harms no other."""
+    def on_frame(self, frame: bytes) -> str | None:
+        """Take one frame from the wire, as `OnFrame`. A bad one is counted, and harms no other."""
         try:
             kind, incarnation, name, payload = self.sealer.open(frame)
             if kind == seal.PACKET:
@@ -156,6 +156,7 @@ class Mesh:
             elif kind == seal.HEARTBEAT:
                 self.strangers.cleared(name)
                 self.on_heartbeat(name, incarnation, payload)
+                return name
             elif kind == seal.RELAYED:
                 self._on_relayed(incarnation, payload)
             else:
@@ -166,6 +167,7 @@ class Mesh:
                 self.strangers.heard(rejected.name, self._loop.time())
         except (msgspec.DecodeError, ValueError, RecursionError):
             self.dropped["malformed"] += 1
+        return None
 
     def _on_relayed(self, sender: bytes, payload: bytes) -> None:
         origin, target, route, packet = _decode_relayed(payload)

@@ -1,7 +1,10 @@
-"""What carries bytes between nodes. DDS is the real wire; the simulator has its own."""
+"""What carries bytes between nodes. `Wires` is the real one; the simulator has its own."""
 
 from collections.abc import Callable
 from typing import Protocol
+
+OnFrame = Callable[[bytes], str | None]
+"""Takes a frame. Returns the sender's name if it was a heartbeat whose seal was accepted."""
 
 
 class Wire(Protocol):
@@ -11,7 +14,7 @@ class Wire(Protocol):
     def mtu(self) -> int:
         """The size of frame that travels well. A larger one may pass, but is lost more often."""
 
-    def open(self, on_frame: Callable[[bytes], None]) -> None:
+    def open(self, on_frame: OnFrame) -> None:
         """Start calling `on_frame`, in the running event loop, with each frame for this node."""
 
     def broadcast(self, frame: bytes) -> None:

@@ -1,0 +1,159 @@
+"""A real node's wire, which is made of DDS, Zenoh and a connection to each router."""
+
+import asyncio
+import functools
+import logging
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from cordee.transport.engines import choose_engine, has_zenoh, wanted_wire
+from cordee.transport.network import LOOPBACK, Network, router_endpoint, stays_local
+from cordee.transport.wire import OnFrame
+from cordee.transport.wire_choice import WireChoice
+from cordee.transport.zenoh import config
+from cordee.transport.zenoh.wire import ZenohWire
+
+if TYPE_CHECKING:
+    from cordee.transport.dds.wire import DdsWire
+
+log = logging.getLogger("cordee")
+
+# The wires by rank: the lowest that reaches a node is used.
+_DDS, _ZENOH, _FIRST_ROUTER = 0, 1, 2
+_ZENOH_IDLE = 60.0
+
+
+class Wires:
+    """A `Wire` that broadcasts on all that it has, and sends on the best that reaches the node.
+
+    A node with DDS loads Zenoh only for its routers, and while `add_zenoh` says that some node has
+    nothing else.
+    """
+
+    def __init__(self, fleet: str, node: str, network: Network, timeouts: config.Timeouts) -> None:
+        self.engine = choose_engine(network)
+        self.mixes = wanted_wire(network) != "dds"
+        """Whether this node meets nodes of the other engine."""
+        self.addresses: tuple[str, ...] = ()
+        self.peers: frozenset[str] = frozenset()
+        self.dds: DdsWire | None = None
+        self._names = (fleet, node)
+        self._network = network
+        self._timeouts = timeouts
+        self._loop = asyncio.get_running_loop()
+        self._on_frame: OnFrame = lambda _: None
+        self._wires: dict[int, DdsWire | ZenohWire] = {}
+        self._choice = WireChoice()
+        self._zenoh_needed = False
+        self._idle_check: asyncio.TimerHandle | None = None
+        self._warned: set[str] = set()
+
+    @property
+    def mtu(self) -> int:
+        if self.dds is not None and len(self._wires) == 1:
+            return self.dds.mtu
+        return 30000 if stays_local(self._network) else config.MTU
+
+    @property
+    def is_local(self) -> bool:
+        return self.addresses == (LOOPBACK,)
+
+    def open(self, on_frame: OnFrame) -> None:
+        self._on_frame = on_frame
+        if self.engine == "dds":
+            from cordee.transport.dds.wire import DdsWire
+
+            self._wires[_DDS] = self.dds = DdsWire(*self._names, self._network)
+            self.dds.open(self._receiver(_DDS))
+        else:
+            self._new_zenoh(_ZENOH)
+        for rank in range(_FIRST_ROUTER, _FIRST_ROUTER + len(self._network.routers)):
+            self._new_zenoh(rank)
+
+    def _new_zenoh(self, rank: int) -> ZenohWire:
+        beside_dds = rank == _ZENOH and self.dds is not None
+        settings = (*self._names, self._network, self._timeouts)
+        wire = self._wires[rank] = ZenohWire(*settings, self._receiver(rank), beside_dds=beside_dds)
+        return wire
+
+    def move(self, addresses: tuple[str, ...], peers: frozenset[str]) -> None:
+        """Talk from these addresses, and look for nodes at `peers` too."""
+        moved, self.addresses = addresses != self.addresses, ()
+        for rank, wire in self._wires.items():
+            if rank < _FIRST_ROUTER:
+                wire.move(addresses, peers)
+            elif moved and isinstance(wire, ZenohWire):
+                wire.dial(router_endpoint(self._network.routers[rank - _FIRST_ROUTER]))
+        self.addresses, self.peers = addresses, peers
+
+    def add_zenoh(self) -> None:
+        """A node that has only Zenoh is near. Zenoh stays until none has been heard for a while."""
+        self._zenoh_needed = True
+        if _ZENOH in self._wires or not self._wires or not self.addresses:
+            return
+        if not has_zenoh():
+            self._warn("a node has only Zenoh. To meet it, run: pip install eclipse-zenoh")
+            return
+        log.info("a node has only Zenoh, so we talk on that too")
+        self._new_zenoh(_ZENOH).move(self.addresses, self.peers)
+        self._drop_zenoh_if_idle()
+
+    def _drop_zenoh_if_idle(self) -> None:
+        if self._zenoh_needed:
+            self._zenoh_needed = False
+            self._idle_check = self._loop.call_later(_ZENOH_IDLE, self._drop_zenoh_if_idle)
+        else:
+            log.info("no node needs Zenoh any more")
+            self._wires.pop(_ZENOH).close()
+
+    def _receiver(self, rank: int) -> Callable[[bytes], None]:
+        return functools.partial(self._receive, rank)
+
+    def _receive(self, rank: int, frame: bytes) -> None:
+        if len(self._wires) > 1 and self._choice.is_copy(frame, rank):
+            return
+        if (sender := self._on_frame(frame)) is not None:
+            self._choice.on_heartbeat(sender, frame, rank)
+            self._zenoh_needed |= rank == _ZENOH
+
+    def way_to(self, node: str) -> str:
+        """How frames go to that neighbour: ``dds``, ``zenoh`` or ``router``."""
+        rank = self._choice.best.get(node)
+        return self.engine if rank is None else ("dds", "zenoh", "router")[min(rank, _FIRST_ROUTER)]
+
+    def broadcast(self, frame: bytes) -> None:
+        for wire in self._wires.values():
+            wire.broadcast(frame)
+
+    def send(self, node: str, frame: bytes) -> None:
+        if (wire := self._wires.get(self._choice.best.get(node, _DDS))) is not None:
+            wire.send(node, frame)
+
+    def forget(self, node: str) -> None:
+        for wire in self._wires.values():
+            wire.forget(node)
+
+    def publish_open(
+        self, partition: str, key: str, json: str, history: int, reliable: bool
+    ) -> None:
+        """Write a sample in the clear, for any DDS program."""
+        if self.dds is not None:
+            self.dds.publish_open(partition, key, json, history, reliable)
+        else:
+            self._warn("this node has no DDS, so only the fleet gets samples with sealed=False.")
+
+    def _warn(self, text: str) -> None:
+        if text not in self._warned:
+            self._warned.add(text)
+            log.warning("%s", text)
+
+    def poll(self, *, eager: bool) -> None:
+        if self.dds is not None:
+            self.dds.poll(eager=eager)
+
+    def close(self) -> None:
+        if self._idle_check is not None:
+            self._idle_check.cancel()
+        wires, self._wires = self._wires, {}
+        for wire in wires.values():
+            wire.close()
