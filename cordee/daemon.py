@@ -18,6 +18,7 @@ from cordee.planning.execution.journal import RobotJournal
 from cordee.planning.execution.map_sync import MapSync
 from cordee.planning.execution.notice_sync import NoticeSync
 from cordee.planning.site.map import SiteMap
+from cordee.platforms import refuse_daemon_on_windows
 from cordee.robots.action_layer import RobotActionLayer
 from cordee.robots.assembly import open_action_layer
 from cordee.robots.config import RobotSetup
@@ -28,6 +29,7 @@ from cordee.world_files import load_world
 @contextlib.asynccontextmanager
 async def run_daemon(fleet: Fleet, setup: RobotSetup) -> AsyncIterator[Node]:
     """Run one robot while the block lasts. On entry it is ready for missions."""
+    refuse_daemon_on_windows()
     info = {"role": "robot", "type": setup.config.type}
     gateway = setup.config.gateway and setup.config.gateway.at(fleet.folder)
     node = fleet.node(setup.name, state_dir=fleet.state_dir, info=info, gateway=gateway)

@@ -1,6 +1,7 @@
 """Libraries that a plain install lacks, and the command that brings each."""
 
 import importlib.util
+import platform
 import shlex
 import sys
 
@@ -10,6 +11,14 @@ _EXTRAS = {
     "arms": ("coal", "daqp", "ompl", "pink", "pinocchio", "ruckig"),
     "navigation": ("PIL",),
     "sim": ("matplotlib", "mujoco"),
+}
+# The packages that an extra leaves out on some platforms.
+_NOT_EVERYWHERE = {
+    "mujoco": "mujoco",
+    "ompl": "ompl",
+    "pink": "pin-pink",
+    "pinocchio": "pin",
+    "ruckig": "ruckig",
 }
 
 
@@ -22,4 +31,12 @@ def require(*modules: str) -> None:
             raise CordeeError(
                 f"this needs {module}, which is not installed. In Cordee's checkout, run: "
                 f'{shlex.quote(sys.executable)} -m pip install ".[{extra}]"'
+                + _without_a_wheel(module)
             )
+
+
+def _without_a_wheel(module: str) -> str:
+    all_have_wheels = sys.platform == "linux" and platform.machine() == "x86_64"
+    if module not in _NOT_EVERYWHERE or (all_have_wheels and sys.version_info < (3, 14)):
+        return ""
+    return f"\nThat leaves {_NOT_EVERYWHERE[module]} out where it has no wheel; then build it."

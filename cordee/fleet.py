@@ -23,7 +23,7 @@ _LONGEST_NAME = 48
 class PlanningSettings(msgspec.Struct, frozen=True):
     """The ``[planning]`` table."""
 
-    planner: Literal["auto", "fast-downward", "pyperplan"] = "auto"
+    planner: Literal["auto", "fast-downward", "kairos", "pyperplan"] = "auto"
     time_limit: Annotated[float, msgspec.Meta(gt=0, le=86400)] = 60.0
     slack: Annotated[float, msgspec.Meta(ge=0)] = 0.25
     reserve: Annotated[float, msgspec.Meta(ge=0, le=1)] = 0.0

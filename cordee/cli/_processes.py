@@ -15,6 +15,7 @@ from collections.abc import AsyncIterator, Callable, Iterable
 
 from cordee.errors import CordeeError, InputError
 from cordee.fleet import Fleet
+from cordee.platforms import kill_process_group
 
 _TIME_TO_START = 60.0
 _TIME_TO_STOP = 4.0
@@ -36,7 +37,7 @@ def stop_with_parent() -> None:
             pass
         os.kill(os.getpid(), signal.SIGTERM)
         time.sleep(_TIME_TO_STOP)
-        os.killpg(os.getpid(), signal.SIGKILL)
+        kill_process_group(os.getpid())
 
     threading.Thread(target=watch, daemon=True).start()
 
@@ -73,7 +74,7 @@ class DaemonProcesses:
                 raise kind(f"{name} did not start.")
 
     def kill(self, name: str) -> None:
-        os.killpg(self._processes[name].pid, signal.SIGKILL)
+        kill_process_group(self._processes[name].pid)
 
     async def ended(self) -> None:
         """Return when no daemon is left."""
@@ -116,8 +117,7 @@ class DaemonProcesses:
         finally:
             for name, watcher in zip(self._processes, self._watchers, strict=True):
                 if not watcher.done():
-                    with contextlib.suppress(ProcessLookupError):
-                        os.killpg(self._processes[name].pid, signal.SIGKILL)
+                    self.kill(name)
         if self._watchers:
             await asyncio.wait(self._watchers, timeout=1)
 

@@ -5,6 +5,7 @@ import contextlib
 import logging
 import os
 import signal
+import sys
 from collections.abc import Coroutine, Iterator
 from typing import Any, TypeVar
 
@@ -27,9 +28,11 @@ def leaving_quietly() -> Iterator[None]:
 def run(main: Coroutine[Any, Any, T]) -> T:
     """A signal cancels `main`, and then raises KeyboardInterrupt. A slow clean-up is cut short."""
     signals = [signal.SIGINT, signal.SIGTERM]
-    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+    if sys.platform == "win32":
+        signals.append(signal.SIGBREAK)
+    elif signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
         signals.append(signal.SIGHUP)
-    with asyncio.Runner() as runner:
+    with asyncio.Runner() as runner, contextlib.ExitStack() as handlers:
         loop = runner.get_loop()
         task = loop.create_task(main)
         interrupted = False
@@ -42,7 +45,11 @@ def run(main: Coroutine[Any, Any, T]) -> T:
                 loop.call_later(_TIME_TO_CLEAN_UP, os._exit, INTERRUPTED)
 
         for number in signals:
-            loop.add_signal_handler(number, interrupt)
+            if sys.platform == "win32":
+                before = signal.signal(number, lambda *_: loop.call_soon_threadsafe(interrupt))
+                handlers.callback(signal.signal, number, before)
+            else:
+                loop.add_signal_handler(number, interrupt)
         try:
             return loop.run_until_complete(task)
         except asyncio.CancelledError:

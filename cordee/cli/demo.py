@@ -29,6 +29,7 @@ from cordee.fleet import Fleet
 from cordee.node import Node
 from cordee.planning.client.missions import MissionClient
 from cordee.planning.execution.record import MissionRecord
+from cordee.platforms import refuse_daemon_on_windows
 
 _POLL_INTERVAL = 0.05
 _NAMES = [name for name in example_names() if not script_of(name).server]
@@ -40,6 +41,7 @@ _NAMES = [name for name in example_names() if not script_of(name).server]
 @json_option
 def command(name: str, console: bool, as_json: bool) -> None:
     """Start an example fleet on this machine, run its mission, and stop it."""
+    refuse_daemon_on_windows()
     example = example_named(name)
     script = script_of(example)
     if script.server:

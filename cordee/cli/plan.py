@@ -96,7 +96,7 @@ def _write(pddl: Pddl, folder: Path) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         for name, text in texts.items():
-            (folder / name).write_text(text)
+            (folder / name).write_text(text, "utf-8")
     except OSError as error:
         raise InputError(f"cannot write here ({error.strerror}).", folder) from None
 

@@ -12,6 +12,7 @@ from cordee.cli._running import leaving_quietly, run
 from cordee.cli._starting import starting
 from cordee.fleet import Fleet
 from cordee.logs import JsonFormatter
+from cordee.platforms import refuse_daemon_on_windows
 
 
 @click.command("robot")
@@ -25,6 +26,7 @@ from cordee.logs import JsonFormatter
 )
 def command(name: str, crew: bool, log: str) -> None:
     """Run one robot's daemon, until Ctrl-C."""
+    refuse_daemon_on_windows()
     with contextlib.suppress(KeyboardInterrupt):
         if crew:
             stop_with_parent()

@@ -5,6 +5,7 @@ import getpass
 import click
 
 from cordee.fleet import Fleet
+from cordee.platforms import refuse_daemon_on_windows
 from cordee.service.systemd import unit
 
 
@@ -14,6 +15,7 @@ from cordee.service.systemd import unit
 @click.option("--user", is_flag=True, help="Write a unit for systemctl --user.")
 def command(name: str, run_as: str | None, user: bool) -> None:
     """Print a systemd unit that runs one robot from this folder."""
+    refuse_daemon_on_windows()
     if user and run_as:
         raise click.UsageError("a unit for systemctl --user cannot run as another user.")
     fleet = Fleet.load()

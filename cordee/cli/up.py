@@ -9,6 +9,7 @@ from cordee.cli._running import run
 from cordee.cli._starting import starting
 from cordee.errors import CordeeError, InputError
 from cordee.fleet import Fleet
+from cordee.platforms import refuse_daemon_on_windows
 
 
 @click.command("up")
@@ -18,6 +19,7 @@ def command(robots: tuple[str, ...]) -> None:
 
     Name those that are to run here, if others run on other machines.
     """
+    refuse_daemon_on_windows()
     with contextlib.suppress(KeyboardInterrupt), contextlib.ExitStack() as start:
         fleet = Fleet.load()
         start.enter_context(starting(fleet))

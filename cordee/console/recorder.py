@@ -77,7 +77,7 @@ def _commit(descriptor: int, start: int, batch: bytes, ending: bytes) -> None:
     except OSError:
         os.ftruncate(descriptor, start)
         raise
-    os.fdatasync(descriptor)
+    getattr(os, "fdatasync", os.fsync)(descriptor)
     if start:
         _put(descriptor, start - len(_ENDING), _SKIP_ENDING)
 
@@ -90,9 +90,10 @@ def _commit_index(descriptor: int, start: int, last: bytes) -> None:
 
 
 def _put(descriptor: int, offset: int, data: bytes) -> None:
+    os.lseek(descriptor, offset, os.SEEK_SET)
     done = 0
     while done < len(data):
-        done += os.pwrite(descriptor, memoryview(data)[done:], offset + done)
+        done += os.write(descriptor, memoryview(data)[done:])
 
 
 class Recorder:
@@ -178,7 +179,9 @@ class Recorder:
 
 def _create(path: Path) -> int:
     try:
-        return os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666)
+        return os.open(
+            path, os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0), 0o666
+        )
     except FileExistsError:
         raise InputError("it exists already, and a recording replaces nothing.", path) from None
     except OSError as error:

@@ -62,7 +62,13 @@ class Listener:
 
     def start(self, serve: Serve, refuse: Refuse | None, tls: ssl.SSLContext | None) -> None:
         self._serve, self._refuse, self._tls = serve, refuse, tls
-        self._listen()
+        try:
+            self._listen()
+        except NotImplementedError:
+            self._socket.close()
+            raise CordeeError(
+                "a gateway does not run on this event loop. On Windows, start it with cordee.run."
+            ) from None
 
     def _listen(self) -> None:
         if self._socket.fileno() >= 0:

@@ -6,7 +6,6 @@ So no event loop waits for the solver, and no solver outlives its caller.
 import asyncio
 import contextlib
 import os
-import signal
 import sys
 from asyncio.subprocess import PIPE, Process
 from collections.abc import Sequence
@@ -15,6 +14,7 @@ import msgspec
 
 from cordee.planning.mission.plan import Choice
 from cordee.planning.mission.problem import MustWait, NoPlan, Problem
+from cordee.platforms import kill_process_group
 
 _EXIT_TIMEOUT = 1.0
 
@@ -82,6 +82,7 @@ async def _end(worker: Process) -> None:
         with contextlib.suppress(TimeoutError):
             await asyncio.wait_for(worker.wait(), _EXIT_TIMEOUT)
     finally:
-        with contextlib.suppress(ProcessLookupError):
-            os.killpg(worker.pid, signal.SIGKILL)
+        # Windows finds the children by their living parent, and reuses a dead one's id.
+        if sys.platform != "win32" or worker.returncode is None:
+            kill_process_group(worker.pid)
     await worker.wait()

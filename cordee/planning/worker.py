@@ -19,13 +19,15 @@ import msgspec
 
 from cordee.planning.mission.problem import MustWait, NoPlan, Problem
 from cordee.planning.process import Answer
+from cordee.platforms import kill_process_group
 
 _NICENESS = 5
 
 
 def main() -> None:
     """Answer the problem on standard input."""
-    os.nice(_NICENESS)
+    if sys.platform != "win32":
+        os.nice(_NICENESS)
     line = sys.stdin.buffer.readline()
     if not line.endswith(b"\n"):
         return
@@ -56,9 +58,10 @@ def _answer(problem: Problem, scratch: Path) -> Answer:
 def _end_with_parent(scratch: Path) -> None:
     while os.read(sys.stdin.fileno(), 4096):
         pass
-    os.killpg(os.getpid(), signal.SIGTERM)
+    if sys.platform != "win32":
+        os.killpg(os.getpid(), signal.SIGTERM)
     shutil.rmtree(scratch, ignore_errors=True)
-    os.killpg(os.getpid(), signal.SIGKILL)
+    kill_process_group(os.getpid())
 
 
 if __name__ == "__main__":

@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import fcntl
 import os
 import sqlite3
 import threading
@@ -12,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from cordee.errors import CordeeError, NameTaken
+from cordee.platforms import lock_file
 
 Statement = tuple[str, Sequence[Any]]
 Query = Callable[[str], list[tuple[Any, ...]]]
@@ -194,7 +194,7 @@ def _claim(path: Path) -> int:
     except OSError as error:
         raise CordeeError(f"{path}: cannot keep state here ({error.strerror}).") from None
     try:
-        fcntl.flock(claim, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        lock_file(claim)
     except BlockingIOError:
         os.close(claim)
         raise NameTaken(

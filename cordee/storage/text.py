@@ -7,6 +7,7 @@ import os
 import re
 import select
 import stat
+import sys
 import time
 import unicodedata
 
@@ -17,6 +18,7 @@ PIPE_TIMEOUT = 5.0
 
 _log = logging.getLogger("cordee")
 _GUESS = "windows-1252"
+_NO_WAIT = getattr(os, "O_NONBLOCK", 0)
 
 # UTF-32's little-endian mark starts with UTF-16's, so it goes first.
 _MARKS = (
@@ -34,14 +36,14 @@ def read_bytes(path: str | os.PathLike[str], limit: int = DEFAULT_LIMIT) -> byte
         raise InputError(f"{os.fspath(path)!r:.200} cannot be the name of a file.")
     try:
         # Without O_NONBLOCK, opening a pipe that nobody writes to would wait for ever.
-        with open(path, "rb", opener=lambda name, how: os.open(name, how | os.O_NONBLOCK)) as file:
+        with open(path, "rb", opener=lambda name, how: os.open(name, how | _NO_WAIT)) as file:
             regular = stat.S_ISREG(os.fstat(file.fileno()).st_mode)
             data = file.read(limit + 1) if regular else _drain(file.fileno(), limit + 1, path)
     except FileNotFoundError:
         raise InputError("there is no such file.", path) from None
-    except IsADirectoryError:
-        raise InputError("this is a folder, not a file.", path) from None
     except OSError as error:
+        if os.path.isdir(path):
+            raise InputError("this is a folder, not a file.", path) from None
         raise InputError(f"cannot be read ({error.strerror}).", path) from None
     if len(data) > limit:
         raise InputError(f"the file is larger than the limit of {limit:,} bytes.", path)
@@ -49,6 +51,8 @@ def read_bytes(path: str | os.PathLike[str], limit: int = DEFAULT_LIMIT) -> byte
 
 
 def _drain(descriptor: int, most: int, path: str | os.PathLike[str]) -> bytes:
+    if sys.platform == "win32":
+        raise InputError("this is a pipe or a device, which is not read on Windows.", path)
     data, deadline, readable = bytearray(), time.monotonic() + PIPE_TIMEOUT, select.poll()
     readable.register(descriptor, select.POLLIN)
     while len(data) < most:

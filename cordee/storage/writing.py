@@ -1,6 +1,7 @@
 """Small files that must never be seen, or left, half written."""
 
 import os
+import sys
 from pathlib import Path
 
 
@@ -29,6 +30,8 @@ def write_whole(path: Path, data: bytes, *, replace: bool = True, private: bool 
 
 
 def _sync(folder: Path) -> None:
+    if sys.platform == "win32":
+        return
     descriptor = os.open(folder, os.O_RDONLY)
     try:
         os.fsync(descriptor)

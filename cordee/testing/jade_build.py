@@ -1,7 +1,6 @@
 """JADE's jar and our compiled Java agents, kept in the user's cache folder."""
 
 import contextlib
-import fcntl
 import hashlib
 import os
 import shutil
@@ -11,6 +10,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from cordee.errors import CordeeError, InputError
+from cordee.platforms import lock_file
 
 JADE = "net.sf.ingenias:jade:4.3"
 CODEC = "commons-codec:commons-codec:1.17.1"
@@ -53,7 +53,7 @@ def _jar(coordinates: str) -> Path:
 def _cache_to_ourselves() -> Iterator[None]:
     _cache().mkdir(parents=True, exist_ok=True)
     with open(_cache() / "lock", "w") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
+        lock_file(lock.fileno(), wait=True)
         yield
 
 

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 T = TypeVar("T")
 
 _AWAKE = 0.0005
+_give_way = getattr(os, "sched_yield", lambda: time.sleep(0))
 
 
 class _AttentiveSelector(selectors.DefaultSelector):
@@ -28,7 +29,7 @@ class _AttentiveSelector(selectors.DefaultSelector):
         while self._lively and time.monotonic() < until:
             if events := super().select(0):
                 return events
-            os.sched_yield()
+            _give_way()
         if self._lively and timeout is not None:
             timeout -= _AWAKE
         events = super().select(timeout)

@@ -83,7 +83,7 @@ def test_each_difference_between_machines_is_named(net, lab):
     walled.firewall("udp dport 11650-11679")
     ready(*started)
     assert "already running" in run(laptop, lab, "robot", "scout").stderr
-    no_planner = "sys.modules.update(pyperplan=None, up_fast_downward=None)"
+    no_planner = "sys.modules.update(kairos=None, pyperplan=None, up_fast_downward=None)"
     found = findings(laptop, lab, prelude=no_planner)
     assert found.keys() == {
         ("name", "scout"),

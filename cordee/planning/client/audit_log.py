@@ -1,11 +1,11 @@
 """The log of operator actions: a line of JSON for each in the fleet folder, and a topic."""
 
 import contextlib
-import fcntl
 import getpass
 import logging
 import os
 import socket
+import sys
 import time
 from collections.abc import AsyncIterator
 from datetime import UTC, datetime
@@ -17,6 +17,7 @@ import msgspec
 from cordee.errors import CordeeError, InputError
 from cordee.fleet import Fleet
 from cordee.planning.execution.record import MissionRecord
+from cordee.platforms import lock_file
 
 if TYPE_CHECKING:
     from cordee.node import Node
@@ -60,8 +61,8 @@ def log_file(fleet: Fleet) -> Path:
 def operator_name() -> str:
     try:
         user = getpass.getuser()
-    except (KeyError, OSError):
-        user = str(os.getuid())
+    except (ImportError, KeyError, OSError):
+        user = "unknown" if sys.platform == "win32" else str(os.getuid())
     return f"{user}@{socket.gethostname()}"
 
 
@@ -142,7 +143,8 @@ def _append(path: Path, entry: Action) -> None:
         path.parent.mkdir(exist_ok=True)
         with open(path, "a+b", buffering=0) as file:
             size = file.seek(0, os.SEEK_END)
-            torn = size and os.pread(file.fileno(), 1, size - 1) != b"\n"
+            file.seek(max(0, size - 1))
+            torn = size and file.read(1) != b"\n"
             file.write(b"\n" * torn + msgspec.json.encode(entry) + b"\n")
             if file.tell() >= _LARGEST:
                 _retire(file, path)
@@ -152,7 +154,14 @@ def _append(path: Path, entry: Action) -> None:
 
 def _retire(file: IO[bytes], path: Path) -> None:
     """A full log takes the place of the one before. Of several writers only one moves it."""
+    if sys.platform == "win32":
+        # Windows moves no file that is open, here or in another writer.
+        file.close()
+        with contextlib.suppress(PermissionError, FileNotFoundError):
+            if path.stat().st_size >= _LARGEST:
+                path.replace(_older(path))
+        return
     with contextlib.suppress(BlockingIOError, FileNotFoundError):
-        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        lock_file(file.fileno())
         if os.path.samestat(os.fstat(file.fileno()), path.stat()):
             path.replace(_older(path))

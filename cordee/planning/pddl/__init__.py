@@ -4,7 +4,7 @@
 - `domain`: the fixed actions, for driving and docking.
 - `actions`: the actions for each job.
 - `encoder`: builds the whole task from the map, the robots and the jobs.
-- `solver`: runs Fast Downward, pyperplan or another planner.
+- `solver`: runs Fast Downward, Kairos, pyperplan or another planner.
 - `relaxation`: tries an allocation's encodings, from the strictest to the loosest.
 - `incremental`: solves a large task some jobs at a time.
 - `custom`: reads a user's own domain and problem.

@@ -4,11 +4,12 @@ The calls block, and belong in the worker, whose process group the planner share
 """
 
 import contextlib
+import importlib.metadata
 import importlib.util
 import math
 import os
+import platform
 import re
-import resource
 import shutil
 import signal
 import subprocess
@@ -32,7 +33,15 @@ _GREEDY = "lazy_greedy([hff, hlm], preferred=[hff, hlm])"
 _NO_INVARIANTS = ("--invariant-generation-max-candidates", "0")
 _MAX_ASTAR_GOALS = 10
 _UNSOLVABLE = (10, 11, 12)
-_MODULES = {"fast-downward": "up_fast_downward", "pyperplan": "pyperplan"}
+# The module and the package of each planner.
+_PLANNERS = {
+    "fast-downward": ("up_fast_downward", "up-fast-downward"),
+    "kairos": ("kairos", "kairos-planner"),
+    "pyperplan": ("pyperplan", "pyperplan"),
+}
+# Improving a plan, or searching on several threads, would make the answer depend on the load.
+_KAIROS_OPTIONS = ("--no-anytime", "--threads", "1", "--timeout", "86400", "--output", "plan")
+_KAIROS_FINDS_NONE = (10, 14)
 _FILES = ("domain.pddl", "problem.pddl")
 # Some planners cannot be told where to write, and choose this name.
 _SOLUTION = "problem.pddl.soln"
@@ -44,7 +53,7 @@ class Unsolvable(NoPlan):
 
 
 class Solver:
-    """Runs the configured PDDL planner: Fast Downward, pyperplan or a command line.
+    """Runs the configured PDDL planner: Fast Downward, Kairos, pyperplan or a command line.
 
     `name` is the setting ``planner``. The planner's files go under `scratch`. `command` must come
     from this machine's own files, and never from a mission's brief.
@@ -55,7 +64,7 @@ class Solver:
         self._command = command if name == "auto" else ()
         if self._command:
             name = f"the planner {Path(command[0]).name}"
-        self.name = name if name != "auto" else "fast-downward" if _driver() else "pyperplan"
+        self.name = name if name != "auto" else _installed_planner()
 
     def solve(self, task: Task, seconds: float, guided: bool = False) -> list[Action]:
         """Find a plan with at most about `seconds` of processor time.
@@ -64,7 +73,7 @@ class Solver:
         """
         if task.goal <= task.initial:
             return []
-        costs = self.name == "fast-downward"
+        costs = self.name in ("fast-downward", "kairos")
         texts = task.domain_text(costs), task.problem_text(costs, complete=False)
         plan = self.search(*texts, len(task.goal - task.initial), seconds, guided)
         try:
@@ -83,14 +92,16 @@ class Solver:
         `goals` is the number of goal facts, by which the search algorithm is chosen.
         """
         folder = Path(tempfile.mkdtemp(dir=self._scratch))
-        (folder / "domain.pddl").write_text(domain)
-        (folder / "problem.pddl").write_text(problem)
+        (folder / "domain.pddl").write_text(domain, "utf-8")
+        (folder / "problem.pddl").write_text(problem, "utf-8")
         if self._command:
             return _by_command(self.name, self._command, folder, seconds)
         if missing := missing_planner(self.name, ()):
             raise NoPlan("{} Run: {}".format(*missing))
         if self.name == "pyperplan":
             return _pyperplan(folder, seconds)
+        if self.name == "kairos":
+            return _kairos(folder, seconds)
         search = _SEARCH.format(_WEIGHTED_ASTAR if goals <= _MAX_ASTAR_GOALS else _GREEDY)
         return _fast_downward(folder, search, seconds, guided)
 
@@ -100,11 +111,31 @@ def missing_planner(name: str, command: Sequence[str]) -> tuple[str, str] | None
     if command and name == "auto":
         remedy = "Install it, or mend command under [planning] in fleet.toml."
         return None if shutil.which(command[0]) else (f"There is no planner {command[0]}.", remedy)
-    modules = [module for each, module in _MODULES.items() if name in (each, "auto")]
-    if any(map(importlib.util.find_spec, modules)):
+    module, package = _PLANNERS[_installed_planner() if name == "auto" else name]
+    if _kairos_program() if module == "kairos" else importlib.util.find_spec(module):
         return None
-    remedy = f"pip install {modules[-1].replace('_', '-')}"
-    return f'No planner is installed for planner = "{name}".', remedy
+    return f'No planner is installed for planner = "{name}".', f"pip install {package}"
+
+
+def _installed_planner() -> str:
+    """The best planner that is installed, or else the one that a plain install brings here."""
+    if _driver():
+        return "fast-downward"
+    if _kairos_program():
+        return "kairos"
+    if importlib.util.find_spec("pyperplan"):
+        return "pyperplan"
+    machine = platform.machine() if sys.platform == "linux" else "x86_64"
+    return {"x86_64": "fast-downward", "aarch64": "kairos"}.get(machine, "pyperplan")
+
+
+def _kairos_program() -> Path | None:
+    """The path of the program in Kairos's wheel, which need not be on the PATH."""
+    try:
+        files = importlib.util.find_spec("kairos") and importlib.metadata.files("kairos-planner")
+    except importlib.metadata.PackageNotFoundError:
+        return None
+    return next((Path(file.locate()) for file in files or () if file.name == "kairos"), None)
 
 
 def _driver() -> Path | None:
@@ -137,6 +168,15 @@ def _fast_downward(folder: Path, search: str, seconds: float, guided: bool) -> s
     return (folder / "plan").read_text()
 
 
+def _kairos(folder: Path, seconds: float) -> str:
+    ended = _run(folder, [str(_kairos_program()), *_FILES, *_KAIROS_OPTIONS], seconds)
+    if ended.returncode in _KAIROS_FINDS_NONE:
+        raise Unsolvable
+    if ended.returncode != 0:
+        raise _crash("Kairos", ended)
+    return _actions_in(folder / "plan")
+
+
 def _pyperplan(folder: Path, seconds: float) -> str:
     search = ("-m", "pyperplan", "-H", "hff", "-s", "gbf")
     ended = _run(folder, [sys.executable, *search, *_FILES], seconds)
@@ -147,10 +187,7 @@ def _pyperplan(folder: Path, seconds: float) -> str:
 
 
 def _by_command(name: str, command: Sequence[str], folder: Path, seconds: float) -> str:
-    """Run a user's planner by its command line, and return the plan.
-
-    Of each line of the plan only the action is kept, since planners add times and costs.
-    """
+    """Run a user's planner by its command line, and return the plan."""
     files = dict(zip(("{domain}", "{problem}", "{plan}"), (*_FILES, _SOLUTION), strict=True))
     pattern = "|".join(map(re.escape, files))
     words = [re.sub(pattern, lambda m: str(folder / files[m[0]]), word) for word in command]
@@ -163,6 +200,11 @@ def _by_command(name: str, command: Sequence[str], folder: Path, seconds: float)
         raise _crash(name, ended) if ended.returncode else Unsolvable()
     if solution.stat().st_size > _MAX_PLAN:
         raise NoPlan(f"{name} gave a plan of more than {_MAX_PLAN >> 20} MB.")
+    return _actions_in(solution)
+
+
+def _actions_in(solution: Path) -> str:
+    """Of each line of a plan only the action is kept, since planners add times and costs."""
     lines = solution.read_text("utf-8", errors="replace").splitlines()
     return "\n".join(re.findall(r"\([^()]*\)", "\n".join(line.split(";")[0] for line in lines)))
 
@@ -192,7 +234,9 @@ def _run(
         ) as process,
     ):
         try:
-            if hasattr(resource, "prlimit"):
+            if sys.platform == "linux":
+                import resource
+
                 # It may have ended already, or have inherited a lower limit.
                 with contextlib.suppress(ProcessLookupError, PermissionError):
                     resource.prlimit(process.pid, resource.RLIMIT_CPU, (limit, limit))
@@ -205,7 +249,7 @@ def _run(
             raise _too_slow(seconds) from None
         finally:
             process.kill()
-    if process.returncode == -signal.SIGKILL:
+    if sys.platform != "win32" and process.returncode == -signal.SIGKILL:
         raise _too_slow(seconds)
     return subprocess.CompletedProcess(command, process.returncode, *output)
 

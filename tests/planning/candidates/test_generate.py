@@ -67,8 +67,16 @@ def test_every_order_that_the_partial_order_allows_reaches_the_goals(lab):
         assert valid(choice, "".join(lines[number] for number in done))
 
 
-def test_pyperplan_stands_in_where_fast_downward_is_missing(lab, monkeypatch, tmp_path):
+def test_kairos_stands_in_where_fast_downward_is_missing(lab, monkeypatch, tmp_path):
     monkeypatch.setattr(solver, "_driver", lambda: None)
+    assert solver.Solver("auto", tmp_path).name == "kairos"
+    assert valid(make_choice(lab.problem(), tmp_path))
+    assert list(tmp_path.glob("*/plan")) and not list(tmp_path.glob("*/output.sas"))
+
+
+def test_pyperplan_stands_in_where_both_are_missing(lab, monkeypatch, tmp_path):
+    monkeypatch.setattr(solver, "_driver", lambda: None)
+    monkeypatch.setattr(solver, "_kairos_program", lambda: None)
     choice = make_choice(lab.problem(), tmp_path)
     assert list(tmp_path.glob("*/problem.pddl.soln"))
     assert valid(choice)

@@ -39,7 +39,7 @@ def test_another_robot_first_brings_about_what_a_capability_requires():
     assert valid(choice)
 
 
-@pytest.mark.parametrize("planner", ["fast-downward", "pyperplan"])
+@pytest.mark.parametrize("planner", ["fast-downward", "kairos", "pyperplan"])
 def test_what_a_step_undoes_is_done_again_also_after_a_replan(planner):
     goals = [{"do": "drill", "at": "b"}] * 2
     facts = {"facts": ["Workshop A", "clean b"]}
