@@ -27,12 +27,13 @@ def command(hosts: tuple[str, ...], as_json: bool) -> None:
     """
     fleet = Fleet.load()
     findings, met = list(diagnosis.on_this_machine(fleet)), []
-    if not any(each.cause in ("interface", "key") for each in findings):
+    if not any(each.cause in ("interface", "key", "wire") for each in findings):
         model, site = load_world(fleet)
         own = stamp_of(model)
         stores = {
             n: found for n in fleet.robot_files() if (found := identity_of(state_file(fleet, n)))
         }
+        note(diagnosis.describe_wire(fleet))
         note("Listening. This takes longer while a robot is missing.")
         seen = run(probe_network(fleet, hosts))
         heard = list(diagnosis.on_the_network(fleet, seen, own, stores))

@@ -91,7 +91,7 @@ class Mdns(Browser):
         addresses: tuple[str, ...],
         domain: int,
         proofs: Callable[[str], list[str]],
-        engine: str = "dds",
+        engines: Collection[str] = ("dds",),
     ) -> None:
         super().__init__(addresses)
         self._fleet = fleet
@@ -109,7 +109,7 @@ class Mdns(Browser):
                 "node": node,
                 "release": __version__,
                 "domain": str(domain),
-                "wire": engine,
+                "wires": ",".join(engines),
                 "addresses": ",".join(addresses),
                 "proof": ",".join(proofs(f"{node} {','.join(addresses)}")),
             },

@@ -151,7 +151,7 @@ class Roaming:
         log.info("talking from %s", ", ".join(addresses))
         self._heartbeats.hurry()
         self._on_moved()
-        if self._wire.mixes:
+        if "zenoh" in self._wire.engines:
             self._beacon.move(addresses, self._wire.peers)
 
     async def _announce(self) -> None:
@@ -161,7 +161,9 @@ class Roaming:
 
             await self._close_mdns()
             domain, proofs = self._network.domain, self._sealer.proofs
-            self._mdns = Mdns(*self._names, self._wire.addresses, domain, proofs, self._wire.engine)
+            self._mdns = Mdns(
+                *self._names, self._wire.addresses, domain, proofs, self._wire.engines
+            )
             await self._mdns.start()
             self._announced = wanted
 

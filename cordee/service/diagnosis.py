@@ -1,19 +1,20 @@
 """The usual reasons why robots do not see each other, each with its remedy."""
 
-import socket
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import msgspec
 
-from cordee.errors import InputError
+from cordee.errors import CordeeError, InputError
 from cordee.fleet import Fleet
 from cordee.planning.names import listing
 from cordee.planning.pddl import solver
 from cordee.service.probe import Announcement, Probe, ProbeResults
 from cordee.service.stamp import STAMP, Stamp
+from cordee.transport.engines import usable_engines, wanted_wire, why_no_dds
 from cordee.transport.keys import is_private
-from cordee.transport.network import check_interfaces, is_loopback
+from cordee.transport.network import check_interfaces, interface_names, is_loopback, name_of
+from cordee.transport.ports import Ports
 
 _SAME_KEY = "Copy fleet.key from one machine to all the others."
 _SAME_RELEASE = "Install the same release of Cordee on every machine."
@@ -34,6 +35,10 @@ def on_this_machine(fleet: Fleet) -> Iterator[Finding]:
     except InputError as error:
         yield Finding("interface", error.cause, "Mend interfaces in fleet.toml.")
     try:
+        usable_engines(fleet.network)
+    except CordeeError as error:
+        yield Finding("wire", str(error), "Install Cordee again, or mend wire under [network].")
+    try:
         fleet.check_key()
         if not is_private(fleet.key_file):
             yield Finding("key-file", "Other users can read fleet.key.", "chmod 600 fleet.key")
@@ -41,6 +46,16 @@ def on_this_machine(fleet: Fleet) -> Iterator[Finding]:
         yield Finding("key", str(error), _SAME_KEY)
     if missing := solver.missing_planner(fleet.planning.planner, fleet.planner_command):
         yield Finding("planner", *missing)
+
+
+def describe_wire(fleet: Fleet) -> str:
+    """What carries this machine's frames, and why, as a sentence."""
+    engines = usable_engines(fleet.network)
+    if engines[0] == "zenoh":
+        why = "that is chosen" if wanted_wire(fleet.network) == "zenoh" else why_no_dds()
+        return f"This machine talks over Zenoh, since {why}."
+    mixed = ", and over Zenoh to nodes without it" if "zenoh" in engines else " only"
+    return f"This machine talks over DDS{mixed}."
 
 
 def on_the_network(
@@ -53,6 +68,9 @@ def on_the_network(
             f"{listing(fleet.network.interfaces)} is down or has no IPv4 address.",
             f"Bring it up, or name another in fleet.toml. This machine has {_interfaces()}.",
         )
+    for router, why in seen.lost_routers.items():
+        remedy = "On that machine run cordee router 0.0.0.0:PORT, and let in that TCP port."
+        yield Finding("router", f"{router} cannot be reached: {why}.", remedy)
     missing = fleet.robot_files().keys() - seen.met.nodes.keys()
     for told in seen.announced:
         ours = told.fleet == fleet.name and told.node not in seen.met.nodes
@@ -79,7 +97,9 @@ def unexplained(fleet: Fleet, seen: ProbeResults) -> Iterator[Finding]:
     """For when nothing else was found."""
     if missing := sorted(fleet.robot_files().keys() - seen.met.nodes.keys()):
         remedy = "Start it with cordee robot NAME. If it runs on another machine, "
-        if _on_loopback(seen):
+        if fleet.network.routers:
+            remedy += "run cordee doctor there: it must name the same router."
+        elif _on_loopback(seen):
             remedy += f"name an interface under [network] in fleet.toml: {_interfaces()}."
         elif seen.probes:
             remedy += "run cordee doctor there: it may be on another interface."
@@ -102,9 +122,19 @@ def _why_apart(fleet: Fleet, told: Announcement, own: Stamp) -> Finding:
         return Finding("key", f"{who} has another key.", _SAME_KEY)
     if told.release != own.release:
         return Finding("version", f"{who} runs {told.release}, not {own.release}.", _SAME_RELEASE)
-    return Finding(
-        "firewall", f"{who} announces itself, but DDS does not get through.", _open(fleet)
-    )
+    ours = usable_engines(fleet.network)
+    if not (shared := [engine for engine in ours if engine in told.engines]):
+        return Finding(
+            "wire",
+            f"{who} has only {_named(told.engines[0])}, and this machine only {_named(ours[0])}.",
+            'On the one with DDS, install the latest Cordee, and leave wire at "auto".',
+        )
+    problem = f"{who} announces itself, but {_named(shared[0])} does not get through."
+    return Finding("firewall", problem, _open(fleet))
+
+
+def _named(engine: str) -> str:
+    return {"dds": "DDS", "zenoh": "Zenoh"}.get(engine, engine)
 
 
 def _differences(seen: ProbeResults, own: Stamp, stores: Mapping[str, str]) -> Iterator[Finding]:
@@ -142,7 +172,7 @@ def _on_the_way(fleet: Fleet, seen: ProbeResults, probe: Probe) -> Iterator[Find
         remedy = f"Check its address and its link. If it answers ping: {_open(fleet)}"
         yield Finding("unreachable", f"{host} cannot be reached.", remedy)
     elif probe.spare_port == "silent":
-        yield Finding("firewall", f"Packets to the DDS ports of {host} vanish.", _open(fleet))
+        yield Finding("firewall", f"Packets to the fleet's ports of {host} vanish.", _open(fleet))
     elif probe.first_node == "refused":
         problem = f"{host} is there, but no node of domain {fleet.network.domain} listens on it."
         remedy = f"Start its daemon. If that runs, a firewall rejects the port: {_open(fleet)}"
@@ -150,8 +180,8 @@ def _on_the_way(fleet: Fleet, seen: ProbeResults, probe: Probe) -> Iterator[Find
 
 
 def _open(fleet: Fleet) -> str:
-    first = 7400 + 250 * fleet.network.domain
-    return f"On both machines, let in UDP ports 5353 and {first} to {first + 29}."
+    ports = Ports(fleet.network.domain)
+    return f"On both machines, let in UDP ports 5353 and {ports.first} to {ports.beacons[-1]}."
 
 
 def _on_loopback(seen: ProbeResults) -> bool:
@@ -159,11 +189,11 @@ def _on_loopback(seen: ProbeResults) -> bool:
 
 
 def _interfaces() -> str:
-    return listing(name for _, name in socket.if_nameindex() if name != "lo") or "none"
+    return listing(name for name in interface_names() if name != "lo") or "none"
 
 
 def _interface_of(address: str) -> str:
     import ifaddr
 
-    owners = (a.name for a in ifaddr.get_adapters() if any(ip.ip == address for ip in a.ips))
+    owners = (name_of(a) for a in ifaddr.get_adapters() if any(ip.ip == address for ip in a.ips))
     return next(owners, address)

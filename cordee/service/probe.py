@@ -5,6 +5,7 @@ import contextlib
 import logging
 import os
 import socket
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal
@@ -17,13 +18,13 @@ from cordee.errors import InputError
 from cordee.fleet import Fleet
 from cordee.terminal import printable
 from cordee.transport.keys import read_key_file
-from cordee.transport.network import Network, is_loopback, local_addresses, routes
+from cordee.transport.network import Network, is_loopback, local_addresses, router_endpoint, routes
+from cordee.transport.ports import Ports
 from cordee.transport.seal import Sealer
 
 Port = Literal["refused", "silent", "unreachable"]
 
-# From a domain's first port: where a host's first node listens, and where its tenth would.
-_FIRST_NODE, _TENTH_NODE = 10, 29
+_IP_RECVERR = 11
 
 
 @dataclass
@@ -36,6 +37,7 @@ class Announcement:
     release: str
     addresses: str
     has_key: bool
+    engines: tuple[str, ...]
 
 
 @dataclass
@@ -67,12 +69,14 @@ class ProbeResults:
     met_by_unicast: Meeting
     """With the hosts that the operator named as peers."""
     probes: list[Probe]
+    lost_routers: dict[str, str]
+    """For each router that takes no connection, why."""
 
 
 async def probe_network(fleet: Fleet, hosts: Sequence[str]) -> ProbeResults:
     """Listen for announcements, try to meet the fleet, and probe the hosts.
 
-    Only the fleet's own interfaces, its peers and `hosts` are sent anything.
+    Only the fleet's own interfaces, its peers, its routers and `hosts` are sent anything.
     """
     asked, network = [await _address(host) for host in hosts], fleet.network
     listed = []
@@ -94,7 +98,27 @@ async def probe_network(fleet: Fleet, hosts: Sequence[str]) -> ProbeResults:
     seconds = 3 + 2 * fleet.timing.round_trip
     others = [host for host in dict.fromkeys([*asked, *listed]) if host not in addresses]
     probes = await asyncio.gather(*(_probe(host, network.domain, seconds) for host in others))
-    return ProbeResults(addresses, announced, met, by_unicast, probes)
+    errors = await asyncio.gather(*(_dial(router, seconds) for router in network.routers))
+    lost = {r.partition("#")[0]: why for r, why in zip(network.routers, errors, strict=True) if why}
+    return ProbeResults(addresses, announced, met, by_unicast, probes, lost)
+
+
+async def _dial(router: str, seconds: float) -> str | None:
+    """Why the router takes no TCP connection, or None if it does."""
+    host, port = router_endpoint(router).partition("#")[0].partition("/")[2].split(":")
+    try:
+        async with asyncio.timeout(seconds):
+            _, writer = await asyncio.open_connection(host, int(port))
+    except TimeoutError:
+        return "it does not answer"
+    except ConnectionRefusedError:
+        return "nothing listens on its port"
+    except (socket.gaierror, UnicodeError):
+        return "its name has no address"
+    except OSError:
+        return "there is no way to it"
+    writer.close()
+    return None
 
 
 async def _address(host: str) -> str:
@@ -129,15 +153,19 @@ def _announcements(fleet: Fleet, records: list[dict[str, str]]) -> list[Announce
         node, theirs, domain, release, addresses = (printable(record.get(k, "")) for k in keys)
         proofs = set(sealer.proofs(f"{node} {addresses}")) & set(record.get("proof", "").split(","))
         if not node.startswith("cordee-"):
-            found.append(Announcement(node, theirs, domain, release, addresses, bool(proofs)))
+            engines = tuple(printable(record.get("wires", "dds")).split(","))
+            told = (node, theirs, domain, release, addresses)
+            found.append(Announcement(*told, bool(proofs), engines))
     return found
 
 
 async def _probe(host: str, domain: int, seconds: float) -> Probe:
-    probe, base = Probe(host, routes([host]).get(host)), 7400 + 250 * domain
+    probe, ports = Probe(host, routes([host]).get(host)), Ports(domain)
     if probe.source is not None:
-        knocks = (_knock(host, base + port, seconds) for port in (_FIRST_NODE, _TENTH_NODE))
-        probe.first_node, probe.spare_port = await asyncio.gather(*knocks)
+        # Where a host's first node listens on either engine, and where its tenth would.
+        knocks = (_knock(host, p, seconds) for p in (ports.dds[0], ports.zenoh[0], ports.dds[-1]))
+        on_dds, on_zenoh, probe.spare_port = await asyncio.gather(*knocks)
+        probe.first_node = on_zenoh if on_dds == "refused" else on_dds
     return probe
 
 
@@ -146,13 +174,17 @@ async def _knock(host: str, port: int, seconds: float) -> Port:
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as knocker:
         knocker.setblocking(False)
         # Without IP_RECVERR, Linux keeps it to itself that no such host answers.
-        knocker.setsockopt(socket.IPPROTO_IP, 11, 1)
+        if sys.platform == "linux":
+            knocker.setsockopt(socket.IPPROTO_IP, _IP_RECVERR, 1)
         try:
             knocker.connect((host, port))
             for _ in range(8):
                 knocker.send(b"")
                 await asyncio.sleep(seconds / 6)
-        except ConnectionRefusedError:
+                # Windows tells of a refusal only to a reader, and calls it a reset.
+                with contextlib.suppress(BlockingIOError):
+                    knocker.recv(2048)
+        except (ConnectionRefusedError, ConnectionResetError):
             return "refused"
         except PermissionError:
             return "silent"

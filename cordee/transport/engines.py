@@ -37,8 +37,17 @@ def has_zenoh() -> bool:
     return importlib.util.find_spec("zenoh") is not None
 
 
-def choose_engine(network: Network) -> Engine:
-    """The engine that a node starts with. Raises CordeeError if the settings cannot work here."""
+def usable_engines(network: Network) -> tuple[Engine, ...]:
+    """The engines that a node can meet others on, starting with the one that it always runs.
+
+    Raises CordeeError if the settings cannot work here.
+    """
+    first = _first_engine(network)
+    both = first == "dds" and wanted_wire(network) == "auto" and has_zenoh()
+    return ("dds", "zenoh") if both else (first,)
+
+
+def _first_engine(network: Network) -> Engine:
     wanted = wanted_wire(network)
     lack = "Zenoh was chosen" if wanted == "zenoh" else why_no_dds()
     if lack and wanted == "dds":

@@ -6,7 +6,7 @@ import logging
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from cordee.transport.engines import choose_engine, has_zenoh, wanted_wire
+from cordee.transport.engines import usable_engines
 from cordee.transport.network import LOOPBACK, Network, router_endpoint, stays_local
 from cordee.transport.wire import OnFrame
 from cordee.transport.wire_choice import WireChoice
@@ -31,9 +31,8 @@ class Wires:
     """
 
     def __init__(self, fleet: str, node: str, network: Network, timeouts: config.Timeouts) -> None:
-        self.engine = choose_engine(network)
-        self.mixes = wanted_wire(network) != "dds"
-        """Whether this node meets nodes of the other engine."""
+        self.engines = usable_engines(network)
+        self.engine = self.engines[0]
         self.addresses: tuple[str, ...] = ()
         self.peers: frozenset[str] = frozenset()
         self.dds: DdsWire | None = None
@@ -46,7 +45,7 @@ class Wires:
         self._choice = WireChoice()
         self._zenoh_needed = False
         self._idle_check: asyncio.TimerHandle | None = None
-        self._warned: set[str] = set()
+        self._warned = False
 
     @property
     def mtu(self) -> int:
@@ -90,9 +89,6 @@ class Wires:
         """A node that has only Zenoh is near. Zenoh stays until none has been heard for a while."""
         self._zenoh_needed = True
         if _ZENOH in self._wires or not self._wires or not self.addresses:
-            return
-        if not has_zenoh():
-            self._warn("a node has only Zenoh. To meet it, run: pip install eclipse-zenoh")
             return
         log.info("a node has only Zenoh, so we talk on that too")
         self._new_zenoh(_ZENOH).move(self.addresses, self.peers)
@@ -139,13 +135,9 @@ class Wires:
         """Write a sample in the clear, for any DDS program."""
         if self.dds is not None:
             self.dds.publish_open(partition, key, json, history, reliable)
-        else:
-            self._warn("this node has no DDS, so only the fleet gets samples with sealed=False.")
-
-    def _warn(self, text: str) -> None:
-        if text not in self._warned:
-            self._warned.add(text)
-            log.warning("%s", text)
+        elif not self._warned:
+            self._warned = True
+            log.warning("this node has no DDS, so only the fleet gets samples with sealed=False.")
 
     def poll(self, *, eager: bool) -> None:
         if self.dds is not None:

@@ -80,7 +80,7 @@ def test_each_difference_between_machines_is_named(net, lab):
         start_robot(net, lab, "walled"),
     ]
     walled, laptop = started[-1][0], net.host("desk")
-    walled.firewall("udp dport 11650-11679")
+    walled.firewall("udp dport 11650-11699")
     ready(*started)
     assert "already running" in run(laptop, lab, "robot", "scout").stderr
     no_planner = "sys.modules.update(kairos=None, pyperplan=None, up_fast_downward=None)"
@@ -95,7 +95,7 @@ def test_each_difference_between_machines_is_named(net, lab):
         ("firewall", "walled"),
         ("planner", "No"),
     }
-    assert "11650 to 11679" in found["firewall", "walled"]
+    assert "11650 to 11699" in found["firewall", "walled"]
 
 
 def test_blocked_multicast_is_told_from_a_firewall_and_its_remedy_works(net, lab):
