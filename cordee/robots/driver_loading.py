@@ -12,12 +12,13 @@ from typing import Any
 
 import msgspec
 
-from cordee.errors import InputError
+from cordee.errors import CordeeError, InputError
 from cordee.robot_settings import DriverConfig
 from cordee.robots.backends import BUILT_IN, backend_of
 from cordee.robots.driver import Driver
 from cordee.robots.user_code import UnusableModule, import_user_module, what_failed
 from cordee.storage import suggest
+from cordee.transport.engines import why_no_dds
 
 ENTRY_POINTS = "cordee.drivers"
 
@@ -52,6 +53,10 @@ def load_user_driver(config: DriverConfig, folder: Path, file: Path) -> type[Dri
 def built_in_driver(config: DriverConfig, piloted: bool) -> Any:
     """The class of a built-in driver. `piloted` says that the robot drives by ``[navigation]``."""
     backend = backend_of(config)
+    if backend is BUILT_IN["ros2"] and (lack := why_no_dds()):
+        raise CordeeError(
+            f"the ROS 2 driver needs DDS, but {lack}. docs/guides/deployment.md says more."
+        )
     return pkgutil.resolve_name(str((piloted and backend.piloted_driver) or backend.driver))
 
 

@@ -18,7 +18,7 @@ from cordee.errors import InputError
 from cordee.fleet import Fleet
 from cordee.terminal import printable
 from cordee.transport.keys import read_key_file
-from cordee.transport.network import Network, is_loopback, local_addresses, router_endpoint, routes
+from cordee.transport.network import Network, is_loopback, local_addresses, router_address, routes
 from cordee.transport.ports import Ports
 from cordee.transport.seal import Sealer
 
@@ -105,10 +105,9 @@ async def probe_network(fleet: Fleet, hosts: Sequence[str]) -> ProbeResults:
 
 async def _dial(router: str, seconds: float) -> str | None:
     """Why the router takes no TCP connection, or None if it does."""
-    host, port = router_endpoint(router).partition("#")[0].partition("/")[2].split(":")
     try:
         async with asyncio.timeout(seconds):
-            _, writer = await asyncio.open_connection(host, int(port))
+            _, writer = await asyncio.open_connection(*router_address(router))
     except TimeoutError:
         return "it does not answer"
     except ConnectionRefusedError:

@@ -80,6 +80,12 @@ def router_endpoint(router: str) -> str:
     return f"{found[1] or 'tcp'}/{host}:{port}{found[4] or ''}"
 
 
+def router_address(router: str) -> tuple[str, int]:
+    """The host and the TCP port of a router."""
+    host, port = router_endpoint(router).partition("#")[0].partition("/")[2].split(":")
+    return host, int(port)
+
+
 def is_address(text: str) -> bool:
     try:
         ipaddress.IPv4Address(text)

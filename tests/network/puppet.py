@@ -3,6 +3,7 @@
 import asyncio
 import json
 import logging
+import os
 import sys
 import time
 
@@ -64,6 +65,11 @@ class Puppet(cordee.Agent):
         async with self.node.subscribe(pattern) as samples:
             return [sample.value for sample in samples.read()]
 
+    async def do_flood(self, to, size):
+        """Hand the wire that many bytes at once, with none of a channel's restraint."""
+        for _ in range(size // 20_000):
+            self.node._mesh.wire.send(to, bytes(20_000))
+
     async def do_own(self, name):
         await self.node.locks.own(name)
 
@@ -80,6 +86,8 @@ class Puppet(cordee.Agent):
             "heard": self.heard,
             "nodes": {each.name: each.state for each in node.directory.nodes()},
             "via": {each.name: each.via for each in node.directory.nodes()},
+            "ways": {name: node._mesh.wire.way_to(name) for name in node._mesh.links},
+            "modules": [name for name in ("cyclonedds", "zenoh") if sys.modules.get(name)],
             "dropped": node.dropped,
             "strangers": node.strangers,
             "clock": time.time(),
@@ -104,5 +112,6 @@ async def main(name, fleet, network, options):
 
 
 if __name__ == "__main__":
+    sys.modules.update(dict.fromkeys(os.environ.get("PUPPET_LACKS", "").split()))
     logging.basicConfig(level=logging.INFO, format="%(relativeCreated)6d %(levelname)s %(message)s")
     asyncio.run(main(*json.loads(sys.argv[1])))

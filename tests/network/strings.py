@@ -8,6 +8,14 @@ import sys
 import time
 from pathlib import Path
 
+import pytest
+
+ON_ZENOH = os.environ.get("CORDEE_WIRE") == "zenoh"
+only_on_dds = pytest.mark.skipif(ON_ZENOH, reason="unsealed samples exist only on DDS")
+in_the_run_on_zenoh = pytest.mark.skipif(
+    not (ON_ZENOH or os.environ.get("CORDEE_FULL")), reason="set CORDEE_WIRE=zenoh"
+)
+
 
 class PuppetError(Exception):
     pass

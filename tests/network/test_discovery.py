@@ -4,9 +4,16 @@ import time
 
 from tests.needs import need
 from tests.netns import packets_in
-from tests.network.strings import Remote, all_see_all, read_json, start_script, wait_until
+from tests.network.strings import (
+    Remote,
+    all_see_all,
+    only_on_dds,
+    read_json,
+    start_script,
+    wait_until,
+)
 
-DDS_MULTICAST_PORTS = "11650-11651"
+DISCOVERY_PORTS = "11650-11653"
 
 
 def test_a_request_and_its_reply_pass_through_a_relay(lab, tmp_path):
@@ -76,7 +83,7 @@ def test_naming_one_peer_is_enough_to_form_a_fleet_without_multicast(lab, tmp_pa
 
 def test_zeroconf_forms_the_fleet_where_only_mdns_multicast_passes(lab, tmp_path):
     hosts = [lab.host(name) for name in "ab"]
-    lab.drop_multicast(DDS_MULTICAST_PORTS)
+    lab.drop_multicast(DISCOVERY_PORTS)
     a, b = (Remote(host, tmp_path) for host in hosts)
     assert not a.sees(b)
     all_see_all(a, b)
@@ -138,6 +145,7 @@ time.sleep(60)"""
     assert [line for line in packets if f"IP {other.address}." not in line] == []
 
 
+@only_on_dds
 def test_any_dds_program_reads_an_unsealed_topic_and_only_that(lab, tmp_path):
     a = Remote(lab.host("a"), tmp_path)
     for x in range(4):

@@ -8,13 +8,17 @@ import pytest
 
 from cordee.transport import create_key_file
 from tests.network.strings import (
+    ON_ZENOH,
     PuppetError,
     Remote,
     all_see_all,
+    only_on_dds,
     read_json,
     start_script,
     wait_until,
 )
+
+REPLAYER = "zenoh_outsider.py" if ON_ZENOH else "outsider.py"
 
 
 @pytest.fixture
@@ -55,7 +59,7 @@ def test_a_node_with_the_wrong_key_can_do_nothing_and_is_reported_once(lab, tmp_
 def test_recorded_frames_reveal_nothing_and_replaying_them_changes_nothing(lab, tmp_path, pair):
     a, b = pair
     host = lab.host("recorder")
-    recorder = start_script(host, "outsider.py", "replay", host.address)
+    recorder = start_script(host, REPLAYER, "replay", host.address)
     assert read_json(recorder) == "recording"
     for _ in range(5):
         assert a("request", "b", "open the door") == "OPEN THE DOOR"
@@ -82,7 +86,7 @@ def test_recorded_frames_reveal_nothing_and_replaying_them_changes_nothing(lab, 
 def test_bad_samples_are_counted_and_take_no_other_with_them(lab, pair):
     a, b = pair
     host = lab.host("noise")
-    noise = start_script(host, "outsider.py", "replay", host.address)
+    noise = start_script(host, REPLAYER, "replay", host.address)
     assert read_json(noise) == "recording"
     tell(noise)
     a("stream", "b", 20_000)
@@ -93,6 +97,7 @@ def test_bad_samples_are_counted_and_take_no_other_with_them(lab, pair):
     assert b["disorder"] == a["failures"] == []
 
 
+@only_on_dds
 def test_a_frozen_reader_stalls_nobody(lab, pair):
     a, b = pair
     a("publish", "pose.a", {"x": 0}, history=3, sealed=False)

@@ -9,6 +9,7 @@ import pytest
 
 from tests.fleets import Folder, eventually
 from tests.netns import Lab
+from tests.network.strings import in_the_run_on_zenoh
 
 NETWORK = '[network]\ninterfaces = ["eth0"]\n'
 
@@ -125,3 +126,19 @@ def test_a_wrong_interface_is_named_with_the_right_one(net, lab):
     found = findings(laptop, lab, other.address)
     assert found.keys() == {("interface", "wlan0"), ("interface", other.address)}
     assert 'interfaces = ["eth0"]' in found["interface", other.address]
+
+
+@in_the_run_on_zenoh
+def test_a_robot_on_another_engine_and_a_lost_router_are_named(net, lab):
+    keep_only(lab, "scout")
+    without_dds = "import os; os.environ['CORDEE_WIRE'] = 'auto'; sys.modules['cyclonedds'] = None"
+    (scout,) = ready(start_robot(net, lab, "scout", prelude=without_dds))
+    laptop = net.host("desk")
+    done = run(laptop, lab, "doctor", prelude=without_dds)
+    assert "over Zenoh, since cyclonedds is not installed" in done.stderr
+    assert done.stdout == "Nothing is wrong.\n"
+    lab.edit("fleet.toml", NETWORK, f'{NETWORK}wire = "dds"\n')
+    assert findings(laptop, lab, scout.address).keys() == {("wire", "scout")}
+    assert findings(laptop, lab, prelude=without_dds).keys() == {("wire", "the")}
+    lab.edit("fleet.toml", 'wire = "dds"', f'routers = ["{scout.address}"]')
+    assert findings(laptop, lab).keys() == {("router", scout.address)}

@@ -5,7 +5,7 @@ import socket
 from collections.abc import Collection
 from typing import Any, NamedTuple
 
-from cordee.transport.network import LOOPBACK, Network, is_loopback
+from cordee.transport.network import LOOPBACK, Network, is_loopback, router_address
 from cordee.transport.ports import Ports, multicast_group
 
 Settings = dict[str, Any]
@@ -62,8 +62,10 @@ def peer_settings(
 def client_settings(router: str, timeouts: Timeouts) -> Settings:
     """A session that dials one router, and listens nowhere.
 
-    The lease is short, since TCP would bring stale frames after a cut, and be slow to resume.
+    The lease is short, since TCP would bring stale frames after a cut, and be slow to resume. This
+    blocks until the router takes a connection, so that Zenoh never waits for one that is away.
     """
+    socket.create_connection(router_address(router), 3 + 2 * timeouts.round_trip).close()
     settings = _common("client", 2 * timeouts.suspect_after, timeouts.round_trip)
     settings["connect"] = {"endpoints": [router], "retry": {"period_max_ms": 1000}}
     return settings

@@ -1,7 +1,9 @@
 """A Zenoh session with one subscription, whose blocking calls are kept off the event loop."""
 
 import asyncio
+import atexit
 import contextlib
+import functools
 import json
 import logging
 import re
@@ -54,9 +56,11 @@ class Session:
         self._zenoh: zenoh.Session | None = None
         self._publishers: dict[str, zenoh.Publisher] = {}
         self._guard = threading.Lock()
+        self._in_zenoh = threading.Lock()
         self._closing = threading.Event()
         self._closed = threading.Event()
         self._drained = threading.Semaphore(0)
+        atexit.register(self._before_exit)
         after = replaces and replaces._closed
         arguments = (settings, inbox, purpose, after)
         threading.Thread(target=self._run, args=arguments, name="cordee-zenoh", daemon=True).start()
@@ -74,15 +78,18 @@ class Session:
         self._publishers.pop(key, None)
 
     def close(self) -> None:
-        """The process stays until what was put has left, or Zenoh gives up on it."""
+        """Returns at once. What was put still leaves, unless Zenoh gives up on it."""
+        if shut := self._detach():
+            threading.Thread(target=shut, daemon=False).start()
+
+    def _detach(self) -> Callable[[], None] | None:
+        """Stop using the session. If it was open, return the blocking call that closes it."""
         with self._guard:
             self._closing.set()
             session, self._zenoh = self._zenoh, None
         self._drained.release()
         publishers, self._publishers = self._publishers, {}
-        if session is not None:
-            arguments = (session, publishers)
-            threading.Thread(target=self._shut, args=arguments, daemon=False).start()
+        return session and functools.partial(self._shut, session, publishers)
 
     def _shut(self, session: "zenoh.Session", publishers: dict[str, "zenoh.Publisher"]) -> None:
         import zenoh
@@ -92,6 +99,12 @@ class Session:
         publishers.clear()
         self._closed.set()
 
+    def _before_exit(self) -> None:
+        """A thread that returns from Zenoh while Python shuts down would abort the process."""
+        if shut := self._detach():
+            shut()
+        self._in_zenoh.acquire(timeout=_CLOSE_TIMEOUT)
+
     def _run(
         self,
         settings: Callable[[], Settings],
@@ -99,20 +112,33 @@ class Session:
         purpose: str,
         after: threading.Event | None,
     ) -> None:
-        import zenoh
-
         if after is not None:
             after.wait(_CLOSE_TIMEOUT)
-        if (session := self._open(settings, purpose)) is None:
-            self._closed.set()
-            return
+        failures = 0
+        while not self._closing.is_set():
+            try:
+                chosen = settings()
+                with self._in_zenoh:
+                    if not self._closing.is_set():
+                        self._serve(open_session(chosen), inbox)
+            except (OSError, UnicodeError) as error:
+                # Once is no news: two nodes that start together may choose the same port.
+                if (failures := failures + 1) == 2:
+                    log.warning("Zenoh cannot %s, and we keep trying: %s", purpose, error)
+                self._closing.wait(_RETRY_EVERY if failures > 1 else 0.05)
+        self._closed.set()
+        atexit.unregister(self._before_exit)
+
+    def _serve(self, session: "zenoh.Session", inbox: str) -> None:
+        """Wake the loop for what comes to `inbox`, until the session is closed."""
+        import zenoh
+
         subscriber = session.declare_subscriber(inbox, zenoh.handlers.RingChannel(_BACKLOG))
         with self._guard:
             wanted = not self._closing.is_set()
             self._zenoh = session if wanted else None
         if not wanted:
             self._shut(session, {})
-            return
         # The ring ends with the session. A loop that was closed first raises RuntimeError.
         with contextlib.suppress(zenoh.ZError, RuntimeError):
             ring = subscriber.handler
@@ -120,19 +146,7 @@ class Session:
                 self._loop.call_soon_threadsafe(self._drain, ring, ring.recv())
                 self._drained.acquire()
         # Dropping the subscriber sooner would tell the others, and wait for a stalled link.
-        self._closed.wait(_CLOSE_TIMEOUT)
-
-    def _open(self, settings: Callable[[], Settings], purpose: str) -> "zenoh.Session | None":
-        failures = 0
-        while not self._closing.is_set():
-            try:
-                return open_session(settings())
-            except OSError as error:
-                # Once is no news: two nodes that start together may choose the same port.
-                if (failures := failures + 1) == 2:
-                    log.warning("Zenoh cannot %s, and we keep trying: %s", purpose, error)
-                self._closing.wait(_RETRY_EVERY if failures > 1 else 0.05)
-        return None
+        self._closed.wait()
 
     def _drain(self, ring: Any, sample: "zenoh.Sample | None") -> None:
         again = False
