@@ -1,8 +1,9 @@
-"""How a node with DDS learns, without loading Zenoh, that a node which has only Zenoh is near.
+"""How a node learns, without loading a second engine, that a node with only that one is near.
 
 A beacon is a datagram of ``cordee-beacon-1``, the sender's engine, and the proofs that tie those
-to its address. A node on Zenoh sends one each second, and at once in answer to one from DDS, which
-a node sends when it starts or moves. They go to the fleet's multicast group and to its peers.
+to its address. Every node sends one when it starts or moves. A node without DDS repeats it each
+second, and answers one from a better engine at once. They go to the fleet's multicast group and to
+its peers.
 """
 
 import asyncio
@@ -12,7 +13,7 @@ import socket
 import sys
 from collections.abc import Callable, Collection
 
-from cordee.transport.engines import Engine
+from cordee.transport.engines import ENGINES, Engine
 from cordee.transport.network import LOOPBACK, Network, is_loopback, routes
 from cordee.transport.ports import Ports, multicast_group
 
@@ -22,7 +23,7 @@ _LONGEST = 256
 
 
 class Beacon:
-    """`proofs` tags a claim with the fleet's keys. `on_zenoh` is called for each node's beacon."""
+    """`proofs` tags a claim with the fleet's keys. `on_lesser` gets each later engine heard of."""
 
     def __init__(
         self,
@@ -30,14 +31,14 @@ class Beacon:
         network: Network,
         engine: Engine,
         proofs: Callable[[str], list[str]],
-        on_zenoh: Callable[[], None],
+        on_lesser: Callable[[Engine], None],
     ) -> None:
         self._fleet = fleet
         self._multicast = network.multicast
         self._ports = Ports(network.domain)
         self._engine = engine
         self._proofs = proofs
-        self._on_zenoh = on_zenoh
+        self._on_lesser = on_lesser
         self._group = ""
         self._hosts: list[str] = []
         self._senders: dict[str, socket.socket] = {}
@@ -60,7 +61,7 @@ class Beacon:
                 with contextlib.suppress(OSError):
                     self._listen(_member(self._group, self._ports.beacon_multicast, addresses))
         self._send(self._hosts, multicast=self._multicast)
-        if self._repeater is None and (self._hosts or self._engine == "zenoh"):
+        if self._repeater is None and (self._hosts or self._engine != "dds"):
             self._repeater = asyncio.create_task(self._repeat())
             self._tasks.add(self._repeater)
 
@@ -69,7 +70,7 @@ class Beacon:
         for turn in itertools.count():
             await asyncio.sleep(_EVERY)
             hosts = [self._hosts[turn % len(self._hosts)]] if self._hosts else []
-            self._send(hosts, multicast=self._multicast and self._engine == "zenoh")
+            self._send(hosts, multicast=self._multicast and self._engine != "dds")
 
     def _send(self, hosts: Collection[str], *, multicast: bool) -> None:
         for address in self._senders if multicast else ():
@@ -91,8 +92,7 @@ class Beacon:
         return receiver
 
     async def _receive(self, receiver: socket.socket) -> None:
-        loop, other = asyncio.get_running_loop(), "dds" if self._engine == "zenoh" else "zenoh"
-        start = f"{_FORMAT} {other} "
+        loop = asyncio.get_running_loop()
         while True:
             # With a datagram waiting, receiving would not give way to other tasks.
             await asyncio.sleep(0)
@@ -102,12 +102,17 @@ class Beacon:
                 # Windows reports here that an earlier datagram met a closed port.
                 await asyncio.sleep(0.001)
                 continue
-            text = data.decode("ascii", "replace")
-            if text.startswith(start) and set(text.split()) & set(self._proofs(start + source[0])):
-                if other == "zenoh":
-                    self._on_zenoh()
-                else:
-                    self._send_from(routes(source[:1]).get(source[0], ""), source)
+            self._on_datagram(data.decode("ascii", "replace").split(), source)
+
+    def _on_datagram(self, words: list[str], source: tuple[str, int]) -> None:
+        engine = next((each for each in ENGINES if words[:2] == [_FORMAT, each]), self._engine)
+        claim = f"{_FORMAT} {engine} {source[0]}"
+        if engine == self._engine or set(words[2:]).isdisjoint(self._proofs(claim)):
+            return
+        if ENGINES.index(engine) > ENGINES.index(self._engine):
+            self._on_lesser(engine)
+        else:
+            self._send_from(routes(source[:1]).get(source[0], ""), source)
 
     def _stop(self) -> None:
         self._senders, self._repeater = {}, None

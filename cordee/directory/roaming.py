@@ -59,7 +59,7 @@ class Roaming:
         self._learnt: dict[str, None] = {}
         self._missing: dict[str, float] = {}
         self._mdns: Mdns | None = None
-        self._beacon = Beacon(names[0], network, wire.engine, sealer.proofs, wire.add_zenoh)
+        self._beacon = Beacon(names[0], network, wire.engine, sealer.proofs, wire.add)
         self._announced: object = None
         self._troubles: set[str] = set()
         self._clock_offset = time.time() - time.monotonic()
@@ -151,7 +151,7 @@ class Roaming:
         log.info("talking from %s", ", ".join(addresses))
         self._heartbeats.hurry()
         self._on_moved()
-        if "zenoh" in self._wire.engines:
+        if self._wire.engines != ("dds",):
             self._beacon.move(addresses, self._wire.peers)
 
     async def _announce(self) -> None:

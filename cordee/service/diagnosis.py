@@ -51,9 +51,9 @@ def on_this_machine(fleet: Fleet) -> Iterator[Finding]:
 def describe_wire(fleet: Fleet) -> str:
     """What carries this machine's frames, and why, as a sentence."""
     engines = usable_engines(fleet.network)
-    if engines[0] == "zenoh":
-        why = "that is chosen" if wanted_wire(fleet.network) == "zenoh" else why_no_dds()
-        return f"This machine talks over Zenoh, since {why}."
+    if engines[0] != "dds":
+        why = why_no_dds() if wanted_wire(fleet.network) == "auto" else "that is chosen"
+        return f"This machine talks over {_named(engines[0])}, since {why}."
     mixed = ", and over Zenoh to nodes without it" if "zenoh" in engines else " only"
     return f"This machine talks over DDS{mixed}."
 
@@ -134,7 +134,7 @@ def _why_apart(fleet: Fleet, told: Announcement, own: Stamp) -> Finding:
 
 
 def _named(engine: str) -> str:
-    return {"dds": "DDS", "zenoh": "Zenoh"}.get(engine, engine)
+    return {"dds": "DDS", "zenoh": "Zenoh", "zenoh-tcp": "Zenoh by TCP"}.get(engine, engine)
 
 
 def _differences(seen: ProbeResults, own: Stamp, stores: Mapping[str, str]) -> Iterator[Finding]:
@@ -181,7 +181,10 @@ def _on_the_way(fleet: Fleet, seen: ProbeResults, probe: Probe) -> Iterator[Find
 
 def _open(fleet: Fleet) -> str:
     ports = Ports(fleet.network.domain)
-    return f"On both machines, let in UDP ports 5353 and {ports.first} to {ports.beacons[-1]}."
+    return (
+        f"On both machines, let in UDP ports 5353 and {ports.first} to {ports.beacons[-1]}. "
+        f"For Windows, also TCP ports {ports.zenoh[0]} to {ports.zenoh[-1]}."
+    )
 
 
 def _on_loopback(seen: ProbeResults) -> bool:

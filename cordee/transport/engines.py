@@ -8,14 +8,17 @@ from typing import Literal
 from cordee.errors import CordeeError, InputError
 from cordee.transport.network import Network
 
-Engine = Literal["dds", "zenoh"]
+Engine = Literal["dds", "zenoh", "zenoh-tcp"]
+ENGINES: tuple[Engine, ...] = ("dds", "zenoh", "zenoh-tcp")
+"""The best first. Two nodes meet on the later of theirs."""
 
 
 def wanted_wire(network: Network) -> str:
     """The setting ``wire``. Where that is ``auto``, a machine may choose by CORDEE_WIRE."""
     wanted = network.wire if network.wire != "auto" else os.environ.get("CORDEE_WIRE") or "auto"
-    if wanted not in ("auto", "dds", "zenoh"):
-        raise InputError(f'expected auto, dds or zenoh, not "{wanted[:80]}".', place="CORDEE_WIRE")
+    if wanted not in ("auto", *ENGINES):
+        cause = f'expected one of auto, {", ".join(ENGINES)}, not "{wanted[:80]}".'
+        raise InputError(cause, place="CORDEE_WIRE")
     return wanted
 
 
@@ -38,22 +41,21 @@ def has_zenoh() -> bool:
 
 
 def usable_engines(network: Network) -> tuple[Engine, ...]:
-    """The engines that a node can meet others on, starting with the one that it always runs.
+    """The engine that a node always runs, then those that it starts for nodes with nothing better.
 
     Raises CordeeError if the settings cannot work here.
     """
-    first = _first_engine(network)
-    both = first == "dds" and wanted_wire(network) == "auto" and has_zenoh()
-    return ("dds", "zenoh") if both else (first,)
-
-
-def _first_engine(network: Network) -> Engine:
     wanted = wanted_wire(network)
-    lack = "Zenoh was chosen" if wanted == "zenoh" else why_no_dds()
+    lack = "Zenoh was chosen" if wanted.startswith("zenoh") else why_no_dds()
     if lack and wanted == "dds":
         raise CordeeError(f'the wire is set to "dds", but {lack}. Leave it at "auto".')
     if (lack or network.routers) and not has_zenoh():
         raise CordeeError(
             f"{lack or 'there are routers'}, and Zenoh is missing. Run: pip install eclipse-zenoh"
         )
-    return "zenoh" if lack else "dds"
+    if wanted == "dds" or not has_zenoh():
+        return ("dds",)
+    # Zenoh's QUIC needs socket options that Wine lacks, so on Windows only TCP could be tested.
+    if wanted == "zenoh-tcp" or sys.platform == "win32":
+        return ("zenoh-tcp",)
+    return ENGINES[1:] if lack else ENGINES

@@ -10,6 +10,7 @@ class Ports:
         self.first = first = 7400 + 250 * domain
         self.scouting = first + 2
         self.beacon_multicast = first + 3
+        self.scouting_for_tcp = first + 4
         self.dds = range(first + 10, first + 30)
         self.zenoh = range(first + 30, first + 40)
         self.beacons = range(first + 40, first + 50)

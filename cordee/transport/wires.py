@@ -6,7 +6,7 @@ import logging
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from cordee.transport.engines import usable_engines
+from cordee.transport.engines import ENGINES, Engine, usable_engines
 from cordee.transport.network import LOOPBACK, Network, router_endpoint, stays_local
 from cordee.transport.wire import OnFrame
 from cordee.transport.wire_choice import WireChoice
@@ -18,15 +18,15 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("cordee")
 
-# The wires by rank: the lowest that reaches a node is used.
-_DDS, _ZENOH, _FIRST_ROUTER = 0, 1, 2
-_ZENOH_IDLE = 60.0
+# A wire's rank is its engine's, and routers come last. The lowest that reaches a node is used.
+_DDS, _FIRST_ROUTER = 0, len(ENGINES)
+_IDLE = 60.0
 
 
 class Wires:
     """A `Wire` that broadcasts on all that it has, and sends on the best that reaches the node.
 
-    A node with DDS loads Zenoh only for its routers, and while `add_zenoh` says that some node has
+    A node with DDS loads Zenoh only for its routers, and while `add` says that some node has
     nothing else.
     """
 
@@ -43,8 +43,8 @@ class Wires:
         self._on_frame: OnFrame = lambda _: None
         self._wires: dict[int, DdsWire | ZenohWire] = {}
         self._choice = WireChoice()
-        self._zenoh_needed = False
-        self._idle_check: asyncio.TimerHandle | None = None
+        self._needed: set[int] = set()
+        self._idle_checks: dict[int, asyncio.TimerHandle] = {}
         self._warned = False
 
     @property
@@ -65,14 +65,15 @@ class Wires:
             self._wires[_DDS] = self.dds = DdsWire(*self._names, self._network)
             self.dds.open(self._receiver(_DDS))
         else:
-            self._new_zenoh(_ZENOH)
+            self._new_zenoh(ENGINES.index(self.engine))
         for rank in range(_FIRST_ROUTER, _FIRST_ROUTER + len(self._network.routers)):
             self._new_zenoh(rank)
 
     def _new_zenoh(self, rank: int) -> ZenohWire:
-        beside_dds = rank == _ZENOH and self.dds is not None
-        settings = (*self._names, self._network, self._timeouts)
-        wire = self._wires[rank] = ZenohWire(*settings, self._receiver(rank), beside_dds=beside_dds)
+        settings = (*self._names, self._network, self._timeouts, self._receiver(rank))
+        engine: Engine = ENGINES[rank] if rank < _FIRST_ROUTER else "zenoh"
+        guest = rank < _FIRST_ROUTER and engine != self.engine
+        wire = self._wires[rank] = ZenohWire(*settings, engine=engine, guest=guest)
         return wire
 
     def move(self, addresses: tuple[str, ...], peers: frozenset[str]) -> None:
@@ -85,22 +86,22 @@ class Wires:
                 wire.dial(router_endpoint(self._network.routers[rank - _FIRST_ROUTER]))
         self.addresses, self.peers = addresses, peers
 
-    def add_zenoh(self) -> None:
-        """A node that has only Zenoh is near. Zenoh stays until none has been heard for a while."""
-        self._zenoh_needed = True
-        if _ZENOH in self._wires or not self._wires or not self.addresses:
-            return
-        log.info("a node has only Zenoh, so we talk on that too")
-        self._new_zenoh(_ZENOH).move(self.addresses, self.peers)
-        self._drop_zenoh_if_idle()
+    def add(self, engine: Engine) -> None:
+        """A node that has nothing better is near. The engine stays until none has been heard."""
+        rank = ENGINES.index(engine)
+        self._needed.add(rank)
+        if rank not in self._wires and self._wires and self.addresses:
+            log.info("a node has only %s, so we talk on that too", engine)
+            self._new_zenoh(rank).move(self.addresses, self.peers)
+            self._drop_if_idle(rank)
 
-    def _drop_zenoh_if_idle(self) -> None:
-        if self._zenoh_needed:
-            self._zenoh_needed = False
-            self._idle_check = self._loop.call_later(_ZENOH_IDLE, self._drop_zenoh_if_idle)
+    def _drop_if_idle(self, rank: int) -> None:
+        if rank in self._needed:
+            self._needed.remove(rank)
+            self._idle_checks[rank] = self._loop.call_later(_IDLE, self._drop_if_idle, rank)
         else:
-            log.info("no node needs Zenoh any more")
-            self._wires.pop(_ZENOH).close()
+            log.info("no node needs %s any more", ENGINES[rank])
+            self._wires.pop(rank).close()
 
     def _receiver(self, rank: int) -> Callable[[bytes], None]:
         return functools.partial(self._receive, rank)
@@ -110,12 +111,12 @@ class Wires:
             return
         if (sender := self._on_frame(frame)) is not None:
             self._choice.on_heartbeat(sender, frame, rank)
-            self._zenoh_needed |= rank == _ZENOH
+            self._needed.add(rank)
 
     def way_to(self, node: str) -> str:
-        """How frames go to that neighbour: ``dds``, ``zenoh`` or ``router``."""
+        """How frames go to that neighbour: an engine's name, or ``router``."""
         rank = self._choice.best.get(node)
-        return self.engine if rank is None else ("dds", "zenoh", "router")[min(rank, _FIRST_ROUTER)]
+        return self.engine if rank is None else (*ENGINES, "router")[min(rank, _FIRST_ROUTER)]
 
     def broadcast(self, frame: bytes) -> None:
         for wire in self._wires.values():
@@ -144,8 +145,8 @@ class Wires:
             self.dds.poll(eager=eager)
 
     def close(self) -> None:
-        if self._idle_check is not None:
-            self._idle_check.cancel()
+        for check in self._idle_checks.values():
+            check.cancel()
         wires, self._wires = self._wires, {}
         for wire in wires.values():
             wire.close()

@@ -52,6 +52,20 @@ def test_a_fleet_of_both_kinds_forms_with_no_setting(lab, tmp_path, way):
 
 
 @in_the_run_on_zenoh
+def test_a_node_with_only_tcp_as_on_windows_meets_both_other_kinds(lab, tmp_path):
+    a, z = (
+        Remote(lab.host("a"), tmp_path, env=WITH_DDS),
+        Remote(lab.host("z"), tmp_path, env=WITHOUT_DDS),
+    )
+    w = Remote(lab.host("w"), tmp_path, env={"CORDEE_WIRE": "zenoh-tcp"})
+    all_see_all(a, z, w)
+    assert a["ways"] == {"z": "zenoh", "w": "zenoh-tcp"}
+    assert z["ways"] == {"a": "zenoh", "w": "zenoh-tcp"}
+    assert w("request", "a", "one") + w("request", "z", "two") == "ONETWO"
+    assert a["dropped"] == z["dropped"] == w["dropped"] == {}
+
+
+@in_the_run_on_zenoh
 def test_neither_a_stranger_nor_a_fleet_set_to_dds_starts_zenoh(lab, tmp_path):
     create_key_file(tmp_path / "other.key")
     other_key = {"key_file": str(tmp_path / "other.key")}
@@ -160,7 +174,7 @@ def test_zenoh_is_closed_when_no_node_needs_it_and_opened_again(lab, tmp_path):
     z = Remote(host, tmp_path, env=WITHOUT_DDS)
     all_see_all(a, z)
     z.process.kill()
-    wait_until(lambda: "no node needs Zenoh" in a.log, 130)
+    wait_until(lambda: "no node needs zenoh" in a.log, 130)
     wait_until(lambda: ":11680" not in a.host.run("ss", "-uan"))
     assert Remote(host, tmp_path, env=WITHOUT_DDS)("request", "a", "back") == "BACK"
 

@@ -9,7 +9,7 @@ import zenoh
 from cordee.transport import Network
 from cordee.transport.zenoh.config import Timeouts, peer_settings
 
-KEYS = [f"cordee/17/lab/*/{name}" for name in "*ab"]
+KEYS = [f"cordee/17/lab/zenoh/*/{name}" for name in "*ab"]
 
 
 def say(value):

@@ -12,7 +12,8 @@ from cordee.transport.engines import usable_engines
 from cordee.transport.network import router_endpoint
 from cordee.transport.wire_choice import WireChoice
 
-DDS, ROUTER = 0, 2
+DDS, ROUTER = 0, 3
+ZENOH = ("zenoh", "zenoh-tcp")
 
 
 @pytest.fixture(autouse=True)
@@ -23,12 +24,12 @@ def _no_wire_chosen(monkeypatch):
 @pytest.mark.parametrize(
     ("wire", "lacking", "engines"),
     [
-        ("auto", "nothing", ("dds", "zenoh")),
-        ("auto", "cyclonedds", ("zenoh",)),
-        ("auto", "cyclonedds.domain", ("zenoh",)),
+        ("auto", "nothing", ("dds", *ZENOH)),
+        ("auto", "cyclonedds", ZENOH),
+        ("auto", "cyclonedds.domain", ZENOH),
         ("auto", "zenoh", ("dds",)),
         ("dds", "nothing", ("dds",)),
-        ("zenoh", "nothing", ("zenoh",)),
+        ("zenoh", "nothing", ZENOH),
     ],
 )
 def test_dds_comes_first_where_it_works(monkeypatch, wire, lacking, engines):
@@ -53,7 +54,7 @@ async def test_a_node_says_which_engine_it_lacks(monkeypatch, fleet, settings, l
 
 def test_a_machine_may_choose_only_where_the_fleet_has_not(monkeypatch):
     monkeypatch.setenv("CORDEE_WIRE", "zenoh")
-    assert usable_engines(Network()) == ("zenoh",)
+    assert usable_engines(Network()) == ZENOH
     assert usable_engines(Network(wire="dds")) == ("dds",)
     monkeypatch.setenv("CORDEE_WIRE", "udp")
     with pytest.raises(cordee.InputError, match="CORDEE_WIRE"):

@@ -29,22 +29,28 @@ def peer_settings(
     timeouts: Timeouts,
     addresses: tuple[str, ...],
     peers: Collection[str],
+    *,
+    tcp: bool = False,
 ) -> Settings:
-    """A session that links directly to each node that it finds by scouting or at `peers`."""
+    """A session that links directly to each node that it finds by scouting or at `peers`.
+
+    Off loopback its links are QUIC, unless it is told to use `tcp`.
+    """
     local, ports = addresses == (LOOPBACK,), Ports(network.domain)
+    scouting, tcp = ports.scouting_for_tcp if tcp else ports.scouting, tcp or local
     hosts = {peer for peer in peers if is_loopback(peer) == local}
     if not network.multicast:
         hosts.update(addresses)
     known = ports.zenoh_on_loopback if local else ports.zenoh
-    own = 0 if local and not hosts else _free_port(addresses, known)
+    own = 0 if local and not hosts else _free_port(addresses, known, tcp)
     # A host's first node is most often its only one, so the other ports are tried less often.
     seldom = f"#retry_period_max_ms={30_000 if local else 8_000}"
     lease = max(_LOOPBACK_LEASE if local else _NETWORK_LEASE, 2 * timeouts.suspect_after)
     settings = _common("peer", lease, timeouts.round_trip)
-    settings["listen"] = {"endpoints": [_link(address, own) for address in addresses]}
+    settings["listen"] = {"endpoints": [_link(address, own, tcp) for address in addresses]}
     settings["connect"] = {
         "endpoints": [
-            _link(host, port) + ("" if port == known[0] else seldom)
+            _link(host, port, tcp) + ("" if port == known[0] else seldom)
             for host in sorted(hosts)
             for port in known
             if not (host in addresses and port == own)
@@ -53,7 +59,7 @@ def peer_settings(
     }
     settings["scouting"]["multicast"] = {
         "enabled": network.multicast,
-        "address": f"{multicast_group(fleet, local)}:{ports.scouting}",
+        "address": f"{multicast_group(fleet, local)}:{scouting}",
         "interface": ",".join(addresses),
     }
     return settings
@@ -103,24 +109,23 @@ def _common(mode: str, lease: float, round_trip: float) -> Settings:
     }
 
 
-def _link(address: str, port: int) -> str:
-    """Off loopback a link is Zenoh's plain QUIC: its own messages are resent, and frames are not.
+def _link(address: str, port: int, tcp: bool) -> str:
+    """On Zenoh's plain QUIC, its own messages are resent and frames are not.
 
     Over TCP, one lost packet would hold up every heartbeat behind it. Over bare UDP, a lost
     declaration of a subscriber would leave a node deaf for good.
     """
-    if is_loopback(address):
+    if tcp:
         return f"tcp/{address}:{port}"
     return f"udp/{address}:{port}?rel=1;mixed_rel=1"
 
 
-def _free_port(addresses: tuple[str, ...], ports: range) -> int:
+def _free_port(addresses: tuple[str, ...], ports: range, tcp: bool) -> int:
     """With every well-known port taken this is 0, and the node can still find others."""
-    return next((port for port in ports if all(_is_free(each, port) for each in addresses)), 0)
+    return next((port for port in ports if all(_is_free(a, port, tcp) for a in addresses)), 0)
 
 
-def _is_free(address: str, port: int) -> bool:
-    tcp = is_loopback(address)
+def _is_free(address: str, port: int, tcp: bool) -> bool:
     with socket.socket(socket.AF_INET, socket.SOCK_STREAM if tcp else socket.SOCK_DGRAM) as probe:
         if tcp and os.name == "posix":
             probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)

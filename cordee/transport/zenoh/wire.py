@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Callable
 
+from cordee.transport.engines import Engine
 from cordee.transport.network import Network
 from cordee.transport.zenoh import config
 from cordee.transport.zenoh.session import Session
@@ -11,7 +12,8 @@ from cordee.transport.zenoh.session import Session
 class ZenohWire:
     """Carries frames straight to other nodes after `move`, or through a router after `dial`.
 
-    A node that is `beside_dds` broadcasts only to nodes that are not, as DDS reaches the others.
+    A `guest` has a better engine, which reaches the other guests. So it broadcasts only to the
+    members, which have none.
     """
 
     def __init__(
@@ -22,22 +24,24 @@ class ZenohWire:
         timeouts: config.Timeouts,
         on_frame: Callable[[bytes], None],
         *,
-        beside_dds: bool = False,
+        engine: Engine = "zenoh",
+        guest: bool = False,
     ) -> None:
         self._fleet = fleet
         self._network = network
         self._timeouts = timeouts
         self._on_frame = on_frame
-        self._prefix = f"cordee/{network.domain}/{fleet}"
-        self._inbox = f"{self._prefix}/{'dds' if beside_dds else 'zenoh'}/{node}"
-        self._everyone = f"{self._prefix}/{'zenoh' if beside_dds else '*'}/*"
+        self._prefix = f"cordee/{network.domain}/{fleet}/{engine}"
+        self._tcp = engine == "zenoh-tcp"
+        self._inbox = f"{self._prefix}/{'guest' if guest else 'member'}/{node}"
+        self._everyone = f"{self._prefix}/{'member' if guest else '*'}/*"
         self._session: Session | None = None
 
     def move(self, addresses: tuple[str, ...], peers: frozenset[str]) -> None:
         """Talk from these addresses, and look for nodes at `peers` too."""
         where = (self._fleet, self._network, self._timeouts, addresses, peers)
         purpose = f"start on {', '.join(addresses)}"
-        self._replace(functools.partial(config.peer_settings, *where), purpose)
+        self._replace(functools.partial(config.peer_settings, *where, tcp=self._tcp), purpose)
 
     def dial(self, router: str) -> None:
         """Talk through a router."""
