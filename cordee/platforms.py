@@ -40,7 +40,7 @@ def lock_file(descriptor: int, *, shared: bool = False, wait: bool = False) -> N
 
         try:
             msvcrt.locking(descriptor, msvcrt.LK_LOCK if wait else msvcrt.LK_NBLCK, 1)
-        except PermissionError as error:
+        except OSError as error:
             raise BlockingIOError(*error.args) from None
     else:
         import fcntl

@@ -161,6 +161,11 @@ class Sealer:
         return HKDF(SHA256(), 32, salt=None, info=info).derive(key)
 
 
+def is_heartbeat(frame: bytes) -> bool:
+    """Whether a frame says that it is a heartbeat, which proves nothing until it is opened."""
+    return len(frame) > 1 and frame[1] == HEARTBEAT
+
+
 def _fault_of(frame: bytes) -> str:
     if len(frame) > MAX_FRAME:
         return "oversized"

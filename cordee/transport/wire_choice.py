@@ -9,7 +9,6 @@ from cordee.transport import seal
 _MISSED = 3
 _REMEMBERED_BEATS = 1024
 _REMEMBERED_NODES = 2048
-_HEARTBEAT = bytes([seal.VERSION, seal.HEARTBEAT])
 
 
 class WireChoice:
@@ -35,7 +34,7 @@ class WireChoice:
 
     def is_copy(self, frame: bytes, rank: int) -> bool:
         """Whether this is a heartbeat that another wire has brought already. If so, note it."""
-        if not frame.startswith(_HEARTBEAT) or (beat := self._beats.get(hash(frame))) is None:
+        if not seal.is_heartbeat(frame) or (beat := self._beats.get(hash(frame))) is None:
             return False
         node, number, first = beat
         if rank != first and (heard := self._heard.get(node)) is not None:

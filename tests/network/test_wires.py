@@ -10,7 +10,7 @@ import pytest
 
 from cordee.transport import create_key_file
 from tests.netns import packets_in
-from tests.network.strings import Remote, all_see_all, in_the_run_on_zenoh, wait_until
+from tests.network.strings import PuppetError, Remote, all_see_all, in_the_run_on_zenoh, wait_until
 
 FULL = bool(os.environ.get("CORDEE_FULL"))
 at_full_size = pytest.mark.skipif(not FULL, reason="set CORDEE_FULL=1")
@@ -87,6 +87,23 @@ def test_a_frozen_node_on_loopback_stalls_nobody(lab, tmp_path):
     assert "node a: silent" not in b.log
     c.process.send_signal(signal.SIGCONT)
     assert a("request", "c", "again") == "AGAIN"
+
+
+@in_the_run_on_zenoh
+@pytest.mark.parametrize("engine", ["zenoh", "zenoh-tcp"])
+def test_a_request_that_expired_in_a_short_cut_is_not_carried_out_after_it(lab, tmp_path, engine):
+    """TCP and QUIC keep what they could not send, and bring it when the link is back."""
+    setup = {"env": {"CORDEE_WIRE": engine}, "options": {"timing": "wifi"}}
+    a, b = (Remote(lab.host(name), tmp_path, **setup) for name in "ab")
+    a("request", "b", "first")
+    lab.cut(a.host, b.host)
+    a("send", "b", "x" * 20_000, expires_in=0.2)
+    with pytest.raises(PuppetError):
+        a("request", "b", "stale", timeout=0.3)
+    time.sleep(1.5)
+    lab.heal()
+    a("request", "b", "last")
+    assert b["heard"] == ["first", "last"]
 
 
 def behind_a_nat(lab, name):

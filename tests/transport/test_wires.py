@@ -11,6 +11,7 @@ from cordee.transport import Network, seal
 from cordee.transport.engines import usable_engines
 from cordee.transport.network import router_endpoint
 from cordee.transport.wire_choice import WireChoice
+from cordee.transport.zenoh.lateness import Lateness
 
 DDS, ROUTER = 0, 3
 ZENOH = ("zenoh", "zenoh-tcp")
@@ -133,3 +134,17 @@ def test_a_replay_or_an_unknown_frame_is_left_to_the_seal():
     assert not choice.is_copy(beat(1), ROUTER)
     assert not choice.is_copy(beat(2), DDS)
     assert choice.best == {"b": ROUTER}
+
+
+def test_a_backlog_is_late_however_slowly_it_comes_and_what_follows_is_not():
+    lateness = Lateness(0.5)
+    assert not lateness.is_late(b"b", stamp=100.0, now=0.0)
+    assert all(lateness.is_late(b"b", 101.0 + n, 9.0 + n / 4) for n in range(8))
+    assert not lateness.is_late(b"b", 111.0, 11.1)
+
+
+def test_a_path_that_stays_slower_becomes_the_usual_one():
+    lateness = Lateness(0.5)
+    lateness.is_late(b"b", 100.0, 0.0)
+    late = [lateness.is_late(b"b", 101.0 + n / 5, 3.0 + n / 5) for n in range(5)]
+    assert late == [True, True, True, False, False]

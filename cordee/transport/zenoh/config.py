@@ -10,7 +10,7 @@ from cordee.transport.ports import Ports, multicast_group
 
 Settings = dict[str, Any]
 
-MTU = 1080
+MTU = 1060
 """With Zenoh's and QUIC's headers, this fits the 1,200 bytes that QUIC assumes of any path."""
 _LOOPBACK_LEASE = 30.0
 _NETWORK_LEASE = 10.0
@@ -68,7 +68,7 @@ def peer_settings(
 def client_settings(router: str, timeouts: Timeouts) -> Settings:
     """A session that dials one router, and listens nowhere.
 
-    The lease is short, since TCP would bring stale frames after a cut, and be slow to resume. This
+    The lease is short, since TCP would be slow to resume after a long cut. This
     blocks until the router takes a connection, so that Zenoh never waits for one that is away.
     """
     socket.create_connection(router_address(router), 3 + 2 * timeouts.round_trip).close()

@@ -6,6 +6,7 @@ import contextlib
 import functools
 import json
 import logging
+import random
 import re
 import threading
 from collections.abc import Callable
@@ -20,6 +21,7 @@ log = logging.getLogger("cordee")
 
 _BACKLOG = 2048
 _BATCH = 64
+_QUICK_TRIES = 6
 _RETRY_EVERY = 1.0
 _CLOSE_TIMEOUT = 12.0
 
@@ -47,12 +49,12 @@ class Session:
         self,
         settings: Callable[[], Settings],
         inbox: str,
-        on_frame: Callable[[bytes], None],
+        on_sample: Callable[[bytes, bytes], None],
         purpose: str,
         replaces: "Session | None" = None,
     ) -> None:
         self._loop = asyncio.get_running_loop()
-        self._on_frame = on_frame
+        self._on_sample = on_sample
         self._zenoh: zenoh.Session | None = None
         self._publishers: dict[str, zenoh.Publisher] = {}
         self._guard = threading.Lock()
@@ -65,14 +67,14 @@ class Session:
         arguments = (settings, inbox, purpose, after)
         threading.Thread(target=self._run, args=arguments, name="cordee-zenoh", daemon=True).start()
 
-    def put(self, key: str, frame: bytes) -> None:
+    def put(self, key: str, frame: bytes, attachment: bytes | None) -> None:
         """Send to the other sessions whose inboxes match `key`. A full link drops the frame."""
         publisher = self._publishers.get(key)
         if publisher is None:
             if self._zenoh is None:
                 return
             publisher = self._publishers[key] = _publisher(self._zenoh, key)
-        publisher.put(frame)
+        publisher.put(frame, attachment=attachment)
 
     def forget(self, key: str) -> None:
         self._publishers.pop(key, None)
@@ -122,10 +124,11 @@ class Session:
                     if not self._closing.is_set():
                         self._serve(open_session(chosen), inbox)
             except (OSError, UnicodeError) as error:
-                # Once is no news: two nodes that start together may choose the same port.
-                if (failures := failures + 1) == 2:
+                # The first few are no news: nodes that start together may choose the same port.
+                if (failures := failures + 1) == _QUICK_TRIES:
                     log.warning("Zenoh cannot %s, and we keep trying: %s", purpose, error)
-                self._closing.wait(_RETRY_EVERY if failures > 1 else 0.05)
+                quick = failures < _QUICK_TRIES
+                self._closing.wait(random.uniform(0, 0.1) if quick else _RETRY_EVERY)
         self._closed.set()
         atexit.unregister(self._before_exit)
 
@@ -154,7 +157,8 @@ class Session:
             for _ in range(_BATCH):
                 if sample is None or self._zenoh is None:
                     return
-                self._on_frame(sample.payload.to_bytes())
+                attached = sample.attachment
+                self._on_sample(sample.payload.to_bytes(), attached.to_bytes() if attached else b"")
                 sample = self._zenoh and ring.try_recv()
             again = True
             self._loop.call_soon(self._drain, ring, sample)

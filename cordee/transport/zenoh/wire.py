@@ -1,12 +1,21 @@
 """Frames as best-effort Zenoh samples. Each node has one key, and a broadcast is a wildcard."""
 
 import functools
+import math
+import os
+import struct
+import time
 from collections.abc import Callable
 
+from cordee.transport import seal
 from cordee.transport.engines import Engine
-from cordee.transport.network import Network
+from cordee.transport.network import Network, stays_local
 from cordee.transport.zenoh import config
+from cordee.transport.zenoh.lateness import Lateness
 from cordee.transport.zenoh.session import Session
+
+# A sample's attachment: a random name for its sender, and the time on that one's monotonic clock.
+_STAMP = struct.Struct("!4sd")
 
 
 class ZenohWire:
@@ -36,6 +45,8 @@ class ZenohWire:
         self._inbox = f"{self._prefix}/{'guest' if guest else 'member'}/{node}"
         self._everyone = f"{self._prefix}/{'member' if guest else '*'}/*"
         self._session: Session | None = None
+        self._stamped_as = None if stays_local(network) else os.urandom(4)
+        self._lateness = Lateness(timeouts.round_trip + 0.25)
 
     def move(self, addresses: tuple[str, ...], peers: frozenset[str]) -> None:
         """Talk from these addresses, and look for nodes at `peers` too."""
@@ -50,15 +61,27 @@ class ZenohWire:
 
     def _replace(self, settings: Callable[[], config.Settings], purpose: str) -> None:
         self.close()
-        self._session = Session(settings, self._inbox, self._on_frame, purpose, self._session)
+        self._session = Session(settings, self._inbox, self._receive, purpose, self._session)
+
+    def _receive(self, frame: bytes, attachment: bytes) -> None:
+        if len(attachment) == _STAMP.size:
+            sender, stamp = _STAMP.unpack(attachment)
+            late = math.isfinite(stamp) and self._lateness.is_late(sender, stamp, time.monotonic())
+            # A late heartbeat still shows that its sender is there.
+            if late and not seal.is_heartbeat(frame):
+                return
+        self._on_frame(frame)
+
+    def _put(self, key: str, frame: bytes) -> None:
+        if self._session is not None:
+            stamp = self._stamped_as and _STAMP.pack(self._stamped_as, time.monotonic())
+            self._session.put(key, frame, stamp)
 
     def broadcast(self, frame: bytes) -> None:
-        if self._session is not None:
-            self._session.put(self._everyone, frame)
+        self._put(self._everyone, frame)
 
     def send(self, node: str, frame: bytes) -> None:
-        if self._session is not None:
-            self._session.put(f"{self._prefix}/*/{node}", frame)
+        self._put(f"{self._prefix}/*/{node}", frame)
 
     def forget(self, node: str) -> None:
         if self._session is not None:
