@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import os
 import struct
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import IO, Any, cast
@@ -90,10 +91,13 @@ def _commit_index(descriptor: int, start: int, last: bytes) -> None:
 
 
 def _put(descriptor: int, offset: int, data: bytes) -> None:
-    os.lseek(descriptor, offset, os.SEEK_SET)
     done = 0
     while done < len(data):
-        done += os.write(descriptor, memoryview(data)[done:])
+        if sys.platform == "win32":
+            os.lseek(descriptor, offset + done, os.SEEK_SET)
+            done += os.write(descriptor, memoryview(data)[done:])
+        else:
+            done += os.pwrite(descriptor, memoryview(data)[done:], offset + done)
 
 
 class Recorder:
