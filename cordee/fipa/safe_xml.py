@@ -15,8 +15,9 @@ Element = etree._Element
 _MARKS = {codecs.BOM_UTF8: "utf-8", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
 _DECLARED = re.compile(rb"""\s*+<\?xml[^>]{0,100}?encoding\s*=\s*["']([^"']{1,40})""")
 # A DOCTYPE that only names a file is passed over. One that could define entities does not match.
+# Before Python 3.11.5, a possessive group that fails halfway needs |(?!) to back up.
 _PROLOG = re.compile(
-    r"(?:[\s\ufeff]++|<\?.*?\?>|<!--.*?-->|<!DOCTYPE[^\[\]<>]*+>)*+(?=<[^!?])", re.DOTALL
+    r"(?:[\s\ufeff]++|<\?.*?\?>|<!--.*?-->|<!DOCTYPE[^\[\]<>]*+>|(?!))*+(?=<[^!?])", re.DOTALL
 )
 _ILLEGAL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _SPECIAL = re.compile('[&<>"\t\n\r]')

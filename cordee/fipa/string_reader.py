@@ -36,8 +36,9 @@ _UNSPACED_WORDS = (
     rb"(?<=\()agent-identifier",
     rb"(?<=agent-identifier):name",
     _KEYWORD,
-    rb':X-(?:(?!#\d{1,9}")[^\x00-\x20()])++',
-    rb"(?:(?!%s|:X-)[^\x00-\x20()])++|:X-" % _KEYWORD,
+    # Before Python 3.11.5, a possessive group that fails halfway needs |(?!) to back up.
+    rb':X-(?:(?!#\d{1,9}")[^\x00-\x20()]|(?!))++',
+    rb"(?:(?!%s|:X-)[^\x00-\x20()]|(?!))++|:X-" % _KEYWORD,
 )
 _UNSPACED = re.compile(_TOKEN % b"|".join(_UNSPACED_WORDS))
 _IS_UNSPACED = re.compile(rb"[\x00-\x20]*+\([A-Za-z-]++:")

@@ -15,7 +15,8 @@ _AGENT = rb"\( ?agent-identifier :name (%s)(?: ++:addresses \(sequence((?: %s){1
 _HEAD = re.compile(
     rb"\(([A-Za-z-]++)\s++:sender ++%s\s++:receiver ++\(set %s ?\)" % (_AGENT, _AGENT)
 )
-_PARAMETER = re.compile(rb'\s++:([a-z-]++) ++(?:(%s)|"([^"]*+(?:(?<=\\)"[^"]*+)*+)")' % _WORD)
+# Before Python 3.11.5, a possessive group that fails halfway needs |(?!) to back up.
+_PARAMETER = re.compile(rb'\s++:([a-z-]++) ++(?:(%s)|"([^"]*+(?:(?<=\\)"[^"]*+|(?!))*+)")' % _WORD)
 _FIELDS = {name.replace("_", "-").encode(): name for name in ("content", *TEXT_PARAMETERS)}
 _MAX_HEAD = 2048
 

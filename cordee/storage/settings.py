@@ -22,9 +22,10 @@ FORMAT_VERSION = 1
 MAX_NESTING = 32
 TOO_DEEP = f"nested deeper than {MAX_NESTING} levels."
 
+# Before Python 3.11.5, a possessive group that fails halfway needs |(?!) to back up.
 _TEXT_OR_COMMENT = re.compile(
-    r'"""(?:[^"\\]++|\\[\s\S]?|"(?!""))*+"{0,5}'
-    r"|'''(?:[^']++|'(?!''))*+'{0,5}"
+    r'"""(?:[^"\\]++|\\[\s\S]?|"(?!"")|(?!))*+"{0,5}'
+    r"|'''(?:[^']++|'(?!'')|(?!))*+'{0,5}"
     r'|"(?:[^"\\\n]++|\\.?)*+"?'
     r"|'[^'\n]*+'?"
     r"|#.*"

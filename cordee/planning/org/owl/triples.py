@@ -76,7 +76,8 @@ def bare(iri: str) -> str:
 def read_document(path: Path) -> Document:
     """Parse the file in whichever syntax it has. Raises `InputError`."""
     text = read_text(path, MAX_SIZE)
-    if re.match(r"(?:\s*+#.*+\n)*+\s*+(?:Prefix|Ontology)[(:]", text):
+    # Before Python 3.11.5, a possessive group that fails halfway needs |(?!) to back up.
+    if re.match(r"(?:\s*+#.*+\n|(?!))*+\s*+(?:Prefix|Ontology)[(:]", text):
         raise InputError("save the model as RDF/XML, OWL/XML or Turtle, not in this syntax.", path)
     if not text.lstrip().startswith("<") or re.match(r"\s*<(\w+://|urn:|#)", text):
         return _read_turtle(path, text)
