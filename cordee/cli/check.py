@@ -57,15 +57,14 @@ def command(as_json: bool) -> None:
                     check_calls(mission, loaded)
     # A robot's check reads the files of robots that it borrows from.
     errors = list({str(error): error for error in errors}.values())
-    warnings = _traffic_warnings(fleet, site, setups) if site else []
-    for warning in () if as_json else warnings:
+    for warning in _traffic_warnings(fleet, site, setups) if site else ():
         note(printable(f"Warning: {warning}"))
     if as_json:
         listed = [
             {"error": str(e), "file": e.file and os.fspath(e.file), "place": e.place}
             for e in errors
         ]
-        print_json({"errors": listed, "warnings": warnings})
+        print_json({"errors": listed})
     elif errors:
         click.echo("\n".join(map(str, errors)), err=True)
     else:

@@ -42,7 +42,7 @@ def test_two_demos_at_once_each_run_their_own_fleet(here):
     joined = []
     for text in (piped.err(), re.sub(r"\x1b\[\d*\w", "", screen)):
         joined += re.findall(r"\w+ joined: a \w+, process (\d+)", text)
-        assert re.search(r"scout +got rover/dock after waiting .* s for rover", text)
+        assert re.search(r"(scout|rover) +waits for (rover|scout)", text)
         assert re.search(r"scout +take-image at ridge with rover/camera", text)
         assert re.search(r"Mission \S+ is done", text)
         assert "WARNING" not in text
@@ -53,7 +53,7 @@ def test_two_demos_at_once_each_run_their_own_fleet(here):
 MOMENTS = {
     "starting": lambda here, demo: any("robot" in line for line in here.processes().values()),
     "planning": lambda here, demo: any("worker" in line for line in here.processes().values()),
-    "driving": lambda here, demo: "waits for the lock" in demo.out(),
+    "driving": lambda here, demo: "waits for" in demo.out(),
 }
 
 

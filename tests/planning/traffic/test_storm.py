@@ -6,7 +6,7 @@ import os
 import pytest
 
 from cordee.planning import consensus
-from cordee.planning.execution.traffic_control import election
+from cordee.planning.execution.traffic_control import election, leader
 from cordee.planning.traffic.controller import Controller
 from cordee.planning.traffic.giving_way import GivingWay
 from cordee.planning.traffic.space import Space
@@ -98,6 +98,7 @@ def lead_without_the_stored_claims(patch):
 )
 def grant_what_no_majority_has_stored(patch):
     patch.setattr(consensus.Term, "committed", lambda *_: math.inf)
+    patch.setattr(leader, "is_quorum", lambda *_: True)
 
 
 @noticed(

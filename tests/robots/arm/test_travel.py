@@ -128,6 +128,7 @@ async def test_an_arm_that_a_cancel_left_out_is_stowed_before_a_drive_or_nothing
 
 def test_whatever_moves_the_base_stows_the_arm_but_align_and_share_load(tmp_path):
     with contextlib.closing(Folder(tmp_path / "lab", "load-sharing")) as lab:
+        lab.edit("fleet.toml", "[traffic]", "")
         lab.edit("robots/castor.toml", '["share-load"]', '["share-load", "explore", "align"]')
         lab.edit("robots/castor.toml", "[devices]", 'arm = "ur10"\n[devices]')
         setup = lab.setup("castor")
