@@ -1,6 +1,7 @@
 """A folder's daemons as real processes."""
 
 import os
+import re
 import shutil
 import signal
 
@@ -51,7 +52,8 @@ def test_a_folder_runs_missions_follows_its_model_and_takes_in_a_new_robot(lab):
     assert (twice.returncode, "already running" in twice.stderr) == (1, True)
     stop(tracker)
     stop(up)
-    assert (lab.processes(), up.err()) == ({}, "")
+    assert lab.processes() == {}
+    assert re.fullmatch(r"Warning: fleet.toml has no \[traffic\] table.*\n", up.err())
     assert lab.json("missions")["missions"] == [first, second, third]
 
 

@@ -19,11 +19,10 @@ from cordee.errors import CordeeError
 from cordee.planning.client.audit_log import latest_actions, log_file
 from cordee.planning.execution.halt import Halt
 from cordee.planning.execution.journal import (
-    MissionJournal,
     RobotJournal,
     saved_memory,
-    saved_records,
 )
+from cordee.planning.execution.mission_journal import MissionJournal, saved_records
 from cordee.storage import Database
 from cordee.testing import Simulation
 from tests.fleets import Folder, SimulatedFleet
