@@ -17,6 +17,7 @@ from cordee.planning.execution.halt import Halt
 from cordee.planning.execution.journal import RobotJournal
 from cordee.planning.execution.map_sync import MapSync
 from cordee.planning.execution.notice_sync import NoticeSync
+from cordee.planning.execution.traffic_control.acceptor import saved_records
 from cordee.planning.execution.traffic_control.agent import TrafficAgent
 from cordee.planning.execution.traffic_control.context import Surroundings
 from cordee.planning.site.map import SiteMap
@@ -25,6 +26,7 @@ from cordee.robots.action_layer import RobotActionLayer
 from cordee.robots.assembly import open_action_layer
 from cordee.robots.config import RobotSetup
 from cordee.robots.state_publisher import StatePublisher
+from cordee.robots.traffic.client import TrafficClient
 from cordee.robots.traffic.footprint import assumed_claims
 from cordee.world_files import load_world
 
@@ -80,20 +82,40 @@ async def attach_robot(
         coordinator = Coordinator(node, notice_sync, map_sync, halt, planner, history)
         await spawn(coordinator)
         if actions.traffic is not None:
-            surroundings = Surroundings(map_sync, notice_sync.notices, assumed_claims(setup, site))
-            traffic = TrafficAgent(node, actions.traffic, surroundings, setup.config.base.radius)
-            await spawn(traffic)
-            traffic.start_task(actions.traffic.run())
-            for listeners in (map_sync.listeners, notice_sync.listeners):
-                listeners += [traffic.on_news, actions.traffic.follower.look]
-            stack.push_async_callback(traffic.leave, coordinator.journal.lacks_majority)
-            stack.push_async_callback(actions.traffic.shut_down)
+            control = _traffic_control(
+                node, setup, actions.traffic, map_sync, notice_sync, coordinator
+            )
+            await stack.enter_async_context(control)
         await spawn(executor)
         if node.gateway is not None:
             from cordee.planning.client.gateway_agent import MissionGatewayAgent
 
             await spawn(MissionGatewayAgent(node, setup.fleet, map_sync))
         yield actions
+
+
+@contextlib.asynccontextmanager
+async def _traffic_control(
+    node: Node,
+    setup: RobotSetup,
+    client: TrafficClient,
+    map_sync: MapSync,
+    notice_sync: NoticeSync,
+    coordinator: Coordinator,
+) -> AsyncIterator[None]:
+    """Take part in traffic control. At the end the robot comes to rest, and hands its vote on."""
+    assumed = assumed_claims(setup, map_sync.current.site)
+    saved = saved_records(setup.fleet.state_dir)
+    surroundings = Surroundings(map_sync, notice_sync.notices, assumed, saved)
+    agent = await node.spawn(TrafficAgent(node, client, surroundings, setup.config.base.radius))
+    agent.start_task(client.run())
+    for listeners in (map_sync.listeners, notice_sync.listeners):
+        listeners += [agent.on_news, client.follower.look]
+    async with contextlib.AsyncExitStack() as stack:
+        stack.push_async_callback(agent.stop)
+        stack.push_async_callback(agent.leave, coordinator.journal.lacks_majority)
+        stack.push_async_callback(client.shut_down)
+        yield
 
 
 async def _own_zones(node: Node, site: SiteMap) -> None:

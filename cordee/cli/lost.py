@@ -14,6 +14,7 @@ from cordee.fleet import Fleet
 def command(robot: str, clear: bool, as_json: bool) -> None:
     """Stop waiting for a silent robot. Look first: what it did not report will be done again."""
     text = "Missions go on without {0}. If it comes back, it gets work again."
+    text += " Its space and its zones are free." * clear
     announce(
         Fleet.load(),
         "lost",

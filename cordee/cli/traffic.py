@@ -8,7 +8,7 @@ import click
 import msgspec
 
 from cordee.cli._client import await_robots, join
-from cordee.cli._output import json_option, print_json, table
+from cordee.cli._output import json_option, note, print_json, table
 from cordee.cli._running import leaving_quietly, run
 from cordee.errors import InputError
 from cordee.fleet import Fleet, check_name
@@ -74,8 +74,11 @@ def _report(start: bool, as_json: bool) -> None:
         if start and not has_started:
             click.echo("Traffic control has a majority already, so nothing was changed.")
         click.echo(f"{status.leader} leads. The votes are those of {listing(status.acceptors)}.")
-        rows = [_row(name, status, name in running, site) for name in sorted(status.claims)]
+        shown = [name for name, each in status.claims.items() if each.points or name in running]
+        rows = [_row(name, status, name in running, site) for name in sorted(shown)]
         click.echo(table([("ROBOT", "RADIUS", "HOLDS", ""), *rows]))
+    if has_started:
+        _warn_of_the_absent(status, running)
     if not as_json and (status.hold or not status.leader):
         reason = status.hold.reason if status.hold else "traffic control is electing a leader."
         click.echo(printable(f"No robot is granted space: {reason}"))
@@ -95,13 +98,21 @@ async def _ask_fleet(fleet: Fleet, start: bool) -> tuple[TrafficStatus, list[str
 
 def _row(name: str, status: TrafficStatus, is_running: bool, site: SiteMap) -> tuple[str, ...]:
     claim, wait = status.claims[name], status.waits.get(name)
-    note = wait.reason if wait else "" if is_running else "is not running"
-    return name, f"{claim.radius:.2f}", _extent(claim, site), note
+    remark = wait.reason if wait else "" if is_running else "is not running"
+    return name, f"{claim.radius:.2f}", _extent(claim, site), remark
 
 
 def _extent(claim: Claim, site: SiteMap) -> str:
     if not claim.points or not claim.radius:
         return "nothing"
     metres = sum(map(math.dist, claim.points, claim.points[1:]))
-    spot = whereabouts(claim.points[-1], site)
-    return f"{metres:.1f} m, ending {spot}" if metres else f"a spot {spot}"
+    spot = whereabouts(claim.points, site)
+    return f"{metres:.1f} m {spot}" if metres else f"a spot {spot}"
+
+
+def _warn_of_the_absent(status: TrafficStatus, running: list[str]) -> None:
+    if absent := sorted(n for n, each in status.claims.items() if each.points and n not in running):
+        note(
+            f"Check that the table is right about {listing(absent)}: only the space that it shows "
+            "is kept free. Switch a robot on only while it can reach one of those that run now."
+        )

@@ -1,6 +1,7 @@
 """Traffic control's commands and warnings, on real processes."""
 
 import contextlib
+import json
 import signal
 
 import pytest
@@ -45,3 +46,23 @@ def test_an_operator_gets_one_robot_of_three_going_and_gives_it_a_voter(site):
     assert shown["claims"]["rover"]["points"] == [[0, -1.5]] and shown["claims"]["scout"] == {}
     voter.send_signal(signal.SIGINT)
     assert voter.wait(30) == 0 and site.json("traffic")["acceptors"] == ["rover"]
+
+
+def test_a_robot_that_runs_alone_goes_by_the_latest_record_in_the_folder(site):
+    def run_alone(robot, goal):
+        daemon = site.start("robot", robot)
+        eventually(lambda: "is up" in daemon.out())
+        started = site.run("traffic", "start", "--json")
+        if goal:
+            site.json("dispatch", site.mission(f'send = "{robot}"; to = "{goal}"'), "--wait")
+        daemon.send_signal(signal.SIGINT)
+        assert daemon.wait(30) == 0 and "Check that the table is right" in started.stderr
+        return json.loads(started.stdout)["claims"]
+
+    site.edit("map.toml", ', owner = "rover"', "")
+    site.edit(
+        "fleet.toml", "[planning]", "[timing]\nheartbeat = 0.2\nsuspect_after = 1\n[planning]"
+    )
+    run_alone("rover", None)
+    run_alone("scout", "dock")
+    assert run_alone("rover", None)["scout"]["points"] == [[3, 0]]

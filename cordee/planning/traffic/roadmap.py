@@ -16,7 +16,7 @@ Lane = tuple[str, str]
 
 PIECE_LENGTH = 1.5
 
-_MOST_PIECES = 64
+_MOST_PIECES, _MOST_LINKS = 64, 3
 _BUCKET, _MOST_BUCKETS = 2.0, 256
 _CACHED_SPACES, _CACHED_GOALS = 20_000, 512
 
@@ -94,7 +94,7 @@ class Roadmap:
             if math.dist(point, self.points[node]) > tolerance:
                 exits[node] = self._link(point, node, lane)
             else:
-                exits |= {p.end: self._link(point, p.end, p.lane) for p in self.exits[node]}
+                exits = {p.end: self._link(point, p.end, p.lane) for p in self.exits[node]} | exits
         return Spot(point, None, tuple(exits.values()))
 
     def distance(self, spot: Spot, goal: int) -> float:
@@ -185,17 +185,15 @@ class Roadmap:
         return Piece(start, self.points[node], node, lane, math.dist(start, self.points[node]))
 
     def _nodes_ahead(self, point: Point, place: str, toward: str) -> Iterator[tuple[int, Lane]]:
-        """The next node in each direction in which a robot at `point` may drive its lane."""
+        """The next few nodes in each direction in which a robot at `point` may drive its lane."""
         if place == toward and place in self.nodes:
             yield self.nodes[place], (place, place)
         for lane in ((place, toward), (toward, place)):
             if chain := self._chains.get(lane):
-                left = math.dist(point, self.points[chain[-1]])
-                ahead = (
-                    n for n in chain if math.dist(self.points[n], self.points[chain[-1]]) <= left
-                )
-                if self.place_of(node := next(ahead)) not in self.closed:
-                    yield node, lane
+                left = math.dist(point, end := self.points[chain[-1]])
+                ahead = [node for node in chain if math.dist(self.points[node], end) <= left]
+                open_ahead = (node for node in ahead if self.place_of(node) not in self.closed)
+                yield from ((node, lane) for node in itertools.islice(open_ahead, _MOST_LINKS))
 
     def _index(self) -> None:
         xs, ys = zip(*self.points, strict=True)

@@ -34,6 +34,11 @@ def warnings(site: SiteMap, starts: Sequence[Start]) -> Iterator[str]:
                 f"{one.robot} and {other.robot} overlap where they start, at {where}. Give one "
                 "another start or, if it cannot drive and takes no room, radius = 0 under [base]."
             )
+    reached = {piece.end for exits in roadmap.exits for piece in exits}
+    if traps := [
+        name for name, node in roadmap.nodes.items() if node in reached and not roadmap.exits[node]
+    ]:
+        yield f"no lane leads away from {listing(traps)}, so a robot there can never give way."
     mobile = sorted((s for s in starts if s.is_mobile), key=lambda each: -each.radius)
     if len(mobile) > 1 and (places := _without_room(roadmap, *mobile[:2])):
         more = " and more" * (len(places) > _LISTED)
@@ -46,7 +51,8 @@ def warnings(site: SiteMap, starts: Sequence[Start]) -> Iterator[str]:
 def _without_room(roadmap: Roadmap, resting: Start, driving: Start) -> list[str]:
     """The places that one robot cannot reach while the other rests there, dead ends first."""
     here, found = roadmap.spot(roadmap.nodes[driving.place]), []
-    places = sorted(roadmap.nodes, key=lambda name: len(roadmap.exits[roadmap.nodes[name]]))
+    places = [name for name, node in roadmap.nodes.items() if roadmap.exits[node]]
+    places.sort(key=lambda name: len(roadmap.exits[roadmap.nodes[name]]))
     for place in places[:_MOST_PLACES_TRIED]:
         goal = roadmap.nodes[place]
         bodies = {

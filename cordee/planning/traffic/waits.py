@@ -50,10 +50,15 @@ def _why_fixed(track: Track) -> str:
 
 
 def _where(track: Track, roadmap: Roadmap) -> str:
-    return whereabouts(track.space.points[-1] if track.space else (0.0, 0.0), roadmap.site)
+    return whereabouts(track.space.points if track.space else [(0.0, 0.0)], roadmap.site)
 
 
-def whereabouts(point: Point, site: SiteMap) -> str:
-    """Words such as "near dock"."""
-    metres, place = min((math.dist(point, (at.x, at.y)), name) for name, at in site.places.items())
-    return f"{'at' if metres <= _AT else 'near'} {place}"
+def whereabouts(line: Sequence[Point], site: SiteMap) -> str:
+    """Where a robot is that may be anywhere on this line, in words such as "near dock"."""
+    (before, first), (after, last) = (
+        min((math.dist(point, (at.x, at.y)), name) for name, at in site.places.items())
+        for point in (line[0], line[-1])
+    )
+    if first != last:
+        return f"somewhere between {first} and {last}"
+    return f"{'at' if max(before, after) <= _AT else 'near'} {last}"

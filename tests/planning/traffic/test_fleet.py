@@ -98,7 +98,10 @@ def test_a_silent_robot_keeps_its_space_and_the_others_route_round_it(shift):
         await shift.finish(await shift.send("ann", "c"))
         assert 3 < shift.point("bob")[0] < 9
         record = await shift.follow(await shift.send("cy", "b"), paused)
-        assert "bob is in the way" in record.reason and "cordee lost bob --clear" in record.reason
+        assert (
+            "bob is in the way somewhere between c and b" in record.reason
+            and "cordee lost bob --clear" in record.reason
+        )
         await shift.client.declare_lost("bob")
         await asyncio.sleep(30)
         assert not shift.is_at("cy", "b")
@@ -297,3 +300,15 @@ def test_a_host_with_its_module_takes_more_room_and_the_module_keeps_its_spot(tm
         )
 
     Shift(Folder(tmp_path / "lab", "reconfigure")).play(story)
+
+
+def test_a_robot_that_is_beside_its_lane_backs_away_from_one_that_is_too_close_to_it(shift):
+    async def story(shift):
+        await shift.client.drain("bob")
+        shift.push("bob", 4.5, 0.5)
+        shift.push("ann", 4.4, -0.8)
+        await asyncio.sleep(2)
+        await shift.finish(await shift.send("ann", "west"))
+
+    big = 'start = "west"\n[base]\nradius = 0.7'
+    shift(site_of("west 0 0, east 9 0, far 9 9", "west-east-far"), ann=big, bob="far").play(story)

@@ -1,5 +1,8 @@
 """A node's vote in traffic control, and its copy of the record of granted space."""
 
+import contextlib
+from pathlib import Path
+
 import msgspec
 
 from cordee.errors import CordeeError
@@ -7,7 +10,7 @@ from cordee.planning.consensus import AcceptorState
 from cordee.planning.execution.traffic_control.messages import EPOCHS, TrafficVote
 from cordee.planning.traffic.protocol import TrafficRecord
 from cordee.storage import Database
-from cordee.storage.database import DAMAGED
+from cordee.storage.database import DAMAGED, Query, peek
 
 _SCHEMA = ["CREATE TABLE traffic_record (id INTEGER PRIMARY KEY, promised INTEGER, record TEXT)"]
 
@@ -18,14 +21,7 @@ class TrafficAcceptor:
     def __init__(self, name: str, database: Database) -> None:
         database.migrate("traffic", _SCHEMA)
         self._name, self._database = name, database
-        rows = database.query("SELECT promised, record FROM traffic_record")
-        promised, text = rows[0] if rows else (0, "null")
-        try:
-            record: TrafficRecord | None = msgspec.json.decode(text, type=TrafficRecord | None)
-        except (msgspec.DecodeError, UnicodeDecodeError) as error:
-            cause = f"cannot read its record of granted space ({error})."
-            raise CordeeError(f"{database.path}: {cause}{DAMAGED}") from None
-        self.state = AcceptorState(promised, record)
+        self.state = _stored(database.query, database.path)
 
     async def on_prepare(self, epoch: int) -> TrafficVote:
         agreed = await self._store(self.state.on_prepare(epoch))
@@ -49,3 +45,26 @@ class TrafficAcceptor:
 def are_rivals(one: TrafficRecord, other: TrafficRecord) -> bool:
     """Whether two records were begun apart, so that neither knows the other's grants."""
     return one.origin != other.origin and one.epoch // EPOCHS == other.epoch // EPOCHS
+
+
+def saved_records(state_dir: Path) -> list[TrafficRecord]:
+    """The records of all the nodes that have run from this folder, whether or not they run now.
+
+    A node whose database is damaged reports that itself.
+    """
+    records = []
+    for file in sorted(state_dir.glob("*.sqlite")):
+        with contextlib.suppress(CordeeError), peek(file) as query:
+            records.append(_stored(query, file).value)
+    return [each for each in records if each is not None]
+
+
+def _stored(query: Query, file: Path | None) -> AcceptorState[TrafficRecord]:
+    rows = query("SELECT promised, record FROM traffic_record")
+    promised, text = rows[0] if rows else (0, "null")
+    try:
+        record: TrafficRecord | None = msgspec.json.decode(text, type=TrafficRecord | None)
+    except (msgspec.DecodeError, UnicodeDecodeError) as error:
+        cause = f"cannot read its record of granted space ({error})."
+        raise CordeeError(f"{file}: {cause}{DAMAGED}") from None
+    return AcceptorState(promised, record)

@@ -188,7 +188,7 @@ class TrafficAgent(TrafficVoter):
 
     async def _serve(self, request: DescribeTraffic | ClearClaim | StartTraffic) -> TrafficStatus:
         if isinstance(request, StartTraffic) and not leader_among(self.online):
-            record = await election.next_generation(self)
+            record = await election.next_generation(self, self._surroundings)
             await self._vote(AcceptTraffic(record))
             self._restart = record
             self.news.fire()
@@ -232,8 +232,9 @@ class TrafficAgent(TrafficVoter):
         if leader_among(self.online) or self._restart:
             return None
         before = dict(self.online)
-        first = election.first_record({self._node.name, *self._surroundings.assumed})
-        outcome = election.rivalry(self.online) or await election.run_election(self, first)
+        outcome = election.rivalry(self.online) or await election.run_election(
+            self, self._surroundings
+        )
         self._explain(outcome if isinstance(outcome, Wait) else None)
         if isinstance(outcome, TrafficRecord):
             return outcome

@@ -1,6 +1,6 @@
 """The interface through which the parts of traffic control reach their agent."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Protocol
 
 from cordee.agents.agent import AgentNode
@@ -14,19 +14,22 @@ from cordee.planning.execution.traffic_control.messages import (
     TrafficSummary,
     TrafficVote,
 )
-from cordee.planning.traffic.protocol import Claim
+from cordee.planning.traffic.protocol import Claim, TrafficRecord
 from cordee.transport.wakeup import Wakeup
 
 
 class Surroundings(NamedTuple):
     """What a robot knows that a leader needs: the map, the notices, and its folder's robots.
 
-    `assumed` has where each of those robots stands if it has never said so.
+    `assumed` has where each of those robots stands if it has never said so. `saved` are the records
+    that were in the folder when the robot started, which may be later than those of all running
+    nodes.
     """
 
     map_sync: MapSync
     notices: Notices
     assumed: Mapping[str, Claim]
+    saved: Sequence[TrafficRecord]
 
 
 class TrafficContext(Protocol):

@@ -11,7 +11,7 @@ from collections.abc import Collection, Iterable, Mapping
 from msgspec.structs import replace
 
 from cordee.planning.consensus import Election, is_quorum
-from cordee.planning.execution.traffic_control.context import TrafficContext
+from cordee.planning.execution.traffic_control.context import Surroundings, TrafficContext
 from cordee.planning.execution.traffic_control.messages import (
     EPOCHS,
     PrepareTraffic,
@@ -25,7 +25,7 @@ from cordee.planning.traffic.protocol import TrafficRecord, Wait
 START = "cordee traffic start"
 
 
-def first_record(robots: Collection[str]) -> TrafficRecord:
+def _first_record(robots: Collection[str]) -> TrafficRecord:
     names = tuple(sorted(robots))
     return TrafficRecord(
         origin=hashlib.sha256(" ".join(names).encode()).hexdigest()[:12], acceptors=names
@@ -44,7 +44,7 @@ def rivalry(online: Mapping[str, TrafficSummary]) -> Wait | None:
 
 
 async def run_election(
-    context: TrafficContext, first: TrafficRecord
+    context: TrafficContext, surroundings: Surroundings
 ) -> TrafficRecord | Wait | None:
     """The record to lead from, if this node wins. Or else why nobody can, if that is known.
 
@@ -52,10 +52,11 @@ async def run_election(
     """
     name = context.node.name
     votes = await _ask(context, context.online, 0)
-    record = _latest(votes) or first
+    known = _known(votes, surroundings)
+    record = known[-1] if known else _first_record({name, *surroundings.assumed})
     if not is_quorum(voters := _with_a_vote(votes, record), record.acceptors):
         return _no_majority(record, voters)
-    election = Election(max(vote.promised for vote in votes) + 1, record)
+    election = Election(max([record.epoch, *(vote.promised for vote in votes)]) + 1, record)
     votes = await _ask(context, {name, *record.acceptors} & context.online.keys(), election.epoch)
     for vote in votes:
         election = election.on_vote(vote.acceptor, False, vote.record)
@@ -65,11 +66,12 @@ async def run_election(
     return replace(election.value, epoch=election.epoch) if election.is_won() else None
 
 
-async def next_generation(context: TrafficContext) -> TrafficRecord:
-    """A record whose only acceptor is this node, with all the claims that running nodes know of."""
+async def next_generation(context: TrafficContext, surroundings: Surroundings) -> TrafficRecord:
+    """A record whose only acceptor is this node, with the latest claims that can be found."""
     votes = await _ask(context, context.online, 0)
-    records = sorted((vote.record for vote in votes if vote.record), key=lambda each: each.edition)
-    generation = max((vote.promised for vote in votes), default=0) // EPOCHS + 1
+    records = _known(votes, surroundings)
+    epochs = [*(vote.promised for vote in votes), *(each.epoch for each in records)]
+    generation = max(epochs, default=0) // EPOCHS + 1
     return TrafficRecord(
         origin=context.node.incarnation[:12],
         epoch=generation * EPOCHS + 1,
@@ -83,8 +85,10 @@ async def _ask(context: TrafficContext, names: Iterable[str], epoch: int) -> lis
     return await those_that_answer(context.ask(name, request) for name in sorted(names))
 
 
-def _latest(votes: Iterable[TrafficVote]) -> TrafficRecord | None:
-    return max((v.record for v in votes if v.record), key=lambda each: each.edition, default=None)
+def _known(votes: Iterable[TrafficVote], surroundings: Surroundings) -> list[TrafficRecord]:
+    """The records of the running nodes and of this folder, the latest last."""
+    records = (*(vote.record for vote in votes if vote.record), *surroundings.saved)
+    return sorted(records, key=lambda each: each.edition)
 
 
 def _with_a_vote(votes: Iterable[TrafficVote], record: TrafficRecord) -> set[str]:
