@@ -30,6 +30,7 @@ from cordee.storage import Database
 from cordee.tap import Reporter, Tap, WatchedPort
 from cordee.transport import Network, Sample, Subscription, Wire, World, keys
 from cordee.transport.cancellation import failure_of
+from cordee.transport.dds.plain.topics import DdsTopics
 from cordee.transport.mesh import Mesh
 from cordee.transport.network import check_interfaces
 from cordee.transport.post import Post
@@ -41,6 +42,7 @@ log = logging.getLogger("cordee")
 A = TypeVar("A", bound=Agent)
 _PARTS: tuple[str, ...] = (
     "database",
+    "dds",
     "directory",
     "incarnation",
     "locks",
@@ -76,6 +78,8 @@ class Node:
     """
 
     database: Database
+    dds: DdsTopics
+    """Plain DDS topics, with your own IDL types, for any DDS program."""
     directory: Directory
     """This node's copy of who is in the fleet, with their agents and services."""
     incarnation: str
@@ -270,6 +274,8 @@ class Node:
         self._topics = Topics(self.name, mesh, self.database, timing.round_trip)
         exits.callback(self._topics.close)
         self.world = World(self._topics)
+        self.dds = DdsTopics(self.name, self.network, timing.round_trip)
+        exits.callback(self.dds._close)
         port = WatchedPort(self.name, self.fleet, mesh)
         self._reporter = Reporter(self.directory, self._post, port, self._topics)
         exits.callback(self._reporter.close)
@@ -312,12 +318,16 @@ class Node:
             self._heartbeats,
             membership.neighbours,
             patience=1 + 2 * self.timing.suspect_after,
-            on_moved=publisher.rewrite_open,
+            on_moved=functools.partial(self._on_moved, around.wire),
         )
         exits.push_async_callback(roaming.close)
         await roaming.start()
         follow = functools.partial(keys.follow_key_file, around.key_file, around.keys)
         return [roaming.run, functools.partial(follow, sealer.set_keys)]
+
+    def _on_moved(self, wire: Any) -> None:
+        self._topics.publisher.rewrite_open()
+        self.dds._move(wire.addresses, wire.peers)
 
     async def _join(self) -> None:
         """Listen long enough to meet the nodes nearby, and one that has our name."""
@@ -346,7 +356,7 @@ class Node:
         parts = (self._post, self._topics.publisher, self._mesh)
         while not self._displaced and loop.time() < deadline:
             self._mesh.acknowledge_all()
-            if all(part.settled() for part in parts):
+            if all(part.settled() for part in parts) and self.dds._settled():
                 return
             await asyncio.sleep(0.005)
 

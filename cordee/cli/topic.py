@@ -19,22 +19,19 @@ from cordee.cli._streaming import (
     time_of_day,
 )
 from cordee.console import events
+from cordee.console.all_topics import all_topics
 from cordee.fleet import Fleet
-from cordee.tap import PARTITION as TRAFFIC
 from cordee.terminal import printable
-from cordee.transport import Sample
+from cordee.transport import DdsPublisher
 from cordee.transport.topics.sample import matcher
 
 _LISTEN = 2.5
+_POLL_INTERVAL = 0.1
 
 
 @click.group("topic")
 def command() -> None:
-    """See what the fleet publishes. In a PATTERN, * is any text and ? any character."""
-
-
-def _is_topic(sample: Sample) -> bool:
-    return sample.partition != TRAFFIC
+    """See sealed and plain DDS topics. In a PATTERN, * is any text and ? any character."""
 
 
 @command.command("echo")
@@ -57,14 +54,16 @@ def echo(
     matcher(pattern)
 
     async def samples(limit: asyncio.Timeout) -> AsyncGenerator[dict[str, Any], None]:
-        async with join(fleet) as client, client.node.subscribe(pattern, where=_is_topic) as found:
+        async with join(fleet) as client, all_topics(client.node, pattern) as found:
             if not found.read():
                 note(f"Nothing on {pattern} yet. To see what there is: cordee topic list")
             end_in(limit, duration)
             clock = events.Clock()
-            async for sample in found:
-                if key in (None, sample.key):
-                    yield events.from_sample(sample, clock())._asdict()
+            async with found.merged() as queue:
+                while True:
+                    event = events.from_sample(sample := await queue.get(), clock())
+                    if key in (None, sample.key, event.key):
+                        yield event._asdict()
 
     stream(samples, "samples", _as_text, most=most, lines=lines, as_document=as_json)
 
@@ -85,27 +84,44 @@ def list_topics(pattern: str, as_json: bool) -> None:
     if as_json:
         print_json({"topics": topics})
     elif topics:
-        heading = ("TOPIC", "KEY", "SOURCE", "AGE", "RATE")
+        heading = ("TOPIC", "KEY", "SOURCE", "AGE", "RATE", "DDS TYPE")
         click.echo(table([heading, *map(_row, topics)]))
     if not topics:
         note(f"No running node of fleet {fleet.name} publishes {pattern}.")
 
 
 async def _listen(fleet: Fleet, pattern: str) -> list[dict[str, Any]]:
-    async with join(fleet) as client, client.node.subscribe(pattern, where=_is_topic) as found:
-        kept = found.take()
-        await asyncio.sleep(_LISTEN)
-        fresh = found.take()
-    counts = Counter((each.partition, each.key) for each in fresh)
-    latest = {(each.partition, each.key): each for each in (*kept, *fresh)}
-    return [
+    counts: Counter[tuple[str, str]] = Counter()
+    async with join(fleet) as client, all_topics(client.node, pattern) as found:
+        latest = {events.names_of(each): each for each in found.take()}
+        for _ in range(round(_LISTEN / _POLL_INTERVAL)):
+            await asyncio.sleep(_POLL_INTERVAL)
+            for sample in found.take():
+                latest[events.names_of(sample)] = sample
+                counts[events.names_of(sample)] += 1
+        dds, matches = client.node.dds, matcher(pattern)
+        plain = [e for e in await dds.publishers() if matches(e.topic)] if dds.available else []
+        for said in found.mismatches:
+            note(printable(said[0].upper() + said[1:]))
+    types = {(each.topic, each.source): each.type_name for each in plain}
+    heard = [
         {"topic": topic, "key": key, "source": sample.source, "age": sample.age}
-        | {"rate": counts[topic, key] / _LISTEN}
-        for (topic, key), sample in sorted(latest.items())
+        | {"rate": counts[topic, key] / _LISTEN, "type": types.get((topic, sample.source))}
+        for (topic, key), sample in latest.items()
     ]
+    topics = {each["topic"] for each in heard if each["type"]}
+    quiet = [_quiet(each) for each in set(plain) if each.topic not in topics]
+    return sorted(heard + quiet, key=lambda each: (each["topic"], each["key"], each["source"]))
+
+
+def _quiet(publisher: DdsPublisher) -> dict[str, Any]:
+    """A DDS topic that gave no sample that we can read."""
+    names = {"topic": publisher.topic, "key": ",".join(publisher.partitions)}
+    return names | {"source": publisher.source, "age": None, "rate": 0, "type": publisher.type_name}
 
 
 def _row(topic: dict[str, Any]) -> list[str]:
     rate = f"{topic['rate']:.1f} Hz" if topic["rate"] else "-"
+    age = "-" if topic["age"] is None else f"{topic['age']:.1f} s"
     named = (printable(topic[each]) or "-" for each in ("topic", "key", "source"))
-    return [*named, f"{topic['age']:.1f} s", rate]
+    return [*named, age, rate, printable(topic["type"] or "-")]

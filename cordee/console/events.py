@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from cordee.transport import Sample
+from cordee.transport import DdsSample, Sample
 
 STATE = "cordee.console."
 """Topics that the console makes from what it asks and overhears. The rest is a table's name."""
@@ -40,7 +40,20 @@ class Clock:
 
 def from_sample(sample: Sample, now: float) -> Event:
     """The event for a topic's sample that is received at `now`."""
-    return Event(now - sample.age, sample.partition, sample.key, sample.source, sample.value)
+    topic, key = names_of(sample)
+    value = sample.value
+    if isinstance(sample, DdsSample):
+        from cordee.transport.dds.plain.values import as_plain
+
+        value = as_plain(value)
+    return Event(now - sample.age, topic, key, sample.source, value)
+
+
+def names_of(sample: Sample) -> tuple[str, str]:
+    """A sample's topic and key. That of a plain DDS topic has its partition before its key."""
+    if isinstance(sample, DdsSample):
+        return sample.topic, f"{sample.partition} {sample.key}".strip()
+    return sample.partition, sample.key
 
 
 def as_json(value: Any) -> bytes:

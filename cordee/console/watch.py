@@ -9,6 +9,7 @@ from typing import Any
 
 import msgspec
 
+from cordee.console.all_topics import all_topics
 from cordee.console.events import STATE, Clock, Event, Sink, from_sample
 from cordee.console.view_model import DRAWN
 from cordee.directory.records import Change, NodeInfo
@@ -17,9 +18,6 @@ from cordee.fleet import Fleet
 from cordee.node import Node
 from cordee.planning.client import audit_log
 from cordee.planning.execution.halt import Halt
-from cordee.tap import PARTITION as TRAFFIC
-from cordee.transport import Sample
-from cordee.transport.topics.sample import matcher
 
 log = logging.getLogger("cordee")
 
@@ -72,15 +70,13 @@ class Watch:
 
     async def topic(self, pattern: str, but: Iterable[str] = ()) -> None:
         """Pass on the samples that match `pattern` and none of the patterns in `but`."""
-        others = [matcher(each) for each in (*but, TRAFFIC, f"{STATE}*")]
-
-        def wanted(sample: Sample) -> bool:
-            return not any(matches(sample.partition) for matches in others)
-
-        async with self.node.subscribe(pattern, where=wanted) as samples:
+        async with (
+            all_topics(self.node, pattern, (*but, f"{STATE}*")) as samples,
+            samples.merged() as queue,
+        ):
             self.sources.add(samples)
-            async for sample in samples:
-                self.sink(from_sample(sample, self.clock()))
+            while True:
+                self.sink(from_sample(await queue.get(), self.clock()))
 
     async def members(self) -> None:
         while True:

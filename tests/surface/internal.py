@@ -6,6 +6,7 @@ MADE_BY_CORDEE = {
     *("AgentInfo", "Change", "Directory", "NodeInfo"),
     *("Deadlock", "Grant", "LockLost", "LockStatus", "Locks", "ResourceGone", "Waiter"),
     *("Fleet", "Route", "Sample", "Seen", "StepContext", "Subscription", "Tap", "World"),
+    *("DdsPublisher", "DdsSample", "DdsSubscription", "DdsTopics"),
     *("Actors", "Link", "Loss", "Model", "Support"),
     *("Arm", "Command", "Links", "Violation"),
 }

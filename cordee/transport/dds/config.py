@@ -5,6 +5,7 @@ from collections.abc import Collection
 from cordee.transport.network import LOOPBACK, Network, is_loopback
 
 MAX_SAMPLE = 256 << 10
+MAX_PLAIN_SAMPLE = 32 << 20
 
 
 def is_local(addresses: tuple[str, ...]) -> bool:
@@ -12,7 +13,12 @@ def is_local(addresses: tuple[str, ...]) -> bool:
 
 
 def configuration(
-    network: Network, addresses: tuple[str, ...], peers: Collection[str], *, known_port: bool
+    network: Network,
+    addresses: tuple[str, ...],
+    peers: Collection[str],
+    *,
+    known_port: bool,
+    plain: bool = False,
 ) -> str:
     """`addresses` and `peers` are IPv4 addresses, so none of them needs escaping."""
     local = is_local(addresses)
@@ -44,7 +50,7 @@ def configuration(
     <DiscoveredLocatorPruneDelay>1 hr</DiscoveredLocatorPruneDelay>
   </Discovery>
   <Internal>
-    <MaxSampleSize>{MAX_SAMPLE} B</MaxSampleSize>
+    <MaxSampleSize>{MAX_PLAIN_SAMPLE if plain else MAX_SAMPLE} B</MaxSampleSize>
     <SocketReceiveBufferSize max="4 MiB"/>
     <WriterLingerDuration>0 s</WriterLingerDuration>
   </Internal>

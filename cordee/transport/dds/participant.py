@@ -37,8 +37,7 @@ class Participant:
         peers: Collection[str],
     ) -> None:
         self._prefix = f"cordee/{_escaped(fleet)}"
-        instance = next(_instances)
-        self._domain = _domain(instance, network, addresses, peers)
+        instance, self._domain = new_domain(network, addresses, peers)
         self._participant = DomainParticipant(instance)
         everyone = self._topic("all", Frame)
         self.broadcasts = DataReader(self._participant, everyone, _READER)
@@ -67,19 +66,26 @@ class Participant:
         return DataWriter(publisher, self._topic("open", OpenSample), Qos(*policies))
 
     def close(self) -> None:
-        """Delete everything now, not when the garbage collector gets to it."""
-        for entity in (self._participant, self._domain):
-            Entity._entities.pop(entity._ref, None)
-            delete_entity(entity._ref)
+        delete_now(self._participant, self._domain)
 
 
-def _domain(
-    instance: int, network: Network, addresses: tuple[str, ...], peers: Collection[str]
-) -> Domain:
+def delete_now(*entities: Entity) -> None:
+    """Delete entities and their children now, not when the garbage collector gets to it."""
+    for entity in entities:
+        Entity._entities.pop(entity._ref, None)
+        delete_entity(entity._ref)
+
+
+def new_domain(
+    network: Network, addresses: tuple[str, ...], peers: Collection[str], *, plain: bool = False
+) -> tuple[int, Domain]:
+    """A new Cyclone instance and its id, for the fleet's frames or for `plain` topics."""
+    instance = next(_instances)
     # With every well-known port of this host taken, a node can still find others from any port.
     for known_port in (True, False):
         try:
-            return Domain(instance, configuration(network, addresses, peers, known_port=known_port))
+            text = configuration(network, addresses, peers, known_port=known_port, plain=plain)
+            return instance, Domain(instance, text)
         except DDSException as error:
             failure = error
     raise CordeeError(f"DDS cannot start on {', '.join(addresses)}: {failure}")

@@ -89,4 +89,9 @@ def matcher(pattern: str) -> Callable[[str], object]:
         raise InputError(
             f"{pattern!r:.80} is not a pattern: that is 1 to 256 characters, no space."
         )
+    return glob(pattern)
+
+
+def glob(pattern: str) -> Callable[[str], object]:
+    """Like `matcher`, for any text."""
     return re.compile(fnmatch.translate(pattern.replace("[", "[[]"))).match
