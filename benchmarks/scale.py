@@ -73,7 +73,7 @@ class Answerer(cordee.Agent):
         return str(len(message.content or ""))
 
 
-def _beat_gaps(node: cordee.Node) -> list[float]:
+def beat_times(node: cordee.Node) -> list[float]:
     """From now on, the times at which the node takes in a heartbeat. No public call shows them."""
     times: list[float] = []
     take = node._mesh.on_heartbeat
@@ -119,7 +119,7 @@ async def large_content(megabytes: int) -> None:
         async with cordee.Node("sender", fleet="scale") as node:
             agent = await node.spawn(cordee.Agent("sender"))
             await asyncio.sleep(2)
-            beats, start, sent = _beat_gaps(node), time.monotonic(), 0
+            beats, start, sent = beat_times(node), time.monotonic(), 0
             while time.monotonic() < start + 10:
                 assert (await agent.request("a0", content)).content == str(len(content))
                 sent += 1

@@ -135,7 +135,7 @@ class Node:
         durable: bool = False,
         sealed: bool = True,
     ) -> None:
-        """Give a dict, a dataclass or other plain data to every subscriber of the partition.
+        """Give plain data, a dataclass or a NumPy array to every subscriber of the partition.
 
         The last `history` samples of each `key` are kept for those who subscribe later, and if
         `durable`, across this node's restarts. Unless `reliable`, a lost sample is not sent again.
@@ -161,8 +161,8 @@ class Node:
     ) -> Subscription:
         """Follow the partitions that match `pattern`, starting with their history.
 
-        Values come as plain data, or as the dataclass `type`. Only samples that pass `where` are
-        kept, and with `depth`, only that many unread ones for each partition and key.
+        Values come as plain data and arrays, or as the dataclass `type`. Only samples that pass
+        `where` are kept, and with `depth`, only that many unread ones for each partition and key.
         """
         return Subscription(self._topics, pattern, type, where, depth)
 
@@ -273,7 +273,8 @@ class Node:
         self.directory.listen(lambda _: self._post.routes_changed())
         self._topics = Topics(self.name, mesh, self.database, timing.round_trip)
         exits.callback(self._topics.close)
-        self.world = World(self._topics)
+        self.world = World(self.name, self._topics, mesh)
+        exits.callback(self.world._close)
         self.dds = DdsTopics(self.name, self.network, timing.round_trip)
         exits.callback(self.dds._close)
         port = WatchedPort(self.name, self.fleet, mesh)
@@ -356,7 +357,7 @@ class Node:
         parts = (self._post, self._topics.publisher, self._mesh)
         while not self._displaced and loop.time() < deadline:
             self._mesh.acknowledge_all()
-            if all(part.settled() for part in parts) and self.dds._settled():
+            if self.world._settled() and all(p.settled() for p in parts) and self.dds._settled():
                 return
             await asyncio.sleep(0.005)
 

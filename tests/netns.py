@@ -135,6 +135,14 @@ class Lab:
         host.ip(f"addr add {host.address}/24 dev eth0", "link set eth0 up")
         return host
 
+    def cabled(self, one, other):
+        """Two hosts that are joined directly, and not to the bridge."""
+        hosts = [self._namespace(name, f"10.78.0.{n}") for n, name in enumerate((one, other), 1)]
+        hosts[0].ip(f"link add eth0 type veth peer name eth0 netns {hosts[1].namespace}")
+        for host in hosts:
+            host.ip(f"addr add {host.address}/24 dev eth0", "link set eth0 mtu 1500 up")
+        return hosts
+
     def _drop(self, rule, chain="passing"):
         self.switch.run("nft", f"add rule bridge faults {chain} {rule} drop")
 

@@ -12,6 +12,7 @@ from cordee.transport import DdsSample, Sample
 STATE = "cordee.console."
 """Topics that the console makes from what it asks and overhears. The rest is a table's name."""
 MESSAGES = STATE + "messages"
+_LISTED = 1 << 16
 
 
 class Event(NamedTuple):
@@ -59,14 +60,25 @@ def names_of(sample: Sample) -> tuple[str, str]:
 def as_json(value: Any) -> bytes:
     """Bytes become base64, and NaN null. What JSON has no form for becomes its description."""
     try:
-        return msgspec.json.encode(value, enc_hook=repr)
+        return msgspec.json.encode(value, enc_hook=_as_builtin)
     except (TypeError, ValueError, RecursionError):
         return msgspec.json.encode(_described(value))
+
+
+def _as_builtin(value: Any) -> Any:
+    """A small array becomes lists, and a large one its dtype, shape and bytes."""
+    if not hasattr(value, "tobytes") or not hasattr(value, "dtype"):
+        return repr(value)
+    if value.size <= _LISTED:
+        return value.tolist()
+    return {"dtype": value.dtype.str, "shape": value.shape, "data": value.tobytes()}
 
 
 def _described(value: Any, depth: int = 0) -> Any:
     if depth > 50:
         return "(nested too deeply)"
+    if hasattr(value, "dtype"):
+        value = _as_builtin(value)
     if isinstance(value, dict):
         return {str(key): _described(each, depth + 1) for key, each in value.items()}
     if isinstance(value, list | tuple):

@@ -128,6 +128,8 @@ def numbers_in(value: Any) -> dict[str, float]:
     found: dict[str, float] = {}
 
     def visit(each: Any, path: str, depth: int) -> None:
+        if hasattr(each, "dtype") and each.size <= _FIELDS:
+            each = each.tolist()
         if isinstance(each, int | float):
             if len(found) < _FIELDS and abs(each) < 1e300:
                 found[path[:80] or "value"] = float(each)

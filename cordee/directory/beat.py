@@ -46,3 +46,8 @@ class Beat(msgspec.Struct, array_like=True):
     disk: DiskState | None = None
     forgetful: tuple[bytes, ...] = ()
     """Neighbours whose disks lack writes that the sender has heard of."""
+    protocol: int = 1
+    roster: int = 0
+    """In a crowd, a checksum of who the sender hears. While it stays, `heard` may be empty."""
+    asks: tuple[bytes, ...] = ()
+    """The neighbours from whom the sender needs a beat with `heard`."""

@@ -9,18 +9,21 @@ import msgspec
 from cordee.directory.beat import Beat
 from cordee.directory.disks import DiskWitness
 from cordee.directory.entry import decode_entry, encode_entry
-from cordee.directory.membership import Membership, Step
+from cordee.directory.membership import CROWD, Membership, Step
 from cordee.directory.registry import Registry
 from cordee.transport.alarm import Alarm
 from cordee.transport.channel import ChannelRecord, RecordKind
 from cordee.transport.mesh import Link, Mesh
 
 _decode_beat = msgspec.msgpack.Decoder(Beat).decode
+_decode_probe = msgspec.msgpack.Decoder(tuple[bool, Beat]).decode
 _INLINE = 600
-# In a larger fleet, waking for each beat would cost more than everything else an idle node does.
-_CROWD = 12
+# In a crowd, waking for each beat would cost more than everything else an idle node does.
 _POLL = 0.25
 _FULL_EVERY = 16
+_HEARD_EVERY = 8
+_SEEK_EVERY = 0.8
+_SEEK_SILENT_FOR = 300.0
 _ENTRY_FLOW = " entry"
 
 
@@ -49,11 +52,15 @@ class Heartbeats:
         self._pushing: set[Link] = set()
         self._situation: object = None
         self._full_until = -math.inf
+        self._seek: Callable[[], None] = getattr(mesh.wire, "seek", lambda: None)
+        self._sought_at = -math.inf
+        self._silent_since: dict[str, float] = {}
         self._beats = 0
         self._urgent = False
         self._running = False
         mesh.on_heartbeat = self._on_beat
         mesh.handlers[RecordKind.ENTRY] = self._on_entry
+        mesh.handlers[RecordKind.PROBE] = self._on_probe
         registry.on_own_change = self._on_own_change
         registry.on_urgent_change = self._on_urgent_change
 
@@ -70,7 +77,7 @@ class Heartbeats:
             self._alarm.ring_by(self._membership.wake_at)
 
     def _tick(self) -> None:
-        crowded = len(self._membership.neighbours.by_incarnation) > _CROWD
+        crowded = len(self._membership.neighbours.by_incarnation) > CROWD
         self._mesh.wire.poll(eager=not crowded)
         if not self._running:
             return
@@ -78,22 +85,55 @@ class Heartbeats:
         self._apply(self._membership.tick(now))
         if now >= self._membership.beat_at:
             self._send(self._membership.beat(now))
-        self._alarm.ring_by(min(self._membership.wake_at, now + _POLL if crowded else math.inf))
+        overdue, probe_at = self._membership.neighbours.overdue(now)
+        for incarnation in overdue:
+            self._send_to(incarnation, asking=True)
+        self._seek_missing(now, crowded)
+        poll_at = now + _POLL if crowded else math.inf
+        self._alarm.ring_by(min(self._membership.wake_at, poll_at, probe_at))
         self._mesh.stalls.awake(now, self._alarm.when)
+
+    def _seek_missing(self, now: float, crowded: bool) -> None:
+        """Discovery costs a crowd more than its beats do. A node that is cut off from one is in no
+        crowd, so it keeps seeking however long that takes."""
+        misses = any(now < since + _SEEK_SILENT_FOR for since in self._silent_since.values())
+        if (misses or not crowded) and now >= self._sought_at + _SEEK_EVERY:
+            self._sought_at = now
+            self._seek()
 
     def _send(self, beat: Beat) -> None:
         sealer, neighbours = self._mesh.sealer, self._membership.neighbours
         if len(sealer.key_ids) > 1:
             sealer.agree_with(each.beat.keys for each in neighbours.by_incarnation.values())
-        beat.keys = sealer.key_ids
-        self._disks.fill(beat)
-        beat.entry_version = self._registry.own.version
-        beat.addresses, is_full = self.addresses, self._is_full(beat)
+        self._complete(beat)
+        is_full = self._is_full(beat)
         beat.entry = self._entry if is_full and len(self._entry) <= _INLINE else None
         if self.addresses and is_full:
             near = {a for each in neighbours.proven().values() for a in each.beat.addresses}
             beat.around = tuple(sorted(near))
+        if beat.roster and not is_full and self._beats % _HEARD_EVERY:
+            beat.heard = b""
         self._mesh.wire.broadcast(sealer.seal_heartbeat(msgspec.msgpack.encode(beat)))
+
+    def _complete(self, beat: Beat) -> None:
+        beat.keys, beat.addresses = self._mesh.sealer.key_ids, self.addresses
+        beat.entry_version = self._registry.own.version
+        self._disks.fill(beat)
+
+    def _send_to(self, incarnation: bytes, *, asking: bool) -> None:
+        """Send a beat to one neighbour, which answers with its own if we are `asking`."""
+        neighbour = self._membership.neighbours.by_incarnation.get(incarnation)
+        link = self._mesh.links.get(neighbour.name) if neighbour else None
+        if link is not None and link.incarnation == incarnation and not link.via:
+            self._complete(beat := self._membership.describe(self._loop.time()))
+            self._mesh.send_once(link, RecordKind.PROBE, msgspec.msgpack.encode((asking, beat)))
+
+    def _on_probe(self, link: Link, data: bytes, born: float) -> None:
+        if self._running and not link.via:
+            asking, beat = _decode_probe(data)
+            self._take_beat(link.name, link.incarnation, beat)
+            if asking:
+                self._send_to(link.incarnation, asking=False)
 
     def _is_full(self, beat: Beat) -> bool:
         """In a crowd, most beats leave out the entry and `around`, which are most of their bytes.
@@ -101,16 +141,23 @@ class Heartbeats:
         After a change they have both for so long that a node which misses them all suspects us.
         """
         neighbours, now = self._membership.neighbours.by_incarnation, self._loop.time()
-        situation = beat.entry_version, {key: each.proven for key, each in neighbours.items()}
+        situation = (
+            beat.entry_version,
+            beat.roster,
+            {key: each.proven for key, each in neighbours.items()},
+        )
         if situation != self._situation:
             self._situation, self._full_until = situation, now + beat.patience
         self._beats += 1
-        return len(neighbours) <= _CROWD or now < self._full_until or not self._beats % _FULL_EVERY
+        return len(neighbours) <= CROWD or now < self._full_until or not self._beats % _FULL_EVERY
 
     def _on_beat(self, name: str, incarnation: bytes, payload: bytes) -> None:
-        if not self._running:
-            return
-        beat = _decode_beat(payload)
+        if self._running:
+            self._take_beat(name, incarnation, _decode_beat(payload))
+
+    def _take_beat(self, name: str, incarnation: bytes, beat: Beat) -> None:
+        if beat.asks and self._mesh.sealer.incarnation in beat.asks:
+            self._full_until = max(self._full_until, self._loop.time() + beat.patience)
         if steps := self._membership.on_beat(name, incarnation, beat, self._loop.time()):
             self._apply(steps)
         member = self._membership.members.get(name)
@@ -144,10 +191,14 @@ class Heartbeats:
                 # Else letters that wait would leave for agents that only the old run had.
                 self._registry.forget_entry(name)
             if new is not None and new.state == "alive":
-                self._mesh.reach(name, new.incarnation, new.via)
+                near = self._membership.neighbours.by_incarnation.get(new.incarnation)
+                self._mesh.reach(name, new.incarnation, new.via, near.beat.protocol if near else 1)
                 self._push(self._mesh.links[name])
             elif new is not None and new.state == "silent":
                 self._mesh.lose(name)
+            self._silent_since.pop(name, None)
+            if new is not None and new.state == "silent":
+                self._silent_since[name] = self._loop.time()
             self._registry.on_member(name, new)
             self._take_entry_from_beat(name)
 

@@ -5,6 +5,7 @@
 * A name belongs to the run that has it. Another run gets it when that one is silent or has left.
 * Two runs of one name that meet each state how long they have run, once. The younger gives way.
 * Time in which this node did not run is not held against the others.
+* A crowd beats half as often, and is suspected as soon: a neighbour that is overdue is asked.
 """
 
 import math
@@ -15,12 +16,14 @@ from cordee.directory.beat import Beat, Reach
 from cordee.directory.neighbours import Neighbours
 from cordee.directory.records import State
 from cordee.directory.timing import Timing
+from cordee.transport.mesh import PROTOCOL
 
 MAX_RELAYS = 8
 _MAX_ABSENT = 1024
 _REMEMBER_LEFT = 60.0
 _FULL_RATE_FLEET = 20
 _LATE = 0.05
+CROWD = 12
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,16 +70,36 @@ class Membership:
         gap = 0.002 * len(self.neighbours.by_incarnation) ** 1.3
         self.beat_at = min(self.beat_at, max(now, self._last_beat + gap))
 
+    @property
+    def is_quiet(self) -> bool:
+        """Whether we are in a crowd in which all can ask for a beat that they miss."""
+        neighbours = self.neighbours.by_incarnation.values()
+        return len(neighbours) > CROWD and all(each.beat.protocol > 1 for each in neighbours)
+
+    @property
+    def _stretch(self) -> float:
+        """Each node hears every beat, so the rate per node falls as the fleet grows."""
+        return max(1.0, len(self.neighbours.by_incarnation) / _FULL_RATE_FLEET)
+
     def beat(self, now: float, *, leaving: bool = False) -> Beat:
-        # Each node hears every beat, so the rate per node falls as the fleet grows.
-        stretch = max(1.0, len(self.neighbours.by_incarnation) / _FULL_RATE_FLEET)
-        interval = self._timing.heartbeat * stretch
+        """The beat for all, which also sets when the next is due."""
+        beat, interval = self.describe(now), self._timing.heartbeat * self._stretch
+        if beat.roster:
+            interval = min(2 * interval, beat.patience / 2)
         # The first beats may leave before DDS has found anybody.
         interval = min(interval, max((now - self._started) / 3, 0.02))
         self._last_beat = now
         self.beat_at = self._awake_by = now + interval * (1 - self._random.random() / 10)
-        patience = self._timing.suspect_after * stretch
-        beat = Beat(patience, self.neighbours.challenge(now), self.neighbours.heard(), leaving)
+        beat.leaving = leaving
+        return beat
+
+    def describe(self, now: float) -> Beat:
+        """A beat as of now."""
+        patience, neighbours = self._timing.suspect_after * self._stretch, self.neighbours
+        beat = Beat(patience, neighbours.challenge(now), neighbours.heard(), protocol=PROTOCOL)
+        beat.roster = neighbours.roster() if self.is_quiet else 0
+        unproven = ((k, e) for k, e in neighbours.by_incarnation.items() if not e.proven)
+        beat.asks = tuple(key for key, each in unproven if each.beat.roster)
         beat.claims = self._claims
         beat.refused = tuple(
             k for k, since in self._contenders.items() if now > since + 3 * patience

@@ -15,7 +15,8 @@ import msgspec
 from cordee.transport import seal
 from cordee.transport.alarm import Alarm
 from cordee.transport.cancellation import FAILURES
-from cordee.transport.channel import Channel, ChannelRecord, RecordKind
+from cordee.transport.channel import Bulk, Channel, ChannelRecord, RecordKind, bulk
+from cordee.transport.fanout import Fanout
 from cordee.transport.stalls import Stalls
 from cordee.transport.strangers import Strangers
 from cordee.transport.wire import Wire
@@ -26,6 +27,8 @@ log = logging.getLogger("cordee")
 _decode_relayed = msgspec.msgpack.Decoder(tuple[bytes, bytes, tuple[str, ...], bytes]).decode
 _RELAYED_MTU = 1100
 _RETIRED = 1024
+PROTOCOL = 2
+"""The second adds bulk packets, batches, arrays, the world model's copies, and brief heartbeats."""
 
 
 class Link:
@@ -36,6 +39,8 @@ class Link:
         self.incarnation = incarnation
         self.stream = stream
         self.via: tuple[str, ...] = ()
+        self.version = 1
+        """The latest protocol that the node is known to speak."""
         self.alive = False
         self.ended = ""
         """Why it is gone for good: ``left`` or ``restarted``."""
@@ -59,6 +64,8 @@ class Mesh:
         self.handlers: dict[int, Handler] = {
             RecordKind.PAUSE: lambda link, data, _: link.channel.on_pause(data)
         }
+        self.addressed_handlers: dict[int, Callable[[Link, int, bytes, float], None]] = {}
+        """For the kinds that are made by `addressed`. They take the address after the link."""
         self.observers: list[Callable[[Link], None]] = []
         """Called when a link comes alive, falls silent or ends."""
         self.on_heartbeat: Callable[[str, bytes, bytes], None] = lambda *_: None
@@ -66,10 +73,11 @@ class Mesh:
         self._by_incarnation: dict[bytes, Link] = {}
         self._retired: dict[bytes, Link] = {}
         self._streams = itertools.count(1)
+        self._fanout = Fanout(wire, sealer)
         self._due: dict[Link, None] = {}
         self._closed = False
 
-    def reach(self, name: str, incarnation: bytes, via: tuple[str, ...]) -> None:
+    def reach(self, name: str, incarnation: bytes, via: tuple[str, ...], version: int = 1) -> None:
         """This run of the node is alive, by this route."""
         link = self.links.get(name)
         if link is None:
@@ -80,9 +88,15 @@ class Mesh:
         was_alive, link.alive, link.via, link.ended = link.alive, True, via, ""
         mtu = _RELAYED_MTU - sum(map(len, via)) if via else self.wire.mtu - seal.OVERHEAD
         link.channel.set_path(mtu, self._loop.time())
+        self.learn_version(link, version)
         self.transmit_soon(link)
         if not was_alive:
             self._tell(link)
+
+    def learn_version(self, link: Link, version: int) -> None:
+        link.version = max(link.version, version)
+        takes_bulk = link.version > 1 and not link.via
+        link.channel.max_bulk = self._fanout.max_bulk if takes_bulk else None
 
     def lose(self, name: str) -> None:
         """The node is silent. What it has not confirmed waits for its return."""
@@ -111,10 +125,12 @@ class Mesh:
         link.channel.flows.add(record)
         self.transmit_soon(link)
 
-    def send_once(self, link: Link, kind: RecordKind, data: bytes) -> None:
+    def send_once(self, link: Link, kind: int, data: bytes, *, shared: bool = False) -> None:
         """Send what fits in one packet, with no second try."""
         if link.alive and not self._closed:
-            self._send(link, link.channel.datagram(kind, data, self._loop.time()))
+            self._send(link, link.channel.datagram(kind, data, self._loop.time(), shared=shared))
+            if shared:
+                self.transmit_soon(link)
 
     def transmit_soon(self, link: Link) -> None:
         if not self._due:
@@ -123,18 +139,24 @@ class Mesh:
 
     def _transmit_due(self) -> None:
         due, self._due = self._due, {}
-        for link in due:
-            self.transmit(link)
+        self.transmit(*due)
 
-    def transmit(self, link: Link, *, ack_now: bool = False) -> None:
-        if link.alive and not self._closed:
-            channel = link.channel
-            for packet in channel.transmit(self._loop.time(), ack_now=ack_now):
-                self._send(link, packet)
-            link.alarm.ring_by(channel.wake_at)
+    def transmit(self, *links: Link, ack_now: bool = False) -> None:
+        """Send what these links have to send. Equal bulk packets are sealed once."""
+        if self._closed:
+            return
+        for link in links:
+            if link.alive:
+                for packet in link.channel.transmit(self._loop.time(), ack_now=ack_now):
+                    self._send(link, packet)
+                link.alarm.ring_by(link.channel.wake_at)
+        if self._fanout.waiting:
+            self._fanout.flush(self._send)
 
-    def _send(self, link: Link, packet: bytes) -> None:
-        if link.via:
+    def _send(self, link: Link, packet: bytes | Bulk) -> None:
+        if not isinstance(packet, bytes) or link in self._fanout.waiting:
+            self._fanout.add(link, packet)
+        elif link.via:
             self._pass_on(self.sealer.incarnation, link.incarnation, (*link.via, link.name), packet)
         else:
             frame = self.sealer.seal(seal.PACKET, link.stream, link.incarnation, packet)
@@ -158,6 +180,10 @@ class Mesh:
                 self.on_heartbeat(name, incarnation, payload)
             elif kind == seal.RELAYED:
                 self._on_relayed(incarnation, payload)
+            elif kind == seal.BULK:
+                head, data = bulk.split(payload, self.sealer.incarnation)
+                if head is not None:
+                    self._on_packet(incarnation, head, data)
             else:
                 self.dropped["newer_version"] += 1
         except seal.Rejected as rejected:
@@ -177,18 +203,21 @@ class Mesh:
         elif target == self.sealer.incarnation:
             self._on_packet(origin, packet)
 
-    def _on_packet(self, origin: bytes, packet: bytes) -> None:
+    def _on_packet(
+        self, origin: bytes, packet: bytes | msgspec.Raw, bulk_data: bytes | None = None
+    ) -> None:
         link = self._by_incarnation.get(origin)
         if link is None or not link.alive:
             return
         now = self._loop.time()
-        for kind, data, born in link.channel.receive(packet, now, self.stalls.lain(now)):
-            handler = self.handlers.get(kind)
-            if handler is None:
-                self.dropped["newer_version"] += 1
-                continue
+        for kind, data, born in link.channel.receive(packet, now, self.stalls.lain(now), bulk_data):
             try:
-                handler(link, data, born)
+                if handler := self.handlers.get(kind):
+                    handler(link, data, born)
+                elif addressed := self.addressed_handlers.get(kind & 0xFF):
+                    addressed(link, kind >> 8, data, born)
+                else:
+                    self.dropped["newer_version"] += 1
             except (msgspec.DecodeError, ValueError, RecursionError):
                 self.dropped["malformed"] += 1
             except FAILURES:
@@ -201,8 +230,7 @@ class Mesh:
         return all(link.channel.idle for link in self.links.values() if link.alive)
 
     def acknowledge_all(self) -> None:
-        for link in self.links.values():
-            self.transmit(link, ack_now=True)
+        self.transmit(*self.links.values(), ack_now=True)
 
     def close(self) -> None:
         self._closed = True

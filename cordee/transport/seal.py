@@ -5,7 +5,8 @@
 
 Everything before the ciphertext is authenticated. So is the receiver's incarnation, which is not
 sent, so a frame is good for one run of one node only. Stream and counter are the nonce: each
-neighbour has its own stream, and stream 0 is for heartbeats.
+neighbour has its own stream, and stream 0 is for heartbeats. A bulk frame may be for several nodes,
+so it names its receivers inside the ciphertext. If there are several, it has the last stream.
 """
 
 import struct
@@ -19,7 +20,8 @@ from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 
 VERSION = 1
-HEARTBEAT, PACKET, RELAYED = 1, 2, 3
+HEARTBEAT, PACKET, RELAYED, BULK = 1, 2, 3, 4
+SHARED_STREAM = 0xFFFF_FFFF
 MAX_FRAME = 1 << 16
 
 _HEADER = struct.Struct("!BB4s16sIQ")
@@ -129,7 +131,8 @@ class Sealer:
             start = _SIZE + 1 + frame[_SIZE]
             name, covered = frame[_SIZE + 1 : start].decode("ascii", "replace"), frame[:start]
         else:
-            start, name, covered = _SIZE, "", frame[:_SIZE] + self.incarnation
+            receiver = b"" if kind == BULK else self.incarnation
+            start, name, covered = _SIZE, "", frame[:_SIZE] + receiver
         if key_id not in self._keys:
             raise Rejected("wrong_key", name)
         sender = self._senders.get(incarnation)

@@ -5,7 +5,14 @@ from typing import Protocol
 
 
 class Wire(Protocol):
-    """Datagrams that may be lost, repeated or reordered. No call ever blocks."""
+    """Datagrams that may be lost, repeated or reordered. No call ever blocks.
+
+    A wire may also have these, to save work:
+
+    * ``carries_bulk``: true if frames of 64 kB pass where the network loses nothing.
+    * ``send_to_all(nodes, frame)``: what `send` does for each, with one call of the engine.
+    * ``seek()``: called each second while nodes may be missing, so that discovery can else be slow.
+    """
 
     @property
     def mtu(self) -> int:

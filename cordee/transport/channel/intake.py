@@ -7,6 +7,7 @@ SPAN = 2048
 
 Piece = tuple[int, int, bool, float, float, bytes | None]
 """Kind, record number, last?, the record's age, its time left, data (None if withdrawn)."""
+_Parts = tuple[int, list[bytes]]
 
 
 class Intake:
@@ -14,22 +15,27 @@ class Intake:
         self.expected = 0
         self.ahead = 0
         """Bit n is set if packet ``expected + n`` has come."""
-        self._early: dict[int, tuple[list[Piece], float]] = {}
-        self._partial: dict[int, bytearray | None] = {}
+        self._early: dict[int, tuple[list[Piece], float, int]] = {}
+        self._partial: dict[int, _Parts | None] = {}
 
-    def take(self, number: int, pieces: list[Piece], now: float) -> list[Arrival]:
-        """Accept a packet, and return the records that it completes."""
+    def take(self, number: int, pieces: list[Piece], now: float, count: int = 1) -> list[Arrival]:
+        """Accept a packet that has `count` numbers, and return the records that it completes."""
         arrivals: list[Arrival] = []
         gap = number - self.expected
-        if 0 < gap < SPAN:
-            self._early.setdefault(number, (pieces, now))
-            self.ahead |= 1 << gap
+        if 0 < gap < SPAN and not self.ahead >> gap & 1:
+            self._early[number] = (pieces, now, count)
+            self.ahead |= ((1 << count) - 1) << gap
         elif gap == 0:
-            following: tuple[list[Piece], float] | None = (pieces, now)
+            following: tuple[list[Piece], float, int] | None = (pieces, now, count)
             while following is not None:
-                self._join(*following, now, arrivals)
-                self.expected += 1
-                self.ahead >>= 1
+                pieces, came, count = following
+                self._join(pieces, came, now, arrivals)
+                if count > 1 and self._early:
+                    # A bulk packet that was only late has overtaken those that replace it.
+                    for replaced in range(self.expected + 1, self.expected + count):
+                        self._early.pop(replaced, None)
+                self.expected += count
+                self.ahead >>= count
                 following = self._early.pop(self.expected, None)
         return arrivals
 
@@ -43,11 +49,9 @@ class Intake:
 
     def _extend(self, record: int, piece: bytes | None, last: bool) -> bytes | None:
         """Add a piece to a long record, which is spoilt for good by a withdrawn one."""
-        so_far = self._partial.pop(record) if record in self._partial else bytearray()
-        if so_far is None or piece is None or len(so_far) + len(piece) > MAX_RECORD:
-            so_far = None
-        else:
-            so_far += piece
+        size, parts = self._partial.pop(record, (0, [])) or (MAX_RECORD + 1, [])
+        is_whole = piece is not None and (size := size + len(piece)) <= MAX_RECORD
+        parts.append(piece or b"")
         if not last:
-            self._partial[record] = so_far
-        return bytes(so_far) if last and so_far is not None else None
+            self._partial[record] = (size, parts) if is_whole else None
+        return b"".join(parts) if last and is_whole else None

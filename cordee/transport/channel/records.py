@@ -19,6 +19,14 @@ class RecordKind(IntEnum):
     ENTRY = 5
     SUBSCRIPTION = 6
     SAMPLES = 7
+    BATCH = 8
+    COPIES = 9
+    PROBE = 10
+
+
+def addressed(kind: RecordKind, address: int) -> int:
+    """A kind that also says whom in the node a record is for, so that its data need not."""
+    return address << 8 | kind
 
 
 Arrival = tuple[int, bytes, float]
@@ -29,9 +37,13 @@ class ChannelRecord:
     """Bytes to deliver before `deadline`. Records of one `flow` stay in order.
 
     `on_confirmed` is called if the other side takes it in time. Its owner watches the deadline.
+    It is `shared` if other channels have records with the same `data` object.
     """
 
-    __slots__ = ("born", "data", "deadline", "flow", "kind", "number", "offset", "on_confirmed")
+    __slots__ = (
+        *("born", "data", "deadline", "flow", "kind"),
+        *("number", "offset", "on_confirmed", "shared"),
+    )
 
     def __init__(
         self,
@@ -50,6 +62,7 @@ class ChannelRecord:
         self.on_confirmed = on_confirmed
         self.number = 0
         self.offset = 0
+        self.shared = False
 
     def withdraw(self) -> None:
         """Send no more of it. What has left already may still arrive."""
@@ -92,31 +105,53 @@ class Flows:
         for queue in self.queues.values():
             yield from queue
 
-    def cut(self, room: int, paused: Collection[str], now: float) -> tuple[list[Cut], int]:
+    def _next_flow(self, paused: Collection[str]) -> str | None:
+        flow = URGENT if URGENT in self.queues else next(iter(self.queues))
+        if flow in paused:
+            return next((other for other in self.queues if other not in paused), None)
+        return flow
+
+    def _advance(self, flow: str, end: int, last: bool) -> None:
+        """Note how far the flow's first record has left, and give the other flows their turn."""
+        queue = self.queues.pop(flow)
+        queue[0].offset = end
+        if last:
+            queue.popleft()
+        if queue:
+            self.queues[flow] = queue
+
+    def peek(self, paused: Collection[str]) -> ChannelRecord | None:
+        """The record whose turn it is."""
+        flow = self._next_flow(paused)
+        return None if flow is None else self.queues[flow][0]
+
+    def cut_slice(self, record: ChannelRecord, size: int) -> Cut:
+        """Take the record from `peek` up to the next multiple of `size`."""
+        start = record.offset
+        end = min(len(record.data), start - start % size + size)
+        self._advance(record.flow, end, end == len(record.data))
+        return record, start, end, end == len(record.data)
+
+    def cut(
+        self, room: int, paused: Collection[str], now: float, *, leave_shared: bool = False
+    ) -> tuple[list[Cut], int]:
         """Take pieces to fill one packet. Return them and the room that is left."""
         cuts: list[Cut] = []
-        queues = self.queues
-        while queues and room > 2 * PIECE_OVERHEAD:
-            flow = URGENT if URGENT in queues else next(iter(queues))
-            if flow in paused:
-                flow = next((other for other in queues if other not in paused), flow)
-                if flow in paused:
-                    break
-            queue = queues.pop(flow)
-            record = queue[0]
+        while self.queues and room > 2 * PIECE_OVERHEAD:
+            if (flow := self._next_flow(paused)) is None:
+                break
+            record = self.queues[flow][0]
             start = record.offset
             if record.deadline <= now:
                 # An empty last piece tells the receiver to drop the part that it has.
                 end, last = start, True
+            elif leave_shared and record.shared and cuts:
+                break
             else:
                 end = min(len(record.data), start + room - PIECE_OVERHEAD)
                 last = end == len(record.data)
             if start or record.deadline > now:
                 cuts.append((record, start, end, last))
                 room -= end - start + PIECE_OVERHEAD
-                record.offset = end
-            if last:
-                queue.popleft()
-            if queue:
-                queues[flow] = queue
+            self._advance(flow, end, last)
         return cuts, room

@@ -31,14 +31,20 @@ def configuration(
         multicast = "true" if local else "spdp"
     interfaces = "".join(f'<NetworkInterface address="{address}"/>' for address in addresses)
     listed = "".join(f'<Peer Address="{peer}" PruneDelay="inf"/>' for peer in sorted(set(peers)))
-    # A peer is asked on every index in every round, so real networks get few of them.
-    indices, interval, lease = (119, "8 s", "30 s") if local else (9, "1 s", "10 s")
+    # A peer is asked on every index in every round, so real networks get few of them. There the
+    # fleet's wire adds rounds while it misses somebody.
+    indices, interval, lease = (119, "8 s", "30 s") if local else (9, "8 s", "20 s")
+    if plain and not local:
+        interval, lease = "1 s", "10 s"
+    # A bulk frame is one datagram, which the kernel cuts up far faster than Cyclone could. What
+    # Cyclone itself sends again, such as a lost discovery message, stays within one packet.
+    datagram = "1456 B" if plain and not local else "65000 B"
     return f"""<CycloneDDS><Domain Id="any">
   <General>
     <Interfaces>{interfaces}</Interfaces>
     <AllowMulticast>{multicast}</AllowMulticast>
     <FragmentSize>{"32000 B" if local else "1344 B"}</FragmentSize>
-    <MaxMessageSize>{"65000 B" if local else "1456 B"}</MaxMessageSize>
+    <MaxMessageSize>{datagram}</MaxMessageSize>
   </General>
   <Discovery>
     <ExternalDomainId>{network.domain}</ExternalDomainId>

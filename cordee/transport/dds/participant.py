@@ -8,7 +8,7 @@ from cyclonedds.core import DDSException, Entity
 from cyclonedds.domain import Domain, DomainParticipant
 from cyclonedds.pub import DataWriter, Publisher
 from cyclonedds.qos import Policy, Qos
-from cyclonedds.sub import DataReader
+from cyclonedds.sub import DataReader, Subscriber
 from cyclonedds.topic import Topic
 
 from cordee.errors import CordeeError
@@ -43,6 +43,10 @@ class Participant:
         self.broadcasts = DataReader(self._participant, everyone, _READER)
         self.broadcaster = DataWriter(self._participant, everyone, _WRITER)
         self.inbox = DataReader(self._participant, self._inbox_of(node), _READER)
+        self._some = self._topic("some", Frame)
+        own = Subscriber(self._participant, Qos(Policy.Partition([node])))
+        self.shared = DataReader(own, self._some, _READER)
+        self._announcements = itertools.cycle((b"0", b"1"))
 
     def _topic(self, name: str, kind: Any) -> Topic[Any]:
         return Topic(self._participant, f"{self._prefix}/{name}", kind)
@@ -52,6 +56,14 @@ class Participant:
 
     def writer_to(self, node: str) -> DataWriter[Any]:
         return DataWriter(self._participant, self._inbox_of(node), _WRITER)
+
+    def writer_to_all(self, nodes: Collection[str]) -> DataWriter[Any]:
+        publisher = Publisher(self._participant, Qos(Policy.Partition(sorted(nodes))))
+        return DataWriter(publisher, self._some, _WRITER)
+
+    def announce(self) -> None:
+        """Send a discovery message now. Cyclone has no call for that, but does it on any change."""
+        self._participant.set_qos(Qos(Policy.Userdata(next(self._announcements))))
 
     def open_writer(self, partition: str, history: int, reliable: bool) -> DataWriter[Any]:
         """A writer that any DDS program can read. Keeping only the last samples never blocks."""

@@ -1,7 +1,7 @@
-"""Frames as best-effort DDS samples: one topic for all, and one inbox topic for each node."""
+"""Frames as best-effort DDS samples: one topic for all, one for each node, and one for groups."""
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 from cyclonedds._clayer import ddspy_take, ddspy_write
@@ -10,6 +10,7 @@ from cyclonedds.pub import DataWriter
 
 from cordee.transport.dds.bell import Bell
 from cordee.transport.dds.config import is_local
+from cordee.transport.dds.groups import GroupWriters
 from cordee.transport.dds.idl import OpenSample, from_cdr, to_cdr
 from cordee.transport.dds.participant import Participant
 from cordee.transport.network import Network
@@ -21,6 +22,8 @@ _BATCH = 64
 class DdsWire:
     """A `Wire` that can move to other addresses while what runs on it carries on."""
 
+    carries_bulk = True
+
     def __init__(self, fleet: str, node: str, network: Network) -> None:
         self.addresses: tuple[str, ...] = ()
         self.peers: frozenset[str] = frozenset()
@@ -28,11 +31,13 @@ class DdsWire:
         self._network = network
         self._loop = asyncio.get_running_loop()
         self._on_frame: Callable[[bytes], None] = lambda _: None
-        self._bells: tuple[Bell, Bell] | None = None
+        self._bells: tuple[Bell, Bell, Bell] | None = None
         self._dds: Participant | None = None
         self._writers: dict[str, DataWriter[Any]] = {}
         self._open_writers: dict[str, DataWriter[Any]] = {}
+        self._groups: GroupWriters | None = None
         self._eager = True
+        self._gets_shared = False
 
     @property
     def mtu(self) -> int:
@@ -42,7 +47,7 @@ class DdsWire:
 
     def open(self, on_frame: Callable[[bytes], None]) -> None:
         self._on_frame = on_frame
-        self._bells = (Bell(self._read_inbox), Bell(self._read_broadcasts))
+        self._bells = (Bell(self._read_inbox), Bell(self._read_broadcasts), Bell(self._on_shared))
 
     def move(self, addresses: tuple[str, ...], peers: frozenset[str]) -> None:
         """Talk from these addresses, and look for nodes at `peers` too."""
@@ -52,6 +57,8 @@ class DdsWire:
         self.addresses, self.peers = addresses, peers
         self._bells[0].watch(self._dds.inbox)
         self._bells[1].watch(self._dds.broadcasts, self._eager)
+        self._bells[2].watch(self._dds.shared)
+        self._groups = GroupWriters(self._dds)
 
     @property
     def is_local(self) -> bool:
@@ -69,8 +76,22 @@ class DdsWire:
             writer = self._writers[node] = self._dds.writer_to(node)
         ddspy_write(writer._ref, to_cdr(frame))
 
+    def send_to_all(self, nodes: Collection[str], frame: bytes) -> None:
+        writer = self._groups and self._groups.writer_to(frozenset(nodes), self._loop.time())
+        if writer:
+            ddspy_write(writer._ref, to_cdr(frame))
+        else:
+            for node in nodes:
+                self.send(node, frame)
+
+    def seek(self) -> None:
+        if self._dds is not None and not self.is_local:
+            self._dds.announce()
+
     def forget(self, node: str) -> None:
         self._writers.pop(node, None)
+        if self._groups is not None:
+            self._groups.forget(node)
 
     def publish_open(
         self, partition: str, key: str, json: str, history: int, reliable: bool
@@ -90,7 +111,13 @@ class DdsWire:
     def _read_inbox(self) -> None:
         if self._dds is not None:
             samples = ddspy_take(self._dds.inbox._ref, _ANY, _BATCH)
+            if self._gets_shared:
+                samples = _with_shared(samples, self._dds)
             self._hand_over(samples, self._read_inbox)
+
+    def _on_shared(self) -> None:
+        self._gets_shared = True
+        self._read_inbox()
 
     def _read_broadcasts(self) -> None:
         if self._dds is not None and (samples := ddspy_take(self._dds.broadcasts._ref, _ANY, 512)):
@@ -108,6 +135,7 @@ class DdsWire:
     def _leave(self) -> None:
         dds, self._dds, self.addresses = self._dds, None, ()
         if dds is not None:
+            self._groups = None
             self._writers.clear()
             self._open_writers.clear()
             dds.close()
@@ -117,3 +145,15 @@ class DdsWire:
         bells, self._bells = self._bells, None
         for bell in bells or ():
             bell.close()
+
+
+def _with_shared(samples: list[tuple[bytes, Any]], dds: Participant) -> list[tuple[bytes, Any]]:
+    """Add the frames for groups, in the order sent: one that is overtaken would count as lost.
+
+    The two readers are emptied in turn, until one has had nothing new since the other's turn.
+    """
+    for reader in (dds.shared, dds.inbox, dds.shared, dds.inbox):
+        if not (more := ddspy_take(reader._ref, _ANY, 4 * _BATCH)):
+            break
+        samples += more
+    return sorted(samples, key=lambda sample: sample[1].source_timestamp)

@@ -3,7 +3,8 @@
 import asyncio
 from collections import OrderedDict, deque
 from collections.abc import Callable
-from dataclasses import dataclass
+
+import msgspec
 
 from cordee.storage import Database, Statement
 from cordee.transport.clock import wall_time
@@ -11,6 +12,7 @@ from cordee.transport.topics.sample import DURABLE
 
 _MAX_SAMPLES = 100_000
 _MAX_SIZE = 256 << 20
+_ITEM_SIZE = 42
 _SCHEMA = (
     """
     CREATE TABLE samples (serial INTEGER PRIMARY KEY AUTOINCREMENT, partition TEXT NOT NULL,
@@ -24,8 +26,7 @@ _SCHEMA = (
 )
 
 
-@dataclass(slots=True)
-class Published:
+class Published(msgspec.Struct, gc=False):
     partition: str
     key: str
     value: bytes
@@ -37,6 +38,8 @@ class Published:
     serial: int = 0
     origin: str = ""
     """The run that published it. An older copy of the disk repeats serials, but never a run."""
+    cost: int = 0
+    """About how many bytes it takes on the wire."""
     order: int = 0
     kept: bool = False
 
@@ -72,6 +75,7 @@ class History:
 
     def keep(self, sample: Published) -> None:
         self._order = sample.order = self._order + 1
+        sample.cost = len(sample.value) + len(sample.partition) + len(sample.key) + _ITEM_SIZE
         if not sample.durable:
             sample.serial = sample.order
         name = (sample.partition, sample.key)
@@ -87,6 +91,9 @@ class History:
         while self.count > _MAX_SAMPLES or self._size > _MAX_SIZE:
             for old in self._keys.popitem(last=False)[1]:
                 self._forget(old)
+
+    def has(self, partition: str, key: str) -> bool:
+        return (partition, key) in self._keys
 
     def drop(self, partition: str, key: str) -> "asyncio.Future[None] | None":
         """Forget a key. If that takes a write, return it."""

@@ -10,10 +10,14 @@ import msgspec
 
 from cordee.errors import InputError
 
-MAX_VALUE = 16 << 20
 MAX_HISTORY = 10_000
 DURABLE = "+"
 """How the origin of a durable sample ends."""
+# A subscriber says these in its subscription's number, which the first release only repeats.
+SECOND_FORMAT = 1 << 40
+"""It takes arrays as bytes, and batches that name no subscription."""
+WANTS_COPIES = 1 << 41
+"""It is a world model, and wants what other nodes had said too."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,7 +39,7 @@ class Sample:
         return max(self._clock() - self._born, 0.0)
 
 
-class Item(msgspec.Struct, array_like=True):
+class Item(msgspec.Struct, array_like=True, gc=False):
     """A sample on the wire. Serials rise within an `origin`, which tells repeats from news."""
 
     partition: str
@@ -56,24 +60,6 @@ class Delivery(msgspec.Struct, array_like=True):
     caught_up: bool = False
     """The history is complete."""
     lossy: bool = False
-
-
-def encode_value(value: object) -> bytes:
-    try:
-        data = msgspec.msgpack.encode(value, enc_hook=_as_builtin)
-    except (TypeError, ValueError, OverflowError, RecursionError) as error:
-        raise InputError(f"cannot publish this value: {error}.") from None
-    if len(data) > MAX_VALUE:
-        raise InputError(f"the value has {len(data):,} bytes, and the limit is {MAX_VALUE:,}.")
-    return data
-
-
-def _as_builtin(value: Any) -> Any:
-    if isinstance(value, str):
-        return str(value)
-    if hasattr(value, "tolist"):
-        return value.tolist()
-    raise TypeError(f"it holds a {type(value).__name__}, which is not plain data or a dataclass")
 
 
 def check_partition(name: str) -> None:
