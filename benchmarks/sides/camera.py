@@ -38,15 +38,15 @@ async def view(node: cordee.Node, frames: int) -> dict[str, float]:
 async def main(name: str, seconds: float) -> None:
     other = "viewer" if name == "camera" else "camera"
     async with cordee.Node(name, "bench", network=cordee.Network(("eth0",))) as node:
-        await node.locks.own(name)
+        await node.locks.own("device")
         print("ready", flush=True)
-        async with node.locks.hold(other, timeout=30) as grant:
+        async with node.locks.hold(f"{other}/device", timeout=30) as grant:
             if name == "camera":
                 async with node.subscribe("viewer") as news:
                     await news.next()
             beats, cpu = beat_times(node), time.process_time()
             result = await (film if name == "camera" else view)(node, round(seconds * RATE))
-            grant.check()
+            assert grant.valid
         result["longest gap between beats, s"] = max(b - a for a, b in itertools.pairwise(beats))
         result["CPU, %"] = 100 * (time.process_time() - cpu) / seconds
         print(json.dumps({k: round(v, 3) for k, v in result.items()}), "lock kept", flush=True)

@@ -35,15 +35,19 @@ def publish(endpoint: str, size: int, seconds: float) -> None:
 
 def subscribe(endpoint: str) -> None:
     count = 0
+
+    def on_sample(sample: zenoh.Sample) -> None:
+        nonlocal count
+        if not sample.payload.to_bytes():
+            print(json.dumps({"count": count, "ended": time.monotonic()}), flush=True)
+        count += 1
+
     with session([], [endpoint]) as peer:
-        samples = peer.declare_subscriber("data")
+        _subscriber = peer.declare_subscriber("data", on_sample)
         while not peer.info.peers_zid():
             time.sleep(0.05)
         print("ready", flush=True)
-        for sample in samples:
-            if not sample.payload.to_bytes():
-                print(json.dumps({"count": count, "ended": time.monotonic()}), flush=True)
-            count += 1
+        time.sleep(600)
 
 
 if __name__ == "__main__":

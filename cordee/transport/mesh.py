@@ -204,7 +204,7 @@ class Mesh:
             self._on_packet(origin, packet)
 
     def _on_packet(
-        self, origin: bytes, packet: bytes | msgspec.Raw, bulk_data: bytes | None = None
+        self, origin: bytes, packet: bytes | msgspec.Raw, bulk_data: memoryview | None = None
     ) -> None:
         link = self._by_incarnation.get(origin)
         if link is None or not link.alive:

@@ -23,6 +23,7 @@ VERSION = 1
 HEARTBEAT, PACKET, RELAYED, BULK = 1, 2, 3, 4
 SHARED_STREAM = 0xFFFF_FFFF
 MAX_FRAME = 1 << 16
+MAX_BULK_FRAME = 1 << 18
 
 _HEADER = struct.Struct("!BB4s16sIQ")
 _SIZE = _HEADER.size
@@ -124,7 +125,10 @@ class Sealer:
 
     def open(self, frame: bytes) -> Opened:
         """Return a frame's content, or raise Rejected."""
-        if not OVERHEAD <= len(frame) <= MAX_FRAME or frame[0] != VERSION:
+        is_large = len(frame) > MAX_FRAME
+        if is_large and (frame[1] != BULK or len(frame) > MAX_BULK_FRAME):
+            raise Rejected("oversized")
+        if len(frame) < OVERHEAD or frame[0] != VERSION:
             raise Rejected(_fault_of(frame))
         _, kind, key_id, incarnation, stream, counter = _HEADER.unpack_from(frame)
         if kind == HEARTBEAT:
@@ -138,7 +142,9 @@ class Sealer:
         sender = self._senders.get(incarnation)
         cipher = (sender and sender.ciphers.get(key_id)) or self._cipher_for(key_id, incarnation)
         try:
-            payload = cipher.decrypt(frame[_NONCE], frame[start:], covered)
+            payload = cipher.decrypt(
+                frame[_NONCE], (memoryview(frame) if is_large else frame)[start:], covered
+            )
         except InvalidTag:
             raise Rejected("not_authentic", name) from None
         if sender is None or kind == HEARTBEAT:
@@ -165,6 +171,4 @@ class Sealer:
 
 
 def _fault_of(frame: bytes) -> str:
-    if len(frame) > MAX_FRAME:
-        return "oversized"
     return "newer_version" if len(frame) >= OVERHEAD and frame[0] > VERSION else "malformed"

@@ -9,7 +9,7 @@ class Wire(Protocol):
 
     A wire may also have these, to save work:
 
-    * ``carries_bulk``: true if frames of 64 kB pass where the network loses nothing.
+    * ``carries_bulk``: true if frames of 256 kB pass where the network loses nothing.
     * ``send_to_all(nodes, frame)``: what `send` does for each, with one call of the engine.
     * ``seek()``: called each second while nodes may be missing, so that discovery can else be slow.
     """

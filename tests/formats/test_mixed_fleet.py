@@ -1,10 +1,15 @@
 """Daemons of the last release and of this code work in one fleet."""
 
+import asyncio
+import dataclasses
+import os
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
+import cordee
 from tests.fleets import MISSION, Folder, eventually
 from tests.needs import ROOT, need
 
@@ -43,3 +48,38 @@ def test_they_finish_a_mission_together(lab, released, old):
     record = lab.json("dispatch", MISSION, "--wait")
     assert (record["state"], record["coordinator"], record["replans"]) == ("done", "lander", [])
     assert {step["robot"] for step in record["steps"]} >= {"rover", "scout"}
+
+
+OLD_NODE = """
+import sys, numpy, cordee
+
+async def main():
+    async with cordee.Node("old", sys.argv[1]) as node, node.subscribe("new") as samples:
+        await node.publish("old", {"ranges": numpy.arange(3.0)})
+        for _ in range(2):
+            value = (await samples.next()).value
+            print(type(value["rows"]).__name__, len(value["rows"]), value["rows"][-1][-1])
+        print((await node.world.get("object", "rock")).value, node.dropped)
+
+cordee.run(main())
+"""
+
+
+@dataclasses.dataclass
+class Scan:
+    ranges: np.ndarray
+
+
+async def test_arrays_pass_both_ways_and_the_release_gets_lists(released, fleet):
+    async with cordee.Node("new", fleet) as node, node.subscribe("old", type=Scan) as scans:
+        await node.world.put("object", "rock", np.array([1, 2]))
+        await node.publish("new", {"rows": np.eye(2)})
+        command = (sys.executable, "-c", OLD_NODE, fleet)
+        environment = os.environ | {"PYTHONPATH": str(released)}
+        old = await asyncio.create_subprocess_exec(
+            *command, cwd=released, env=environment, stdout=subprocess.PIPE
+        )
+        assert (await scans.next()).value.ranges.tolist() == [0, 1, 2]
+        await node.publish("new", {"rows": np.full((480, 640), 200, "uint8")})
+        said, _ = await asyncio.wait_for(old.communicate(), 60)
+    assert said.decode().splitlines() == ["list 2 1.0", "list 480 200", "[1, 2] {}"]

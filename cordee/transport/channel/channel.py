@@ -7,6 +7,7 @@ one ordered pass finds both. Stamps are only ever compared with their own clock.
 
 import itertools
 import math
+import typing
 from collections import OrderedDict, deque
 
 import msgspec
@@ -98,7 +99,11 @@ class Channel:
         return self._packet(now, _DATAGRAM, [(kind, 0, True, 0.0, 0.0, data)])
 
     def receive(
-        self, data: bytes | msgspec.Raw, now: float, lain: float = 0.0, bulk: bytes | None = None
+        self,
+        data: bytes | msgspec.Raw,
+        now: float,
+        lain: float = 0.0,
+        bulk: memoryview | None = None,
     ) -> list[Arrival]:
         """Take in a packet, or the head of one and its `bulk`. A bad one raises ValueError or
         msgspec.DecodeError, with nothing changed.
@@ -110,7 +115,7 @@ class Channel:
             (stamp, echo, expected, ahead, number, pieces), count = _decode(data), 1
         else:
             stamp, echo, expected, ahead, number, piece, count = _decode_head(data)
-            pieces = [(*piece, bulk)]
+            pieces = [(*piece, typing.cast(bytes, bulk))]
             if not 0 < count < SPAN:
                 raise ValueError("a bulk packet has too many numbers")
         if lain and any(0 < piece[4] < lain for piece in pieces):
@@ -118,7 +123,7 @@ class Channel:
         if self._under_way:
             self._on_ack(echo, expected, int.from_bytes(ahead), now)
         if number < 0:
-            return [(piece[0], piece[5], now) for piece in pieces if piece[5] is not None]
+            return [(piece[0], bytes(piece[5]), now) for piece in pieces if piece[5] is not None]
         if stamp > self._echo:
             self._echo = stamp
         # A lone packet in order waits for an answer to carry its acknowledgement.

@@ -45,7 +45,7 @@ class Intake:
             if not last or record in self._partial:
                 data = self._extend(record, piece, last)
             if data is not None and came + time_left >= now:
-                out.append((kind, data, came - age))
+                out.append((kind, bytes(data), came - age))
 
     def _extend(self, record: int, piece: bytes | None, last: bool) -> bytes | None:
         """Add a piece to a long record, which is spoilt for good by a withdrawn one."""

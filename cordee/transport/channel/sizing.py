@@ -1,7 +1,7 @@
 """How large a link's packets may be."""
 
-MAX_BULK = 60_000
-"""The most data in one packet. With the heads of many receivers, it fits one UDP datagram."""
+MAX_BULK = 240_000
+"""The most data in one packet. A quarter, with many receivers' heads, fits one UDP datagram."""
 
 # A packet may be this share of the bytes that pass between two losses.
 _SHARE = 16

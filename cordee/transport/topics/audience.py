@@ -2,8 +2,7 @@
 
 import asyncio
 
-from cordee.transport.channel import MAX_BULK
-from cordee.transport.topics.batch import Batch
+from cordee.transport.topics.batch import BATCH_SIZE, Batch
 from cordee.transport.topics.feed import Feed
 from cordee.transport.topics.history import Published
 from cordee.transport.topics.sample import matcher
@@ -27,11 +26,11 @@ class Audience:
             for feed in self.feeds:
                 feed.add_lossy(batch)
             return
-        if self._cost + sample.cost > MAX_BULK:
+        if self._cost + sample.cost > BATCH_SIZE:
             self.flush()
         self.waiting.append(sample)
         self._cost += sample.cost
-        if self._cost > MAX_BULK:
+        if self._cost > BATCH_SIZE:
             self.flush()
         elif not self._is_due:
             self._is_due = True

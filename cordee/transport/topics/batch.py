@@ -9,6 +9,7 @@ from cordee.transport.topics.history import Published
 from cordee.transport.topics.sample import Delivery, Item
 from cordee.transport.topics.values import without_arrays
 
+BATCH_SIZE = MAX_BULK // 4 - 100
 _encode = msgspec.msgpack.Encoder().encode
 
 
@@ -52,7 +53,7 @@ def batches(samples: list[Published]) -> Iterator[Batch]:
     """Cut a run of samples into batches that each fit one large packet, or hold one sample."""
     start = cost = 0
     for at, sample in enumerate(samples):
-        if cost + sample.cost > MAX_BULK and cost:
+        if cost + sample.cost > BATCH_SIZE and cost:
             yield Batch(samples[start:at], cost)
             start, cost = at, 0
         cost += sample.cost

@@ -7,16 +7,17 @@ import msgspec
 
 from cordee.errors import InputError
 from cordee.storage import Database
-from cordee.transport.channel import MAX_BULK, RecordKind
+from cordee.transport.channel import RecordKind
 from cordee.transport.mesh import Link, Mesh
 from cordee.transport.topics.audience import Audience
+from cordee.transport.topics.batch import BATCH_SIZE
 from cordee.transport.topics.feed import Feed
 from cordee.transport.topics.history import History, Published
 from cordee.transport.topics.sample import DURABLE, SECOND_FORMAT, WANTS_COPIES
 from cordee.transport.topics.values import decode_plain
 
 MAX_OPEN_VALUE = 128 << 10
-_TURN = 4 * MAX_BULK
+_TURN = 4 * BATCH_SIZE
 _REMEMBERED_PARTITIONS = 4096
 _decode_wish = msgspec.msgpack.Decoder(tuple[int, str | None]).decode
 

@@ -134,22 +134,26 @@ async def test_a_stopped_reader_never_blocks_the_loop(island):
 
 
 async def test_topics_cross_hosts_and_follow_a_change_of_address():
+    def last_poses(poses):
+        """Each peer's history ends with one, which must not come again after the move."""
+        return sum(each.value.x == 4 for each in poses.read())
+
     with Lab() as lab:
         here, there = lab.host("here"), lab.host("there")
         with inside(here):
             async with cordee.Node("a", "lab", network=cordee.Network(("eth0",))) as node:
                 await node.dds.publish("goals", Pose("a", 1), partition="orders.a", history=1)
-                poses = node.dds.subscribe("poses", Pose, partition="*", history=5)
+                poses = node.dds.subscribe("poses", Pose, partition="*", history=50)
                 async with poses:
                     await started(there, *CYCLONE, there.address)
-                    assert len(await next_values(poses, 3)) == 3
+                    await until(lambda: last_poses(poses) == 1)
                     here.move_to("10.77.0.99")
                     await until(lambda: node._mesh.wire.addresses == ("10.77.0.99",))
                     late = await started(there, *CYCLONE, there.address)
                     await until(lambda: "a 1.0" in late.said)
-                    await next_values(poses, 3)
+                    await until(lambda: last_poses(poses) > 1)
                     await asyncio.sleep(0.5)
-                    assert poses.read() == []
+                    assert last_poses(poses) == 2
 
 
 def test_the_commands_and_the_recorder_show_plain_topics(island, tmp_path):
