@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import os
 import socket
 import statistics
 import tempfile
@@ -54,13 +55,16 @@ def run_once(side: str) -> dict[str, float]:
         return result | {"import ms": 1000 * float(read_line(process))}
 
 
-def report(sides: list[str], rounds: int) -> None:
+def report(sides: list[str], rounds: int, busy: bool) -> None:
     runs: dict[str, list[dict[str, float]]] = {side: [] for side in sides}
-    for _ in range(rounds):
-        for side in sides:
-            runs[side].append(run_once(side))
+    with contextlib.ExitStack() as stack:
+        for _ in range(os.cpu_count() or 1 if busy else 0):
+            stack.enter_context(python("-c", "while True: pass"))
+        for _ in range(rounds):
+            for side in sides:
+                runs[side].append(run_once(side))
     columns = list(runs[sides[0]][0])
-    print(f"Median (range) of {rounds} interleaved runs\n")
+    print(f"Median (range) of {rounds} interleaved runs, at load {os.getloadavg()[0]:.1f}\n")
     print("| | " + " | ".join(columns) + " |\n" + "|---" * (len(columns) + 1) + "|")
     medians = {}
     for side in sides:
@@ -75,3 +79,7 @@ def report(sides: list[str], rounds: int) -> None:
         for peer in (side for side in sides if side in ("mango", "spade")):
             ratios = (f"{c} {medians[ours][c] / medians[peer][c]:.2f}" for c in columns[:-1])
             print(f"{ours} / {peer}: " + ", ".join(ratios))
+            trips = ([run[columns[0]] for run in runs[side]] for side in (ours, peer))
+            print(
+                "  round trip in each run:", *(f"{a / b:.2f}" for a, b in zip(*trips, strict=True))
+            )

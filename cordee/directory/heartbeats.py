@@ -21,6 +21,7 @@ _INLINE = 600
 # In a crowd, waking for each beat would cost more than everything else an idle node does.
 _POLL = 0.25
 _FULL_EVERY = 16
+_QUIET_FULL_EVERY = 64
 _HEARD_EVERY = 8
 _SEEK_EVERY = 0.8
 _SEEK_SILENT_FOR = 300.0
@@ -126,6 +127,7 @@ class Heartbeats:
         link = self._mesh.links.get(neighbour.name) if neighbour else None
         if link is not None and link.incarnation == incarnation and not link.via:
             self._complete(beat := self._membership.describe(self._loop.time()))
+            beat.entry = self._entry if len(self._entry) <= _INLINE and not asking else None
             self._mesh.send_once(link, RecordKind.PROBE, msgspec.msgpack.encode((asking, beat)))
 
     def _on_probe(self, link: Link, data: bytes, born: float) -> None:
@@ -138,7 +140,8 @@ class Heartbeats:
     def _is_full(self, beat: Beat) -> bool:
         """In a crowd, most beats leave out the entry and `around`, which are most of their bytes.
 
-        After a change they have both for so long that a node which misses them all suspects us.
+        After a change they have both for so long that a node which misses them all suspects us, or in
+        a quiet crowd asks for a beat of its own.
         """
         neighbours, now = self._membership.neighbours.by_incarnation, self._loop.time()
         situation = (
@@ -149,11 +152,18 @@ class Heartbeats:
         if situation != self._situation:
             self._situation, self._full_until = situation, now + beat.patience
         self._beats += 1
-        return len(neighbours) <= CROWD or now < self._full_until or not self._beats % _FULL_EVERY
+        every = _QUIET_FULL_EVERY if beat.roster else _FULL_EVERY
+        return len(neighbours) <= CROWD or now < self._full_until or not self._beats % every
 
     def _on_beat(self, name: str, incarnation: bytes, payload: bytes) -> None:
         if self._running:
-            self._take_beat(name, incarnation, _decode_beat(payload))
+            self._take_beat(name, incarnation, beat := _decode_beat(payload))
+            if (
+                not beat.heard
+                and beat.roster
+                and beat.entry_version > self._registry.version_of(name)
+            ):
+                self._send_to(incarnation, asking=True)
 
     def _take_beat(self, name: str, incarnation: bytes, beat: Beat) -> None:
         if beat.asks and self._mesh.sealer.incarnation in beat.asks:

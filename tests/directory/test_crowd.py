@@ -5,6 +5,7 @@ import asyncio
 import pytest
 
 from cordee.directory import membership
+from cordee.directory.heartbeats import Heartbeats
 from cordee.testing.ether import SimulatedWire
 from tests.helpers import simulated
 
@@ -64,3 +65,14 @@ async def test_brief_beats_prove_nothing_across_a_one_way_cut_and_heal_soon(sim,
     sim.links.heal()
     await asyncio.sleep(2)
     assert see_each_other() == [True, True]
+
+
+@simulated
+async def test_a_node_that_missed_the_beats_with_some_news_asks_for_it(sim, monkeypatch):
+    nodes, silences = await crowd(sim)
+    with monkeypatch.context() as patched:
+        patched.setattr(Heartbeats, "_is_full", lambda *_: False)
+        nodes[0].directory.announce("news", 1)
+        await asyncio.sleep(2)
+    assert [node.directory.node("n0").info for node in nodes] == [{"news": 1}] * len(NAMES)
+    assert silences == []
