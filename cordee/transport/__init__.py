@@ -1,4 +1,4 @@
-"""Sealed mailboxes and topics over DDS, and forwarding for nodes out of direct reach."""
+"""Sealed mailboxes and topics over DDS or Zenoh, and forwarding for nodes out of direct reach."""
 
 from cordee.transport.dds.plain.sample import DdsPublisher, DdsSample
 from cordee.transport.dds.plain.topics import DdsSubscription, DdsTopics

@@ -9,6 +9,7 @@ import pytest
 
 from tests.fleets import Folder, eventually
 from tests.netns import Lab
+from tests.network.strings import in_the_run_on_zenoh
 
 NETWORK = '[network]\ninterfaces = ["eth0"]\n'
 
@@ -80,10 +81,10 @@ def test_each_difference_between_machines_is_named(net, lab):
         start_robot(net, lab, "walled"),
     ]
     walled, laptop = started[-1][0], net.host("desk")
-    walled.firewall("udp dport 11650-11679")
+    walled.firewall("udp dport 11650-11699")
     ready(*started)
     assert "already running" in run(laptop, lab, "robot", "scout").stderr
-    no_planner = "sys.modules.update(pyperplan=None, up_fast_downward=None)"
+    no_planner = "sys.modules.update(kairos=None, pyperplan=None, up_fast_downward=None)"
     found = findings(laptop, lab, prelude=no_planner)
     assert found.keys() == {
         ("name", "scout"),
@@ -95,7 +96,7 @@ def test_each_difference_between_machines_is_named(net, lab):
         ("firewall", "walled"),
         ("planner", "No"),
     }
-    assert "11650 to 11679" in found["firewall", "walled"]
+    assert "11650 to 11699" in found["firewall", "walled"]
 
 
 def test_blocked_multicast_is_told_from_a_firewall_and_its_remedy_works(net, lab):
@@ -125,3 +126,19 @@ def test_a_wrong_interface_is_named_with_the_right_one(net, lab):
     found = findings(laptop, lab, other.address)
     assert found.keys() == {("interface", "wlan0"), ("interface", other.address)}
     assert 'interfaces = ["eth0"]' in found["interface", other.address]
+
+
+@in_the_run_on_zenoh
+def test_a_robot_on_another_engine_and_a_lost_router_are_named(net, lab):
+    keep_only(lab, "scout")
+    without_dds = "import os; os.environ['CORDEE_WIRE'] = 'auto'; sys.modules['cyclonedds'] = None"
+    (scout,) = ready(start_robot(net, lab, "scout", prelude=without_dds))
+    laptop = net.host("desk")
+    done = run(laptop, lab, "doctor", prelude=without_dds)
+    assert "over Zenoh, since cyclonedds is not installed" in done.stderr
+    assert done.stdout == "Nothing is wrong.\n"
+    lab.edit("fleet.toml", NETWORK, f'{NETWORK}wire = "dds"\n')
+    assert findings(laptop, lab, scout.address).keys() == {("wire", "scout")}
+    assert findings(laptop, lab, prelude=without_dds).keys() == {("wire", "the")}
+    lab.edit("fleet.toml", 'wire = "dds"', f'routers = ["{scout.address}"]')
+    assert findings(laptop, lab).keys() == {("router", scout.address)}
