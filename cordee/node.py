@@ -330,7 +330,7 @@ class Node:
         follow = functools.partial(keys.follow_key_file, around.key_file, around.keys)
         return [roaming.run, functools.partial(follow, sealer.set_keys)]
 
-    def _on_moved(self, wire: Any) -> None:
+    def _on_moved(self, wire: Wires) -> None:
         self._topics.publisher.rewrite_open()
         self.dds._move(wire.addresses, wire.peers)
 

@@ -2,7 +2,7 @@
 
 import asyncio
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
 from cordee.cli._examples import Event
 from cordee.cli._processes import DaemonProcesses
@@ -29,6 +29,10 @@ class DelayedWire(Wires):
 
     def send(self, node: str, frame: bytes) -> None:
         self._later(functools.partial(super().send, node, frame))
+
+    def send_to_all(self, nodes: Collection[str], frame: bytes) -> None:
+        for node in nodes:
+            self.send(node, frame)
 
     def close(self) -> None:
         self._closed = True

@@ -1,5 +1,6 @@
 """ACL messages as MessagePack, the form in which they pass between Cordee nodes."""
 
+import functools
 from datetime import datetime
 from typing import Any
 
@@ -35,6 +36,7 @@ def _as_builtin(value: object) -> str | bytes:
 
 
 _encode = msgspec.msgpack.Encoder(enc_hook=_as_builtin).encode
+_named = functools.lru_cache(4096)(as_id)
 _decode = msgspec.msgpack.Decoder(_Packed).decode
 
 
@@ -84,6 +86,8 @@ def unpack(data: bytes | msgspec.Raw) -> Message:
     details = NO_DETAILS
     if more is not None:
         details = Details(*more[:8], tuple(map(_full_id, more[8])), frozen_params(more[9]))
+    if len(receivers) == 1 and type(sender) is str and type(receiver := receivers[0]) is str:
+        return assemble(performative, _named(sender), (_named(receiver),), content, details)
     return assemble(
         performative, _full_id(sender), tuple(map(_full_id, receivers)), content, details
     )

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any, Protocol
 
 from cordee.transport import seal
-from cordee.transport.channel import MAX_BULK, Bulk, bulk
+from cordee.transport.channel import Bulk, bulk
 from cordee.transport.wire import Wire
 
 
@@ -24,9 +24,8 @@ class Fanout:
         self._wire = wire
         self._sealer = sealer
 
-    @property
-    def max_bulk(self) -> int:
-        return MAX_BULK if getattr(self._wire, "carries_bulk", False) else 0
+    def max_bulk(self, node: str) -> int:
+        return self._wire.max_bulk(node) if hasattr(self._wire, "max_bulk") else 0
 
     def add(self, link: Receiver, packet: bytes | Bulk) -> None:
         self.waiting.setdefault(link, deque()).append(packet)

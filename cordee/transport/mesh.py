@@ -16,6 +16,7 @@ from cordee.transport import seal
 from cordee.transport.alarm import Alarm
 from cordee.transport.cancellation import FAILURES
 from cordee.transport.channel import Bulk, Channel, ChannelRecord, RecordKind, bulk
+from cordee.transport.clock import loop_clock
 from cordee.transport.fanout import Fanout
 from cordee.transport.stalls import Stalls
 from cordee.transport.strangers import Strangers
@@ -70,6 +71,7 @@ class Mesh:
         """Called when a link comes alive, falls silent or ends."""
         self.on_heartbeat: Callable[[str, bytes, bytes], None] = lambda *_: None
         self._loop = asyncio.get_running_loop()
+        self._now = loop_clock()
         self._by_incarnation: dict[bytes, Link] = {}
         self._retired: dict[bytes, Link] = {}
         self._streams = itertools.count(1)
@@ -87,7 +89,7 @@ class Mesh:
             self.links[name] = self._by_incarnation[incarnation] = link
         was_alive, link.alive, link.via, link.ended = link.alive, True, via, ""
         mtu = _RELAYED_MTU - sum(map(len, via)) if via else self.wire.mtu - seal.OVERHEAD
-        link.channel.set_path(mtu, self._loop.time())
+        link.channel.set_path(mtu, self._now())
         self.learn_version(link, version)
         self.transmit_soon(link)
         if not was_alive:
@@ -96,7 +98,7 @@ class Mesh:
     def learn_version(self, link: Link, version: int) -> None:
         link.version = max(link.version, version)
         takes_bulk = link.version > 1 and not link.via
-        link.channel.max_bulk = self._fanout.max_bulk if takes_bulk else None
+        link.channel.max_bulk = self._fanout.max_bulk(link.name) if takes_bulk else None
 
     def lose(self, name: str) -> None:
         """The node is silent. What it has not confirmed waits for its return."""
@@ -125,10 +127,20 @@ class Mesh:
         link.channel.flows.add(record)
         self.transmit_soon(link)
 
+    def put_now(self, link: Link, record: ChannelRecord) -> None:
+        """Queue a record, and send at once what the link can."""
+        packet = link.channel.transmit_alone(record, self._now()) if link.alive else None
+        if packet is None:
+            link.channel.flows.add(record)
+            self.transmit(link)
+        elif not self._closed:
+            self._send(link, packet)
+            link.alarm.ring_by(link.channel.wake_at)
+
     def send_once(self, link: Link, kind: int, data: bytes, *, shared: bool = False) -> None:
         """Send what fits in one packet, with no second try."""
         if link.alive and not self._closed:
-            self._send(link, link.channel.datagram(kind, data, self._loop.time(), shared=shared))
+            self._send(link, link.channel.datagram(kind, data, self._now(), shared=shared))
             if shared:
                 self.transmit_soon(link)
 
@@ -147,7 +159,7 @@ class Mesh:
             return
         for link in links:
             if link.alive:
-                for packet in link.channel.transmit(self._loop.time(), ack_now=ack_now):
+                for packet in link.channel.transmit(self._now(), ack_now=ack_now):
                     self._send(link, packet)
                 link.alarm.ring_by(link.channel.wake_at)
         if self._fanout.waiting:
@@ -190,7 +202,7 @@ class Mesh:
         except seal.Rejected as rejected:
             self.dropped[rejected.reason] += 1
             if rejected.reason == "wrong_key" and rejected.name:
-                self.strangers.heard(rejected.name, self._loop.time())
+                self.strangers.heard(rejected.name, self._now())
         except (msgspec.DecodeError, ValueError, RecursionError):
             self.dropped["malformed"] += 1
         return None
@@ -211,7 +223,7 @@ class Mesh:
         link = self._by_incarnation.get(origin)
         if link is None or not link.alive:
             return
-        now = self._loop.time()
+        now = self._now()
         for kind, data, born in link.channel.receive(packet, now, self.stalls.lain(now), bulk_data):
             try:
                 if handler := self.handlers.get(kind):
@@ -224,8 +236,11 @@ class Mesh:
                 self.dropped["malformed"] += 1
             except FAILURES:
                 log.exception("could not handle a record from %s", link.name)
-        # This runs after the tasks that were woken, so their answers carry the acknowledgement.
-        self.transmit_soon(link)
+        if link.channel.is_due(now):
+            # This runs after the tasks that were woken, so their answers carry the acknowledgement.
+            self.transmit_soon(link)
+        elif not self._closed:
+            link.alarm.ring_by(link.channel.wake_at)
 
     def settled(self) -> bool:
         """Whether every live node has confirmed all that we sent."""

@@ -125,34 +125,33 @@ class Sealer:
 
     def open(self, frame: bytes) -> Opened:
         """Return a frame's content, or raise Rejected."""
-        is_large = len(frame) > MAX_FRAME
-        if is_large and (frame[1] != BULK or len(frame) > MAX_BULK_FRAME):
-            raise Rejected("oversized")
-        if len(frame) < OVERHEAD or frame[0] != VERSION:
-            raise Rejected(_fault_of(frame))
+        size = len(frame)
+        if not OVERHEAD <= size <= MAX_FRAME or frame[0] != VERSION:
+            _check_unusual(frame)
         _, kind, key_id, incarnation, stream, counter = _HEADER.unpack_from(frame)
         if kind == HEARTBEAT:
             start = _SIZE + 1 + frame[_SIZE]
             name, covered = frame[_SIZE + 1 : start].decode("ascii", "replace"), frame[:start]
         else:
-            receiver = b"" if kind == BULK else self.incarnation
-            start, name, covered = _SIZE, "", frame[:_SIZE] + receiver
+            start, name = _SIZE, ""
+            covered = frame[:_SIZE] if kind == BULK else frame[:_SIZE] + self.incarnation
         if key_id not in self._keys:
             raise Rejected("wrong_key", name)
         sender = self._senders.get(incarnation)
-        cipher = (sender and sender.ciphers.get(key_id)) or self._cipher_for(key_id, incarnation)
+        known = sender and sender.ciphers.get(key_id)
+        cipher = known or self._cipher_for(key_id, incarnation)
+        sealed = frame[start:] if size <= MAX_FRAME else memoryview(frame)[start:]
         try:
-            payload = cipher.decrypt(
-                frame[_NONCE], (memoryview(frame) if is_large else frame)[start:], covered
-            )
+            payload = cipher.decrypt(frame[_NONCE], sealed, covered)
         except InvalidTag:
             raise Rejected("not_authentic", name) from None
         if sender is None or kind == HEARTBEAT:
             sender = self._remember(incarnation)
-        sender.ciphers[key_id] = cipher
+        if not known:
+            sender.ciphers[key_id] = cipher
         if incarnation == self.incarnation or not sender.is_new(stream, counter):
             raise Rejected("replayed")
-        return Opened(kind, incarnation, name, payload)
+        return tuple.__new__(Opened, (kind, incarnation, name, payload))
 
     def _remember(self, incarnation: bytes) -> _Sender:
         """Keep the senders in the order last heard, and forget the quietest past the limit."""
@@ -170,5 +169,11 @@ class Sealer:
         return HKDF(SHA256(), 32, salt=None, info=info).derive(key)
 
 
-def _fault_of(frame: bytes) -> str:
-    return "newer_version" if len(frame) >= OVERHEAD and frame[0] > VERSION else "malformed"
+def _check_unusual(frame: bytes) -> None:
+    """Of the frames with another size or version, only a large bulk frame is good."""
+    if len(frame) > MAX_FRAME and (frame[1] != BULK or len(frame) > MAX_BULK_FRAME):
+        raise Rejected("oversized")
+    if len(frame) < OVERHEAD or frame[0] < VERSION:
+        raise Rejected("malformed")
+    if frame[0] > VERSION:
+        raise Rejected("newer_version")

@@ -12,7 +12,7 @@ class Wire(Protocol):
 
     A wire may also have these, to save work:
 
-    * ``carries_bulk``: true if frames of 256 kB pass where the network loses nothing.
+    * ``max_bulk(node)``: how much data one frame may hold where the network loses nothing.
     * ``send_to_all(nodes, frame)``: what `send` does for each, with one call of the engine.
     * ``seek()``: called each second while nodes may be missing, so that discovery can else be slow.
     """

@@ -3,9 +3,10 @@
 import asyncio
 import functools
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import TYPE_CHECKING
 
+from cordee.transport.channel import MAX_BULK
 from cordee.transport.engines import ENGINES, Engine, usable_engines
 from cordee.transport.network import LOOPBACK, Network, router_endpoint, stays_local
 from cordee.transport.wire import OnFrame
@@ -21,6 +22,7 @@ log = logging.getLogger("cordee")
 # A wire's rank is its engine's, and routers come last. The lowest that reaches a node is used.
 _DDS, _FIRST_ROUTER = 0, len(ENGINES)
 _IDLE = 60.0
+_ZENOH_BULK = MAX_BULK // 4
 
 
 class Wires:
@@ -125,6 +127,20 @@ class Wires:
     def send(self, node: str, frame: bytes) -> None:
         if (wire := self._wires.get(self._choice.best.get(node, _DDS))) is not None:
             wire.send(node, frame)
+
+    def send_to_all(self, nodes: Collection[str], frame: bytes) -> None:
+        if self.dds is not None and all(self.way_to(node) == "dds" for node in nodes):
+            self.dds.send_to_all(nodes, frame)
+        else:
+            for node in nodes:
+                self.send(node, frame)
+
+    def max_bulk(self, node: str) -> int:
+        return MAX_BULK if self.way_to(node) == "dds" else _ZENOH_BULK
+
+    def seek(self) -> None:
+        if self.dds is not None:
+            self.dds.seek()
 
     def forget(self, node: str) -> None:
         for wire in self._wires.values():

@@ -121,7 +121,7 @@ class Channel:
         if lain and any(0 < piece[4] < lain for piece in pieces):
             return []
         if self._under_way:
-            self._on_ack(echo, expected, int.from_bytes(ahead), now)
+            self._on_ack(echo, expected, int.from_bytes(ahead) if ahead else 0, now)
         if number < 0:
             return [(piece[0], bytes(piece[5]), now) for piece in pieces if piece[5] is not None]
         if stamp > self._echo:
@@ -155,8 +155,8 @@ class Channel:
                 self._sizing.on_loss(count > 1)
                 self._pace.on_loss(now)
         if acknowledged:
-            self._pace.on_ack(now, max(now - echo, 0.0), acknowledged, was_full)
-            self._probe_at = now + self._pace.timeout()
+            self._pace.on_ack(now, now - echo if now > echo else 0.0, acknowledged, was_full)
+            self._probe_at = now + self._pace.timeout
         if expected > self._confirmed:
             self._confirmed = expected
             while self._unconfirmed and self._unconfirmed[0][0] < expected:
@@ -179,6 +179,32 @@ class Channel:
         self.wake_at = min(self._ack_at, self._probe_at) if self._under_way else self._ack_at
         return packets
 
+    def transmit_alone(self, record: ChannelRecord, now: float) -> bytes | None:
+        """Put a record that fits one packet, and return that. If anything else is waiting, or it
+        has to wait itself, do nothing. This is `transmit` for the commonest case, only sooner."""
+        data, size = record.data, len(record.data) + _HEAD + PIECE_OVERHEAD
+        if self.flows.queues or self._lost or self.paused_there or size > self.mtu:
+            return None
+        number, time_left = self._next, record.deadline - now
+        if self._load >= self._pace.window or number - self._confirmed >= SPAN or time_left <= 0:
+            return None
+        # A record that is never cut needs no number.
+        packet = self._packet(
+            now, number, [(record.kind, 0, True, now - record.born, time_left, data)]
+        )
+        self._next, record.offset = number + 1, len(data)
+        self._unconfirmed.append((number, record))
+        self._track(number, size, [(record, 0, record.offset, True)], 1, now)
+        self.wake_at = self._probe_at
+        return packet
+
+    def is_due(self, now: float) -> bool:
+        """Whether `transmit` may have anything to send. If not, this sets `wake_at` as it would."""
+        if self.flows.queues or self._lost:
+            return True
+        self.wake_at = min(self._ack_at, self._probe_at) if self._under_way else self._ack_at
+        return self.wake_at <= now
+
     def _probe(self, now: float) -> bytes:
         """Send the oldest packet again, or the start of it if it was large."""
         number, (_, size, cuts, count) = self._under_way.popitem(last=False)
@@ -189,7 +215,7 @@ class Channel:
             self._sizing.on_loss(True)
             self._lost.extendleft(reversed(rest))
         packet = self._send(*first, now)
-        self._probe_at = now + self._pace.timeout()
+        self._probe_at = now + self._pace.timeout
         return packet
 
     def _send_new(self, now: float) -> bytes | Bulk | None:
@@ -243,7 +269,7 @@ class Channel:
 
     def _track(self, number: int, size: int, cuts: list[Cut], count: int, now: float) -> None:
         if not self._under_way:
-            self._probe_at = now + self._pace.timeout()
+            self._probe_at = now + self._pace.timeout
         self._under_way[number] = (self._stamp, size, cuts, count)
         self._load += size
 

@@ -20,8 +20,13 @@ class Intake:
 
     def take(self, number: int, pieces: list[Piece], now: float, count: int = 1) -> list[Arrival]:
         """Accept a packet that has `count` numbers, and return the records that it completes."""
-        arrivals: list[Arrival] = []
         gap = number - self.expected
+        if not (gap or self.ahead or self._partial) and len(pieces) == count == 1:
+            kind, _, last, age, time_left, data = pieces[0]
+            if last and type(data) is bytes and time_left >= 0:
+                self.expected += 1
+                return [(kind, data, now - age)]
+        arrivals: list[Arrival] = []
         if 0 < gap < SPAN and not self.ahead >> gap & 1:
             self._early[number] = (pieces, now, count)
             self.ahead |= ((1 << count) - 1) << gap

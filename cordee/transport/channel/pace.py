@@ -1,5 +1,7 @@
 """How much may be under way on a link, and when a silence means loss."""
 
+import math
+
 ACK_DELAY = 0.01
 _MOST = 2 << 20
 _TOLERATED_QUEUE = 0.03
@@ -22,25 +24,33 @@ class Pace:
         self._calm_until = 0.0
         self._racing = True
         self._misses = 0
-
-    def timeout(self) -> float:
+        self._sampled_at = -math.inf
+        self.timeout = self._timeout()
         """How long to wait for an acknowledgement before probing."""
+
+    def _timeout(self) -> float:
         wait = self._round_trip + 4 * self._spread + 2 * ACK_DELAY
         return min(wait * (1 << self._misses), max(wait, 0.5)) if self._misses else wait
 
     def on_timeout(self) -> None:
         self._misses = min(self._misses + 1, 8)
+        self.timeout = self._timeout()
 
     def start_again(self) -> None:
         """The path is new or has been away, so what we knew of it no longer holds."""
         self._misses = 0
         self._racing = True
         self.window = self._floor
+        self.timeout = self._timeout()
 
     def on_ack(self, now: float, round_trip: float, size: int, was_full: bool) -> None:
-        self._misses = 0
+        # A rapid exchange of small packets tells nothing new with each of them.
+        if now < self._sampled_at + ACK_DELAY and not (was_full or self._misses):
+            return
+        self._misses, self._sampled_at = 0, now
         self._spread += (abs(round_trip - self._round_trip) - self._spread) / 4
         self._round_trip += (round_trip - self._round_trip) / 8
+        self.timeout = self._timeout()
         if self.window <= self._floor:
             # At the floor the delay is the path's own, so a path that got longer is learnt here.
             self._racing |= round_trip > 2 * self._unloaded + _TOLERATED_QUEUE

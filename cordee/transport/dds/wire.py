@@ -22,8 +22,6 @@ _BATCH = 64
 class DdsWire:
     """A `Wire` that can move to other addresses while what runs on it carries on."""
 
-    carries_bulk = True
-
     def __init__(self, fleet: str, node: str, network: Network) -> None:
         self.addresses: tuple[str, ...] = ()
         self.peers: frozenset[str] = frozenset()

@@ -12,6 +12,7 @@ from cordee.fipa import AgentId, Message, Performative
 from cordee.transport import codec
 from cordee.transport.alarm import Alarm
 from cordee.transport.channel import ChannelRecord, RecordKind
+from cordee.transport.clock import loop_clock
 from cordee.transport.mesh import Link, Mesh
 from cordee.transport.post.arrivals import Arrivals, Receipt
 from cordee.transport.post.durable import DurableStore
@@ -52,6 +53,7 @@ class Departures:
         self._routes = routes
         self._patience = patience
         self._loop = asyncio.get_running_loop()
+        self._now = loop_clock()
         self._due: dict[Outbox, None] = {}
         self._sent_at = 0.0
         self._sweeper = Alarm(self._sweep)
@@ -65,12 +67,18 @@ class Departures:
             self._sweeper.ring_by(now + _SWEEP)
         if outbox.abroad and not letter.serial:
             letter.serial = next(self._serials)
-        outbox.add(letter)
         # A lone message leaves at once. Those close behind it wait for the loop, and share packets.
         if not self._due and now > self._sent_at + _BURST_GAP:
-            self.flush(outbox)
-            self._sent_at = self._loop.time()
+            link = outbox.link
+            is_next = not (letter.serial or outbox.waiting or agent in self._arrivals.mailboxes)
+            if is_next and link and link.alive and link.name == self._routes.host_of(agent):
+                self._mesh.put_now(link, outbox.hand_over(letter, now, self._on_confirmed))
+            else:
+                outbox.add(letter)
+                self.flush(outbox)
+            self._sent_at = self._now()
             return
+        outbox.add(letter)
         if not self._due:
             self._loop.call_soon(self._flush_due)
         self._due[outbox] = None
@@ -116,16 +124,14 @@ class Departures:
         if link is not outbox.link:
             self._recall(outbox, "left")
             outbox.link = link
-        for record in outbox.records(
-            self._loop.time(), self._on_confirmed, self._durable_store.wrap
-        ):
+        for record in outbox.records(self._now(), self._on_confirmed, self._durable_store.wrap):
             link.channel.flows.add(record)
         self._mesh.transmit(link)
 
     def _deliver_here(self, outbox: Outbox, mailbox: Mailbox | None) -> None:
         """To an agent of this node, or with no `mailbox`, to its gateway."""
         self._recall(outbox, "left")
-        now = self._loop.time()
+        now = self._now()
         while outbox.waiting and (not mailbox.full if mailbox else self._arrivals.courier):
             letter = outbox.waiting.popleft()
             outbox.moved_at = now
@@ -144,7 +150,7 @@ class Departures:
 
     def _on_confirmed(self, record: ChannelRecord) -> None:
         outbox = self.outboxes[record.flow]
-        outbox.moved_at = self._loop.time()
+        outbox.moved_at = self._now()
         outbox.confirm(record)
 
     def _on_receipt(self, link: Link, data: bytes, born: float) -> None:
@@ -159,7 +165,7 @@ class Departures:
         if outbox is None or serial not in outbox.unread:
             return
         if receipt.read:
-            outbox.moved_at = self._loop.time()
+            outbox.moved_at = self._now()
             letter = outbox.unread.pop(serial)[0]
             outbox.settle([letter])
             self._durable_store.strike(serial)
@@ -195,7 +201,7 @@ class Departures:
             self._give_up(outbox, lost, "gateway-lost" if outbox.abroad else reason)
 
     def _sweep(self) -> None:
-        now = self._loop.time()
+        now = self._now()
         for agent, outbox in list(self.outboxes.items()):
             if agent in self._arrivals.mailboxes or self._is_known(outbox):
                 outbox.known_at = now
@@ -274,7 +280,7 @@ class Departures:
 
     def _tell_abroad(self, sender: AgentId, notice: Message) -> bool:
         """A stranger that makes up senders must not fill this node with notices for them."""
-        outbox, now = self.outboxes.get(sender), self._loop.time()
+        outbox, now = self.outboxes.get(sender), self._now()
         if outbox.full if outbox else len(self.outboxes) >= _MAX_OUTBOXES_FOR_NOTICES:
             return False
         try:

@@ -17,6 +17,7 @@ MAX_SIZE = 16 << 20
 _BATCH_SIZE = 28000
 _SAME_DEADLINE = 0.05
 _ARRAY = struct.Struct("!BI")
+_ARRAY_OF_ONE = b"\x91"
 
 
 class Outbox:
@@ -47,6 +48,19 @@ class Outbox:
         self.size += len(letter.data)
         if letter.deadline < self.soonest:
             self.soonest = letter.deadline
+
+    def hand_over(
+        self, letter: Letter, now: float, on_confirmed: Callable[[ChannelRecord], None]
+    ) -> ChannelRecord:
+        """What `add` and `records` do, for a letter with no serial when no other is waiting."""
+        data, deadline = self._heading + _ARRAY_OF_ONE + letter.data, letter.deadline
+        record = ChannelRecord(RecordKind.LETTERS, self.agent, data, now, deadline, on_confirmed)
+        self.handed[record] = (1, size := len(letter.data))
+        self.count += 1
+        self.size += size
+        if deadline < self.soonest:
+            self.soonest = deadline
+        return record
 
     def settle(self, letters: list[Letter]) -> None:
         """These are no longer ours, whether they arrived or failed."""

@@ -9,6 +9,7 @@ from cordee.fipa import AgentId, Message
 from cordee.fipa.message import sent_by
 from cordee.storage import Database
 from cordee.transport import codec
+from cordee.transport.clock import loop_clock
 from cordee.transport.mesh import Mesh
 from cordee.transport.post.arrivals import Arrivals
 from cordee.transport.post.departures import Departures
@@ -31,9 +32,10 @@ class Post:
     ) -> None:
         self._suffix = f"@{fleet}"
         self._loop = asyncio.get_running_loop()
+        self._now = loop_clock()
         self._stuck_after = 1 + 2 * round_trip
         self._durable_store = DurableStore(database, mesh.sealer.incarnation)
-        self._arrivals = Arrivals(mesh, self._durable_store, self._loop.time)
+        self._arrivals = Arrivals(mesh, self._durable_store, self._now)
         self.patience = 10 + 4 * round_trip
         """How long a message waits for an agent that no node has announced."""
         self._departures = Departures(
@@ -45,7 +47,7 @@ class Post:
         self._closed = False
 
     def start(self) -> None:
-        now = self._loop.time()
+        now = self._now()
         for agent, letter in self._durable_store.left_over(now):
             self._departures.add(agent, letter, now)
 
@@ -87,7 +89,7 @@ class Post:
         self._check(message, expires_in, durable)
         if self._watch is not None:
             self._watch(sent_by(message, sender))
-        now = self._loop.time()
+        now = self._now()
         deadline = now + expires_in
         departures, data, held_back = self._departures, b"", []
         several = len(message._receivers) > 1
@@ -109,7 +111,7 @@ class Post:
             elif durable:
                 await self._send_durably(agent, data, deadline)
             else:
-                departures.add(agent, Letter(data, deadline), self._loop.time())
+                departures.add(agent, Letter(data, deadline), self._now())
         # A loop that only sends must not keep heartbeats and other agents from running.
         self._turn += 1
         if self._turn >= _TURN:
@@ -127,7 +129,7 @@ class Post:
         if mailbox and not (mailbox.full or (outbox and outbox.waiting)):
             mailbox.put(message)
         else:
-            now = self._loop.time()
+            now = self._now()
             self._departures.add(agent, Letter(codec.pack(message, sender), now + expires_in), now)
 
     def _check(self, message: Message, expires_in: float, durable: bool) -> None:
@@ -154,7 +156,7 @@ class Post:
         """Return why there will be none. One of `several` receivers may not hold up the rest."""
         while (outbox := self._departures.outboxes.get(agent)) and outbox.full:
             until = min(deadline, outbox.moved_at + self._stuck_after) if several else deadline
-            if self._loop.time() >= until:
+            if self._now() >= until:
                 return self._departures.why_stuck(outbox)
             await outbox.room.wait(until)
         if self._closed:
@@ -165,9 +167,9 @@ class Post:
         def queue(stored: "asyncio.Future[None]") -> None:
             if not self._closed and not stored.cancelled() and not stored.exception():
                 letter = Letter(data, deadline, serial)
-                self._departures.add(agent, letter, self._loop.time())
+                self._departures.add(agent, letter, self._now())
 
-        serial, stored = self._durable_store.store(agent, data, deadline - self._loop.time())
+        serial, stored = self._durable_store.store(agent, data, deadline - self._now())
         # Once it is on the disk it goes, even if the sender has been cancelled meanwhile.
         if stored.done():
             queue(stored)

@@ -1,6 +1,5 @@
 """Topics as a node sees them: publish, and keep every other node told of what we want."""
 
-import asyncio
 import functools
 import itertools
 import math
@@ -12,6 +11,7 @@ import msgspec
 from cordee.errors import CordeeError, InputError
 from cordee.storage import Database
 from cordee.transport.channel import ChannelRecord, RecordKind
+from cordee.transport.clock import loop_clock
 from cordee.transport.mesh import Link, Mesh
 from cordee.transport.topics.history import Published
 from cordee.transport.topics.publisher import Publisher, Sink, as_json
@@ -81,7 +81,7 @@ class Topics:
         self.publisher = Publisher(mesh, database, round_trip, self._own_sinks)
         self._name = name
         self._mesh = mesh
-        self._loop = asyncio.get_running_loop()
+        self._now = loop_clock()
         self._history_wait = 1 + 2 * round_trip
         self._interests: dict[int, Interest] = {}
         self._watchers: list[tuple[Callable[[str], object], Sink]] = []
@@ -113,7 +113,7 @@ class Topics:
             )
         if not isinstance(history, int) or not 0 <= history <= MAX_HISTORY:
             raise InputError(f"history must be from 0 to {MAX_HISTORY:,}, not {history!r}.")
-        data, now = encode_value(value), self._loop.time()
+        data, now = encode_value(value), self._now()
         origin, json = publisher.origins[bool(durable)], "" if sealed else as_json(data)
         sample = Published(partition, key, data, now, history, sealed, reliable, durable, 0, origin)
         if durable:
@@ -143,8 +143,8 @@ class Topics:
 
     async def catch_up(self, interest: Interest) -> None:
         """Wait a moment for the history of every live node."""
-        deadline = self._loop.time() + self._history_wait
-        while self._loop.time() < deadline and not self._closed:
+        deadline = self._now() + self._history_wait
+        while self._now() < deadline and not self._closed:
             if all(done or not link.alive for link, done in interest.asked.items()):
                 return
             await self._progress.wait(deadline)
@@ -205,7 +205,7 @@ class Topics:
             self._progress.fire()
 
     def _hand(self, interest: Interest, items: list[Item], source: str, sent: float) -> None:
-        decode, sink, clock = interest.decode, interest.sink, self._loop.time
+        decode, sink, clock = interest.decode, interest.sink, self._now
         for item in items:
             try:
                 value = decode(item.value)
