@@ -1,4 +1,4 @@
-"""The same with Zenoh's Python API: peers over TCP, unsealed, and blocking so as to lose nothing."""
+"""The same with Zenoh's Python API: peers over TCP, unsealed, and blocking to lose nothing."""
 
 import json
 import sys

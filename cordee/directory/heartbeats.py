@@ -140,8 +140,8 @@ class Heartbeats:
     def _is_full(self, beat: Beat) -> bool:
         """In a crowd, most beats leave out the entry and `around`, which are most of their bytes.
 
-        After a change they have both for so long that a node which misses them all suspects us, or in
-        a quiet crowd asks for a beat of its own.
+        After a change they have both for so long that a node which misses them all suspects us,
+        or in a quiet crowd asks for a beat of its own.
         """
         neighbours, now = self._membership.neighbours.by_incarnation, self._loop.time()
         situation = (

@@ -16,7 +16,7 @@ _NUMBERS = {"u": (0xCF, ">u8"), "i": (0xD3, ">i8"), "f": (0xCB, ">f8")}
 _SMALL_INTEGERS = {"u1": 0xCC, "u2": 0xCD, "u4": 0xCE, "i1": 0xD0, "i2": 0xD1, "i4": 0xD2}
 
 
-class Array(np.ndarray):  # type: ignore[type-arg]
+class Array(np.ndarray):
     """An array that was received with no `type`. Code that expects nested lists can also compare it
     with a list, and ask whether it is empty. What is computed from it is an ordinary array."""
 
@@ -29,7 +29,7 @@ class Array(np.ndarray):  # type: ignore[type-arg]
     def __bool__(self) -> bool:
         return len(self) > 0 if self.ndim else bool(self.item())
 
-    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:  # type: ignore[override]
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
         return array.view(np.ndarray) if array.ndim else array[()]
 
     def __repr__(self) -> str:

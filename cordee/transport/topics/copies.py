@@ -8,6 +8,7 @@
 import asyncio
 import math
 import zlib
+from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
@@ -21,6 +22,7 @@ _BACKUPS = 2
 _INTERVAL = 0.25
 _RECORD_SIZE = 256 << 10
 _MAX_SIZE = 64 << 20
+_MAX_FORGOTTEN = 4096
 _REPORT_COST = 600
 _FLOW = " copies"
 
@@ -91,6 +93,7 @@ class Copies:
         self._loop = asyncio.get_running_loop()
         self._copies: dict[Key, _Copy] = {}
         self._size = 0
+        self._forgotten: deque[Key] = deque()
         self._backups: dict[Link, _Backup] = {}
         self._alarm = Alarm(self._send)
         self._closed = False
@@ -109,8 +112,17 @@ class Copies:
         self._size += _cost(report)
         while self._size > _MAX_SIZE:
             self._drop(next(iter(self._copies)))
-        if giver is None and report.value is not None:
+        if report.value is None:
+            self._note_forgotten(key)
+        elif giver is None:
             self._offer([key], at_once=old is None)
+
+    def _note_forgotten(self, key: Key) -> None:
+        self._forgotten.append(key)
+        if len(self._forgotten) > _MAX_FORGOTTEN:
+            oldest = self._forgotten.popleft()
+            if oldest in self._copies and self._copies[oldest].report.value is None:
+                self._drop(oldest)
 
     def forget(self, kind: str, name: str) -> None:
         for key in [key for key in self._copies if key[:2] == (kind, name)]:
@@ -147,11 +159,13 @@ class Copies:
             self._offer(orphans, at_once=True)
 
     def _choose_backups(self) -> None:
-        ours = [key for key, copy in self._copies.items() if copy.giver is None]
-        able = [link for link in self._mesh.links.values() if link.alive and link.version > 1]
+        links = self._mesh.links.values()
+        able = [
+            link for link in links if link.alive and link.version > 1 and link not in self._backups
+        ]
         able.sort(key=lambda link: zlib.crc32(link.incarnation + self._mesh.sealer.incarnation))
-        for link in able:
-            if ours and link not in self._backups and len(self._backups) < _BACKUPS:
+        for link in able[: _BACKUPS - len(self._backups)]:
+            if ours := [key for key, copy in self._copies.items() if copy.giver is None]:
                 self._backups[link] = _Backup(ours)
 
     def _send(self) -> None:

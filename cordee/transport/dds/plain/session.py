@@ -7,6 +7,7 @@ from typing import Any
 from cordee.errors import CordeeError, InputError
 from cordee.transport.alarm import Alarm
 from cordee.transport.dds.plain import types
+from cordee.transport.dds.plain.matching import Matching
 from cordee.transport.dds.plain.participant import PlainParticipant
 from cordee.transport.dds.plain.qos import Settings
 from cordee.transport.dds.plain.reader import OWN_TOPICS, Readers
@@ -27,6 +28,7 @@ class Session:
     def __init__(self, node: str, network: Network, place: Place, round_trip: float) -> None:
         self._node, self._network = node, network
         self._discovery_time = min(0.2 + 2 * round_trip, 2.0)
+        self._round_trip = min(round_trip, 1.0)
         self._match_time = 1 + 2 * round_trip
         self._loop = asyncio.get_running_loop()
         self._writers: dict[tuple[str, tuple[str, ...]], Writer] = {}
@@ -44,8 +46,10 @@ class Session:
         self._drain()
         old, self._participant = self._participant, self._start(place)
         old.close()
-        for each in (*self._writers.values(), *self._subscriptions):
-            each.open(self._participant)
+        for writer in self._writers.values():
+            writer.open(self._participant)
+        for readers in self._subscriptions:
+            readers.open(self._participant)
 
     async def publish(self, topic: str, value: Any, settings: Settings, timeout: float) -> None:
         writer = self._writers.get((topic, settings.partitions))
@@ -58,12 +62,16 @@ class Session:
                 "Publish it the same way each time."
             )
         if not writer.has_written and not settings.history:
-            # What is written before a subscriber has matched would be lost to it.
-            await self._until(lambda: not writer.matching.undecided)
+            await self._until(lambda: self._is_known(writer))
         await writer.write(value, timeout)
         if self._loop.time() > self._yielded_at + _TURN:
             await asyncio.sleep(0)
             self._yielded_at = self._loop.time()
+
+    def _is_known(self, writer: Writer) -> bool:
+        """What is written before a subscriber has learnt of its writer is lost to that one."""
+        matching, waited = writer.matching, self._loop.time() - writer.made_at
+        return not matching.undecided and (not matching.matched or waited > self._round_trip)
 
     def _new_writer(self, topic: str, kind: Any, settings: Settings) -> Writer:
         types.check_type(kind)
@@ -127,7 +135,8 @@ class Session:
 
     def _update(self) -> None:
         now = self._loop.time()
-        parts = [*(writer.matching for writer in self._writers.values()), *self._subscriptions]
+        parts: list[Matching | Readers] = [writer.matching for writer in self._writers.values()]
+        parts += self._subscriptions
         for part in parts:
             part.update(now)
         self._drain()

@@ -116,7 +116,7 @@ def fetch_type(participant: Any, type_id: Any, user_data: bytes) -> Any:
     try:
         if found := _DEFINITION.search(user_data):
             identifier = XTypes.TypeIdentifier.deserialize(_unpacked(found[1]))
-            pairs = XTypes.TypeMapping.deserialize(_unpacked(found[2]))
+            pairs: Any = XTypes.TypeMapping.deserialize(_unpacked(found[2]))
             known = {
                 p.type_identifier: p.type_object for p in pairs.identifier_object_pair_complete
             }
@@ -162,8 +162,8 @@ def layout_of(kind: Any) -> list[Any] | None:
     while pending:
         identifier = pending.pop()
         is_named = identifier.discriminator == XTypes.EK_COMPLETE
-        inner = objects.get(identifier) if is_named else identifier.value
-        if isinstance(inner, XTypes.CompleteStructType) and inner.struct_flags.IS_FINAL:
+        inner: Any = objects.get(identifier) if is_named else identifier.value
+        if type(inner).__name__ == "CompleteStructType" and inner.struct_flags.IS_FINAL:
             pending += [member.common.member_type_id for member in reversed(inner.member_seq)]
             pending += [inner.header.base_type] if inner.header.base_type.discriminator else []
         elif is_named or len(layout) + len(pending) > 10_000:

@@ -28,6 +28,7 @@ class Writer:
         self.topic = topic
         self.kind = kind
         self.settings = settings
+        self.made_at = asyncio.get_running_loop().time()
         self.has_written = False
         self._kept: OrderedDict[str, deque[tuple[bytes, int]]] = OrderedDict()
         self._kept_size = 0
@@ -66,7 +67,7 @@ class Writer:
         return True
 
     def _keep(self, key: str, data: bytes, stamp: int) -> None:
-        samples = self._kept[key] = self._kept.pop(key, None) or deque()
+        samples = self._kept[key] = self._kept.pop(key, deque())
         samples.append((data, stamp))
         self._kept_size += len(data) + _SAMPLE_COST
         gone = [samples.popleft()] if len(samples) > self.settings.history else []
