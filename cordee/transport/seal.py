@@ -177,3 +177,8 @@ def _check_unusual(frame: bytes) -> None:
         raise Rejected("malformed")
     if frame[0] > VERSION:
         raise Rejected("newer_version")
+
+
+def is_heartbeat(frame: bytes) -> bool:
+    """Whether a frame says that it is a heartbeat, which proves nothing until it is opened."""
+    return len(frame) > 1 and frame[1] == HEARTBEAT
