@@ -22,7 +22,8 @@ _INLINE = 600
 _POLL = 0.25
 _FULL_EVERY = 16
 _QUIET_FULL_EVERY = 64
-_HEARD_EVERY = 8
+# A challenge is good for at least 30 s after it was last sent.
+_HEARD_EVERY = 15.0
 _SEEK_EVERY = 0.8
 _SEEK_SILENT_FOR = 300.0
 _ENTRY_FLOW = " entry"
@@ -54,7 +55,7 @@ class Heartbeats:
         self._situation: object = None
         self._full_until = -math.inf
         self._seek: Callable[[], None] = getattr(mesh.wire, "seek", lambda: None)
-        self._sought_at = -math.inf
+        self._sought_at = self._heard_sent_at = -math.inf
         self._silent_since: dict[str, float] = {}
         self._beats = 0
         self._urgent = False
@@ -112,8 +113,11 @@ class Heartbeats:
         if self.addresses and is_full:
             near = {a for each in neighbours.proven().values() for a in each.beat.addresses}
             beat.around = tuple(sorted(near))
-        if beat.roster and not is_full and self._beats % _HEARD_EVERY:
+        now = self._loop.time()
+        if beat.roster and not is_full and now < self._heard_sent_at + _HEARD_EVERY:
             beat.heard = b""
+        else:
+            self._heard_sent_at = now
         self._mesh.wire.broadcast(sealer.seal_heartbeat(msgspec.msgpack.encode(beat)))
 
     def _complete(self, beat: Beat) -> None:

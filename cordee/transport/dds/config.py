@@ -33,7 +33,7 @@ def configuration(
     listed = "".join(f'<Peer Address="{peer}" PruneDelay="inf"/>' for peer in sorted(set(peers)))
     # A peer is asked on every index in every round, so real networks get few of them. There the
     # fleet's wire adds rounds while it misses somebody.
-    indices, interval, lease = (119, "8 s", "30 s") if local else (9, "8 s", "20 s")
+    indices, interval, lease = (119, "8 s", "30 s") if local else (9, "15 s", "30 s")
     if plain and not local:
         interval, lease = "1 s", "10 s"
     # A bulk frame is one datagram, which the kernel cuts up far faster than Cyclone could. What
