@@ -31,6 +31,12 @@ class Peer:
                 self.said.append(line.strip())
 
 
+@pytest.fixture(autouse=True)
+def _on_dds(monkeypatch):
+    """Zenoh's threads would not follow a test into its network namespace."""
+    monkeypatch.setenv("CORDEE_WIRE", "dds")
+
+
 @pytest.fixture
 def island():
     """The test runs on a host of its own, which has only loopback."""
