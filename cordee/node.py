@@ -30,6 +30,7 @@ from cordee.storage import Database
 from cordee.tap import Reporter, Tap, WatchedPort
 from cordee.transport import Network, Sample, Subscription, Wire, World, keys
 from cordee.transport.cancellation import failure_of
+from cordee.transport.dds.plain.topics import DdsTopics
 from cordee.transport.mesh import Mesh
 from cordee.transport.network import check_interfaces
 from cordee.transport.post import Post
@@ -44,6 +45,7 @@ A = TypeVar("A", bound=Agent)
 W = TypeVar("W", bound=Wires)
 _PARTS: tuple[str, ...] = (
     "database",
+    "dds",
     "directory",
     "incarnation",
     "locks",
@@ -79,6 +81,8 @@ class Node:
     """
 
     database: Database
+    dds: DdsTopics
+    """Plain DDS topics, with your own IDL types, for any DDS program."""
     directory: Directory
     """This node's copy of who is in the fleet, with their agents and services."""
     incarnation: str
@@ -134,7 +138,7 @@ class Node:
         durable: bool = False,
         sealed: bool = True,
     ) -> None:
-        """Give a dict, a dataclass or other plain data to every subscriber of the partition.
+        """Give plain data, a dataclass or a NumPy array to every subscriber of the partition.
 
         The last `history` samples of each `key` are kept for those who subscribe later, and if
         `durable`, across this node's restarts. Unless `reliable`, a lost sample is not sent again.
@@ -160,8 +164,8 @@ class Node:
     ) -> Subscription:
         """Follow the partitions that match `pattern`, starting with their history.
 
-        Values come as plain data, or as the dataclass `type`. Only samples that pass `where` are
-        kept, and with `depth`, only that many unread ones for each partition and key.
+        Values come as plain data and arrays, or as the dataclass `type`. Only samples that pass
+        `where` are kept, and with `depth`, only that many unread ones for each partition and key.
         """
         return Subscription(self._topics, pattern, type, where, depth)
 
@@ -274,7 +278,10 @@ class Node:
         self.directory.listen(lambda _: self._post.routes_changed())
         self._topics = Topics(self.name, mesh, self.database, timing.round_trip)
         exits.callback(self._topics.close)
-        self.world = World(self._topics)
+        self.world = World(self.name, self._topics, mesh)
+        exits.callback(self.world._close)
+        self.dds = DdsTopics(self.name, self.network, timing.round_trip)
+        exits.callback(self.dds._close)
         port = WatchedPort(self.name, self.fleet, mesh)
         self._reporter = Reporter(self.directory, self._post, port, self._topics)
         exits.callback(self._reporter.close)
@@ -316,12 +323,16 @@ class Node:
             self._heartbeats,
             membership.neighbours,
             patience=1 + 2 * self.timing.suspect_after,
-            on_moved=publisher.rewrite_open,
+            on_moved=functools.partial(self._on_moved, around.wire),
         )
         exits.push_async_callback(roaming.close)
         await roaming.start()
         follow = functools.partial(keys.follow_key_file, around.key_file, around.keys)
         return [roaming.run, functools.partial(follow, sealer.set_keys)]
+
+    def _on_moved(self, wire: Wires) -> None:
+        self._topics.publisher.rewrite_open()
+        self.dds._move(wire.addresses, wire.peers)
 
     async def _join(self) -> None:
         """Listen long enough to meet the nodes nearby, and one that has our name."""
@@ -350,7 +361,7 @@ class Node:
         parts = (self._post, self._topics.publisher, self._mesh)
         while not self._displaced and loop.time() < deadline:
             self._mesh.acknowledge_all()
-            if all(part.settled() for part in parts):
+            if self.world._settled() and all(p.settled() for p in parts) and self.dds._settled():
                 return
             await asyncio.sleep(0.005)
 

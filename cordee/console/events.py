@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from cordee.transport import Sample
+from cordee.transport import DdsSample, Sample
 
 STATE = "cordee.console."
 """Topics that the console makes from what it asks and overhears. The rest is a table's name."""
 MESSAGES = STATE + "messages"
+_LISTED = 1 << 16
 
 
 class Event(NamedTuple):
@@ -40,20 +41,44 @@ class Clock:
 
 def from_sample(sample: Sample, now: float) -> Event:
     """The event for a topic's sample that is received at `now`."""
-    return Event(now - sample.age, sample.partition, sample.key, sample.source, sample.value)
+    topic, key = names_of(sample)
+    value = sample.value
+    if isinstance(sample, DdsSample):
+        from cordee.transport.dds.plain.values import as_plain
+
+        value = as_plain(value)
+    return Event(now - sample.age, topic, key, sample.source, value)
+
+
+def names_of(sample: Sample) -> tuple[str, str]:
+    """A sample's topic and key. That of a plain DDS topic has its partition before its key."""
+    if isinstance(sample, DdsSample):
+        return sample.topic, f"{sample.partition} {sample.key}".strip()
+    return sample.partition, sample.key
 
 
 def as_json(value: Any) -> bytes:
     """Bytes become base64, and NaN null. What JSON has no form for becomes its description."""
     try:
-        return msgspec.json.encode(value, enc_hook=repr)
+        return msgspec.json.encode(value, enc_hook=_as_builtin)
     except (TypeError, ValueError, RecursionError):
         return msgspec.json.encode(_described(value))
+
+
+def _as_builtin(value: Any) -> Any:
+    """A small array becomes lists, and a large one its dtype, shape and bytes."""
+    if not hasattr(value, "tobytes") or not hasattr(value, "dtype"):
+        return repr(value)
+    if value.size <= _LISTED:
+        return value.tolist()
+    return {"dtype": value.dtype.str, "shape": value.shape, "data": value.tobytes()}
 
 
 def _described(value: Any, depth: int = 0) -> Any:
     if depth > 50:
         return "(nested too deeply)"
+    if hasattr(value, "dtype"):
+        value = _as_builtin(value)
     if isinstance(value, dict):
         return {str(key): _described(each, depth + 1) for key, each in value.items()}
     if isinstance(value, list | tuple):

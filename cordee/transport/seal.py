@@ -5,7 +5,8 @@
 
 Everything before the ciphertext is authenticated. So is the receiver's incarnation, which is not
 sent, so a frame is good for one run of one node only. Stream and counter are the nonce: each
-neighbour has its own stream, and stream 0 is for heartbeats.
+neighbour has its own stream, and stream 0 is for heartbeats. A bulk frame may be for several nodes,
+so it names its receivers inside the ciphertext. If there are several, it has the last stream.
 """
 
 import struct
@@ -19,8 +20,10 @@ from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.kdf.hkdf import HKDF
 
 VERSION = 1
-HEARTBEAT, PACKET, RELAYED = 1, 2, 3
+HEARTBEAT, PACKET, RELAYED, BULK = 1, 2, 3, 4
+SHARED_STREAM = 0xFFFF_FFFF
 MAX_FRAME = 1 << 16
+MAX_BULK_FRAME = 1 << 18
 
 _HEADER = struct.Struct("!BB4s16sIQ")
 _SIZE = _HEADER.size
@@ -122,28 +125,33 @@ class Sealer:
 
     def open(self, frame: bytes) -> Opened:
         """Return a frame's content, or raise Rejected."""
-        if not OVERHEAD <= len(frame) <= MAX_FRAME or frame[0] != VERSION:
-            raise Rejected(_fault_of(frame))
+        size = len(frame)
+        if not OVERHEAD <= size <= MAX_FRAME or frame[0] != VERSION:
+            _check_unusual(frame)
         _, kind, key_id, incarnation, stream, counter = _HEADER.unpack_from(frame)
         if kind == HEARTBEAT:
             start = _SIZE + 1 + frame[_SIZE]
             name, covered = frame[_SIZE + 1 : start].decode("ascii", "replace"), frame[:start]
         else:
-            start, name, covered = _SIZE, "", frame[:_SIZE] + self.incarnation
+            start, name = _SIZE, ""
+            covered = frame[:_SIZE] if kind == BULK else frame[:_SIZE] + self.incarnation
         if key_id not in self._keys:
             raise Rejected("wrong_key", name)
         sender = self._senders.get(incarnation)
-        cipher = (sender and sender.ciphers.get(key_id)) or self._cipher_for(key_id, incarnation)
+        known = sender and sender.ciphers.get(key_id)
+        cipher = known or self._cipher_for(key_id, incarnation)
+        sealed = frame[start:] if size <= MAX_FRAME else memoryview(frame)[start:]
         try:
-            payload = cipher.decrypt(frame[_NONCE], frame[start:], covered)
+            payload = cipher.decrypt(frame[_NONCE], sealed, covered)
         except InvalidTag:
             raise Rejected("not_authentic", name) from None
         if sender is None or kind == HEARTBEAT:
             sender = self._remember(incarnation)
-        sender.ciphers[key_id] = cipher
+        if not known:
+            sender.ciphers[key_id] = cipher
         if incarnation == self.incarnation or not sender.is_new(stream, counter):
             raise Rejected("replayed")
-        return Opened(kind, incarnation, name, payload)
+        return tuple.__new__(Opened, (kind, incarnation, name, payload))
 
     def _remember(self, incarnation: bytes) -> _Sender:
         """Keep the senders in the order last heard, and forget the quietest past the limit."""
@@ -161,12 +169,16 @@ class Sealer:
         return HKDF(SHA256(), 32, salt=None, info=info).derive(key)
 
 
+def _check_unusual(frame: bytes) -> None:
+    """Of the frames with another size or version, only a large bulk frame is good."""
+    if len(frame) > MAX_FRAME and (frame[1] != BULK or len(frame) > MAX_BULK_FRAME):
+        raise Rejected("oversized")
+    if len(frame) < OVERHEAD or frame[0] < VERSION:
+        raise Rejected("malformed")
+    if frame[0] > VERSION:
+        raise Rejected("newer_version")
+
+
 def is_heartbeat(frame: bytes) -> bool:
     """Whether a frame says that it is a heartbeat, which proves nothing until it is opened."""
     return len(frame) > 1 and frame[1] == HEARTBEAT
-
-
-def _fault_of(frame: bytes) -> str:
-    if len(frame) > MAX_FRAME:
-        return "oversized"
-    return "newer_version" if len(frame) >= OVERHEAD and frame[0] > VERSION else "malformed"

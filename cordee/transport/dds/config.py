@@ -5,6 +5,7 @@ from collections.abc import Collection
 from cordee.transport.network import LOOPBACK, Network, is_loopback
 
 MAX_SAMPLE = 256 << 10
+MAX_PLAIN_SAMPLE = 32 << 20
 
 
 def is_local(addresses: tuple[str, ...]) -> bool:
@@ -12,7 +13,12 @@ def is_local(addresses: tuple[str, ...]) -> bool:
 
 
 def configuration(
-    network: Network, addresses: tuple[str, ...], peers: Collection[str], *, known_port: bool
+    network: Network,
+    addresses: tuple[str, ...],
+    peers: Collection[str],
+    *,
+    known_port: bool,
+    plain: bool = False,
 ) -> str:
     """`addresses` and `peers` are IPv4 addresses, so none of them needs escaping."""
     local = is_local(addresses)
@@ -25,14 +31,20 @@ def configuration(
         multicast = "true" if local else "spdp"
     interfaces = "".join(f'<NetworkInterface address="{address}"/>' for address in addresses)
     listed = "".join(f'<Peer Address="{peer}" PruneDelay="inf"/>' for peer in sorted(set(peers)))
-    # A peer is asked on every index in every round, so real networks get few of them.
-    indices, interval, lease = (119, "8 s", "30 s") if local else (9, "1 s", "10 s")
+    # A peer is asked on every index in every round, so real networks get few of them. There the
+    # fleet's wire adds rounds while it misses somebody.
+    indices, interval, lease = (119, "8 s", "30 s") if local else (9, "15 s", "30 s")
+    if plain and not local:
+        interval, lease = "1 s", "10 s"
+    # A bulk frame is one datagram, which the kernel cuts up far faster than Cyclone could. What
+    # Cyclone itself sends again, such as a lost discovery message, stays within one packet.
+    datagram = "1456 B" if plain and not local else "65000 B"
     return f"""<CycloneDDS><Domain Id="any">
   <General>
     <Interfaces>{interfaces}</Interfaces>
     <AllowMulticast>{multicast}</AllowMulticast>
     <FragmentSize>{"32000 B" if local else "1344 B"}</FragmentSize>
-    <MaxMessageSize>{"65000 B" if local else "1456 B"}</MaxMessageSize>
+    <MaxMessageSize>{datagram}</MaxMessageSize>
   </General>
   <Discovery>
     <ExternalDomainId>{network.domain}</ExternalDomainId>
@@ -44,7 +56,7 @@ def configuration(
     <DiscoveredLocatorPruneDelay>1 hr</DiscoveredLocatorPruneDelay>
   </Discovery>
   <Internal>
-    <MaxSampleSize>{MAX_SAMPLE} B</MaxSampleSize>
+    <MaxSampleSize>{MAX_PLAIN_SAMPLE if plain else MAX_SAMPLE} B</MaxSampleSize>
     <SocketReceiveBufferSize max="4 MiB"/>
     <WriterLingerDuration>0 s</WriterLingerDuration>
   </Internal>

@@ -8,7 +8,7 @@ from cyclonedds.core import DDSException, Entity
 from cyclonedds.domain import Domain, DomainParticipant
 from cyclonedds.pub import DataWriter, Publisher
 from cyclonedds.qos import Policy, Qos
-from cyclonedds.sub import DataReader
+from cyclonedds.sub import DataReader, Subscriber
 from cyclonedds.topic import Topic
 
 from cordee.errors import CordeeError
@@ -37,13 +37,16 @@ class Participant:
         peers: Collection[str],
     ) -> None:
         self._prefix = f"cordee/{_escaped(fleet)}"
-        instance = next(_instances)
-        self._domain = _domain(instance, network, addresses, peers)
+        instance, self._domain = new_domain(network, addresses, peers)
         self._participant = DomainParticipant(instance)
         everyone = self._topic("all", Frame)
         self.broadcasts = DataReader(self._participant, everyone, _READER)
         self.broadcaster = DataWriter(self._participant, everyone, _WRITER)
         self.inbox = DataReader(self._participant, self._inbox_of(node), _READER)
+        self._some = self._topic("some", Frame)
+        own = Subscriber(self._participant, Qos(Policy.Partition([node])))
+        self.shared = DataReader(own, self._some, _READER)
+        self._announcements = itertools.cycle((b"0", b"1"))
 
     def _topic(self, name: str, kind: Any) -> Topic[Any]:
         return Topic(self._participant, f"{self._prefix}/{name}", kind)
@@ -53,6 +56,14 @@ class Participant:
 
     def writer_to(self, node: str) -> DataWriter[Any]:
         return DataWriter(self._participant, self._inbox_of(node), _WRITER)
+
+    def writer_to_all(self, nodes: Collection[str]) -> DataWriter[Any]:
+        publisher = Publisher(self._participant, Qos(Policy.Partition(sorted(nodes))))
+        return DataWriter(publisher, self._some, _WRITER)
+
+    def announce(self) -> None:
+        """Send a discovery message now. Cyclone has no call for that, but does it on any change."""
+        self._participant.set_qos(Qos(Policy.Userdata(next(self._announcements))))
 
     def open_writer(self, partition: str, history: int, reliable: bool) -> DataWriter[Any]:
         """A writer that any DDS program can read. Keeping only the last samples never blocks."""
@@ -67,19 +78,26 @@ class Participant:
         return DataWriter(publisher, self._topic("open", OpenSample), Qos(*policies))
 
     def close(self) -> None:
-        """Delete everything now, not when the garbage collector gets to it."""
-        for entity in (self._participant, self._domain):
-            Entity._entities.pop(entity._ref, None)
-            delete_entity(entity._ref)
+        delete_now(self._participant, self._domain)
 
 
-def _domain(
-    instance: int, network: Network, addresses: tuple[str, ...], peers: Collection[str]
-) -> Domain:
+def delete_now(*entities: Entity) -> None:
+    """Delete entities and their children now, not when the garbage collector gets to it."""
+    for entity in entities:
+        Entity._entities.pop(entity._ref, None)
+        delete_entity(entity._ref)
+
+
+def new_domain(
+    network: Network, addresses: tuple[str, ...], peers: Collection[str], *, plain: bool = False
+) -> tuple[int, Domain]:
+    """A new Cyclone instance and its id, for the fleet's frames or for `plain` topics."""
+    instance = next(_instances)
     # With every well-known port of this host taken, a node can still find others from any port.
     for known_port in (True, False):
         try:
-            return Domain(instance, configuration(network, addresses, peers, known_port=known_port))
+            text = configuration(network, addresses, peers, known_port=known_port, plain=plain)
+            return instance, Domain(instance, text)
         except DDSException as error:
             failure = error
     raise CordeeError(f"DDS cannot start on {', '.join(addresses)}: {failure}")
