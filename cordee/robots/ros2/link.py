@@ -17,6 +17,7 @@ from cyclonedds.topic import Topic
 from cordee.errors import CordeeError, InputError
 from cordee.robot_settings import Ros2Settings
 from cordee.transport.dds.bell import delete_entity
+from cordee.transport.dds.plain.types import make_topic
 from cordee.transport.network import (
     LOOPBACK,
     Network,
@@ -73,7 +74,7 @@ class Link:
 
     def _topic(self, name: str, kind: Any, form: str) -> Topic[Any]:
         carrier = _carrier(kind.__idl_typename__)
-        return Topic(self._participant, form.format(self.resolve(name)), carrier)
+        return make_topic(self._participant, form.format(self.resolve(name)), carrier)
 
     def close(self) -> None:
         for entity in (self._participant, self._domain):

@@ -131,8 +131,10 @@ class Operator:
             self.lost.add(robot)
 
     async def report(self, item):
-        """Say where an object is that a person has moved."""
-        while (place := self._ground.objects[item]) not in MOBILE:
+        """Say where an object is that a person has moved, until what was said last is true."""
+        has_spoken = False
+        while (place := self._ground.objects[item]) not in MOBILE or has_spoken:
+            has_spoken = True
             began = self._storm.sim.now
             with contextlib.suppress(CordeeError):
                 await self.client.report_moved(item, self.name_of(place), self.site)
@@ -140,7 +142,8 @@ class Operator:
                     break
                 if self._storm.is_over and self._ground.objects[item] == place:
                     break
-            if self._storm.is_over and not self.client.robots_online():
+            is_down = place in self._storm.faults.dead or not self.client.robots_online()
+            if self._storm.is_over and is_down:
                 return
             await asyncio.sleep(_RETRY_INTERVAL)
         self._storm.note_report(item)
