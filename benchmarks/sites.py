@@ -6,7 +6,8 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from cordee.cli._examples import DEFAULT, write_fleet
+from cordee.cli._examples import DEFAULT
+from tests.fleets import Folder
 
 MISSION = f"missions/{DEFAULT}.toml"
 
@@ -20,7 +21,7 @@ def write_sites(folder: Path, copies: int) -> list[str]:
 
     The robots talk on ``eth0``.
     """
-    write_fleet(DEFAULT, folder)
+    Folder(folder)
     with open(folder / "fleet.toml", "a") as settings:
         settings.write('\n[network]\ninterfaces = ["eth0"]\n')
     for file in list((folder / "robots").iterdir()):

@@ -19,7 +19,7 @@ from cordee.planning.execution.map_sync import MapSync
 from cordee.planning.execution.notice_sync import NoticeSync
 from cordee.planning.execution.traffic_control.acceptor import saved_records
 from cordee.planning.execution.traffic_control.agent import TrafficAgent
-from cordee.planning.execution.traffic_control.context import Surroundings
+from cordee.planning.execution.traffic_control.context import SiteKnowledge
 from cordee.planning.site.map import SiteMap
 from cordee.platforms import refuse_daemon_on_windows
 from cordee.robots.action_layer import RobotActionLayer
@@ -106,8 +106,8 @@ async def _traffic_control(
     """Take part in traffic control. At the end the robot comes to rest, and hands its vote on."""
     assumed = assumed_claims(setup, map_sync.current.site)
     saved = saved_records(setup.fleet.state_dir)
-    surroundings = Surroundings(map_sync, notice_sync.notices, assumed, saved)
-    agent = await node.spawn(TrafficAgent(node, client, surroundings, setup.config.base.radius))
+    knowledge = SiteKnowledge(map_sync, notice_sync.notices, assumed, saved)
+    agent = await node.spawn(TrafficAgent(node, client, knowledge, setup.config.base.radius))
     agent.start_task(client.run())
     for listeners in (map_sync.listeners, notice_sync.listeners):
         listeners += [agent.on_news, client.follower.look]

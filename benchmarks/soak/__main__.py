@@ -15,7 +15,7 @@ from pathlib import Path
 from benchmarks import soak
 from benchmarks.soak import ledger, verdict
 from benchmarks.soak.operator import STOP
-from cordee.cli._examples import write_fleet
+from tests.fleets import Folder
 from tests.netns import Lab
 
 _ROBOTS = ("lander", "rover0", "rover1", "rover2", *(f"scout{n}" for n in range(6)))
@@ -29,7 +29,7 @@ _HERE = Path(__file__).resolve().parent
 
 
 def _write_folder() -> None:
-    write_fleet("sample-return", Path())
+    Folder(Path())
     fleet = Path("fleet.toml")
     fleet.write_text(
         fleet.read_text().replace("[planning]", f"[planning]\nhistory = {_HISTORY}")

@@ -17,7 +17,7 @@ from cordee.planning.execution.journal import saved_memory
 from cordee.planning.execution.messages import Peer
 from cordee.planning.execution.record import HalfDone
 from cordee.planning.mission.problem import world_entries
-from cordee.planning.traffic.protocol import Wait
+from cordee.planning.traffic.protocol import TrafficWait
 from cordee.terminal import printable
 
 _GRACE = 0.3
@@ -101,7 +101,7 @@ def _warnings(node: dict[str, Any]) -> Iterator[str]:
         yield f"{node['name']} is out of service: {reason}"
     if node["alive"] and health.get("waiting"):
         with contextlib.suppress(msgspec.ValidationError):
-            wait = msgspec.convert(health["waiting"], Wait)
+            wait = msgspec.convert(health["waiting"], TrafficWait)
             is_whole = wait.reason.startswith("waits for")
             yield (
                 f"{node['name']} {wait.reason}."

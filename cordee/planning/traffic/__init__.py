@@ -7,7 +7,7 @@ Traffic control, from the ground up:
 - `timetable` and `sipp`: the planned moves of all robots, and a route in time round them.
 - `giving_way`: the moves by which resting robots let another through.
 - `track`: what the controller knows of one robot.
-- `routing` and `dispatcher`: one round of planning, and whose turn it is.
+- `routing` and `scheduler`: one round of planning, and whose turn it is.
 - `controller`: grants space in the planned order. `waits` says why a robot waits.
 - `protocol` and `trip`: what a robot and the controller tell each other, and the robot's side.
 - `site_check`: the warnings of ``cordee check``.

@@ -14,7 +14,13 @@ from collections.abc import Collection, Iterable, Mapping
 from msgspec.structs import replace
 
 from cordee.planning.traffic import waits
-from cordee.planning.traffic.protocol import Claim, Instruction, Mark, Report, Wait
+from cordee.planning.traffic.protocol import (
+    Claim,
+    Instruction,
+    LanePoint,
+    TrafficReport,
+    TrafficWait,
+)
 from cordee.planning.traffic.roadmap import PIECE_LENGTH, Roadmap
 from cordee.planning.traffic.timetable import Move
 from cordee.planning.traffic.track import OVERRUN, Track
@@ -34,7 +40,7 @@ class Controller:
         self.tracks = {name: Track(name, claim) for name, claim in claims.items()}
         for name in (module for claim in claims.values() for module in claim.modules):
             self.tracks.setdefault(name, Track(name, Claim())).is_docked = True
-        self.hold: Wait | None = None
+        self.hold: TrafficWait | None = None
         """Why nothing at all may be granted."""
         self.changes = 0
         """Counts the changes after which a request that found no route may find one."""
@@ -42,7 +48,7 @@ class Controller:
         """Whether a claim has grown, or a robot has come to rest, since the last `claims`."""
         self._unheard: set[str] = set()
 
-    def on_report(self, report: Report, now: float) -> None:
+    def on_report(self, report: TrafficReport, now: float) -> None:
         track = self.tracks.setdefault(report.robot, Track(report.robot, Claim()))
         last, was_fixed = track.report, track.is_fixed
         if report.epoch != self.epoch or (
@@ -141,7 +147,7 @@ class Controller:
                 due.add(track.name)
         return {name: told for name in sorted(due) if (told := self.tracks[name].instruction)}
 
-    def wait_of(self, track: Track) -> Wait | None:
+    def wait_of(self, track: Track) -> TrafficWait | None:
         """Why the robot stands, if it has somewhere to go."""
         if track.granted or not (track.request or track.blocker):
             return None
@@ -223,7 +229,7 @@ class Controller:
                 return other.name
         return None
 
-    def _instruction(self, track: Track, report: Report) -> Instruction:
+    def _instruction(self, track: Track, report: TrafficReport) -> Instruction:
         shown = track.moves[: min(track.may_have(), track.granted + _HORIZON)]
         pieces = [move.piece for move in shown if move.piece]
         has_area = len(pieces) < min(len(shown), track.granted)
@@ -233,7 +239,7 @@ class Controller:
             trip=report.trip,
             number=0,
             first=track.passed,
-            marks=tuple(Mark(piece.point, piece.lane) for piece in pieces),
+            marks=tuple(LanePoint(piece.point, piece.lane) for piece in pieces),
             granted=track.passed + track.granted - has_area,
             request=report.request.number if report.request else 0,
             area=has_area and track.is_served,
@@ -246,7 +252,7 @@ def _robot(blocker: Move | str) -> str:
     return blocker.robot if isinstance(blocker, Move) else blocker
 
 
-def _state(report: Report) -> object:
+def _state(report: TrafficReport) -> object:
     return report.request, report.busy is None, report.fixed
 
 

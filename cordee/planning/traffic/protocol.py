@@ -47,7 +47,7 @@ class TrafficRecord(msgspec.Struct, frozen=True, kw_only=True):
         return self.epoch, self.revision
 
 
-class Request(msgspec.Struct, frozen=True, omit_defaults=True):
+class SpaceRequest(msgspec.Struct, frozen=True, omit_defaults=True):
     """A robot's wish to drive to `place`, or else to have an `area` round where it stands.
 
     It may come close to its `partners` there. It expects to work there for `dwell` seconds, or does
@@ -62,7 +62,7 @@ class Request(msgspec.Struct, frozen=True, omit_defaults=True):
     optional: bool = False
 
 
-class Report(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
+class TrafficReport(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     """A robot's word on itself, for the controller of `epoch`. `sequence` orders a `run`'s.
 
     A *trip* is one unbroken chain of grants. The robot begins a new one whenever it changes its
@@ -88,7 +88,7 @@ class Report(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     lookahead: float = 0.0
     """The metres that it needs to be granted ahead, in order not to slow down."""
     tolerance: float = 0.0
-    request: Request | None = None
+    request: SpaceRequest | None = None
     waited: float = 0.0
     """The seconds since it made the request."""
     busy: float | None = None
@@ -97,14 +97,14 @@ class Report(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     """Why it cannot move, such as "is drained.", with the way out. Empty if it can."""
 
 
-class Mark(msgspec.Struct, frozen=True, array_like=True):
+class LanePoint(msgspec.Struct, frozen=True, array_like=True):
     """A waypoint, which is on `lane` or at its end."""
 
     point: Point
     lane: Lane
 
 
-class Wait(msgspec.Struct, frozen=True, omit_defaults=True):
+class TrafficWait(msgspec.Struct, frozen=True, omit_defaults=True):
     """Why a robot waits, and for which `robots`.
 
     A ``standstill`` lasts until a person acts. If no lanes lead to the goal, it is ``unreachable``.
@@ -127,12 +127,12 @@ class Instruction(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True)
     trip: int
     number: int
     first: int = 0
-    marks: tuple[Mark, ...] = ()
+    marks: tuple[LanePoint, ...] = ()
     granted: int = 0
     request: int = 0
     """The request that `area` and `wait` answer."""
     area: bool = False
     """Whether the requested area is granted."""
-    wait: Wait | None = None
+    wait: TrafficWait | None = None
     stop: bool = False
     """Whether another robot has turned up in its granted space."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from cordee.planning.traffic import waits
 from cordee.planning.traffic.giving_way import Body, GivingWay, Leg
-from cordee.planning.traffic.protocol import Request, Wait
+from cordee.planning.traffic.protocol import SpaceRequest, TrafficWait
 from cordee.planning.traffic.roadmap import Roadmap, Spot
 from cordee.planning.traffic.sipp import Departure, RouteSearch, Search
 from cordee.planning.traffic.space import Space, gap
@@ -27,7 +27,7 @@ class Draft:
 
     moves: dict[str, list[Move]] = field(default_factory=dict)
     replaces: bool = False
-    wait: Wait | None = None
+    wait: TrafficWait | None = None
     effort: int = 0
 
 
@@ -70,7 +70,7 @@ class PlanningRound:
     ) -> None:
         assert track.request is not None
         self._roadmap, self._tracks, self._robot = roadmap, tracks, track.name
-        self._request: Request = track.request
+        self._request: SpaceRequest = track.request
         self._now, self._go_last = now, go_last
         radii = [each.space.radius for each in tracks.values() if each.space]
         self._table = retime(roadmap, tracks.values(), now, math.ceil(4 * max(radii)) / 4)
@@ -199,7 +199,7 @@ class PlanningRound:
     def _is_anybody_busy(self) -> bool:
         return not self._movable.issuperset(self._departures.keys() - {self._robot})
 
-    def _wait_for(self, blockers: list[str]) -> Wait:
+    def _wait_for(self, blockers: list[str]) -> TrafficWait:
         if fixed := [self._tracks[name] for name in blockers if name in self._fixed]:
             return waits.for_fixed(fixed[:3], self._roadmap)
         busy = [name for name in blockers if name not in self._movable]
@@ -211,7 +211,7 @@ class PlanningRound:
         others = (name for name in self._ends if name != self._robot)
         return min(others, key=lambda n: gap([goal], self._ends[n].points), default=self._robot)
 
-    def _wait_after(self, legs: tuple[Leg, ...] | None, blockers: list[str]) -> Wait:
+    def _wait_after(self, legs: tuple[Leg, ...] | None, blockers: list[str]) -> TrafficWait:
         """The wait after a failed search, given the `legs` that would work if nobody were busy."""
         if legs is not None:
             busy = {robot for robot, _ in legs} - self._movable - {self._robot}
@@ -227,4 +227,6 @@ class PlanningRound:
         if not nearby:
             return crowded
         fixed = waits.for_fixed(nearby[:3], self._roadmap)
-        return Wait(f"{crowded.reason} {fixed.reason}", crowded.robots + fixed.robots, "standstill")
+        return TrafficWait(
+            f"{crowded.reason} {fixed.reason}", crowded.robots + fixed.robots, "standstill"
+        )

@@ -5,7 +5,13 @@ import math
 from collections.abc import Iterator
 
 from cordee.planning.site.position import Position
-from cordee.planning.traffic.protocol import Claim, Instruction, Report, Request, Wait
+from cordee.planning.traffic.protocol import (
+    Claim,
+    Instruction,
+    SpaceRequest,
+    TrafficReport,
+    TrafficWait,
+)
 from cordee.planning.traffic.roadmap import Piece, Roadmap, Spot
 from cordee.planning.traffic.space import Space
 from cordee.planning.traffic.timetable import SHORTEST_MOVE, Move
@@ -26,7 +32,7 @@ class Track:
 
     def __init__(self, name: str, claim: Claim) -> None:
         self.name = name
-        self.report: Report | None = None
+        self.report: TrafficReport | None = None
         self.is_online = self.is_docked = False
         self.standing = Space(claim.points, claim.radius) if claim.points else None
         self.modules = claim.modules
@@ -41,7 +47,7 @@ class Track:
         self.is_stalled = self.must_stop = False
         self.blocker: Move | str | None = None
         """The move, or the robot's claim, that keeps its next move from being granted."""
-        self.wait: Wait | None = None
+        self.wait: TrafficWait | None = None
         """Why its request has no plan."""
         self.instruction: Instruction | None = None
         self._space: Space | None = None
@@ -63,7 +69,7 @@ class Track:
         return Claim(space.points, space.radius, self.modules) if (space := self.space) else Claim()
 
     @property
-    def request(self) -> Request | None:
+    def request(self) -> SpaceRequest | None:
         return self.report.request if self.report else None
 
     @property

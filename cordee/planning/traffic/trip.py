@@ -2,7 +2,7 @@
 
 import math
 
-from cordee.planning.traffic.protocol import Claim, Instruction, Mark
+from cordee.planning.traffic.protocol import Claim, Instruction, LanePoint
 from cordee.planning.traffic.space import Point, gap
 
 _SHARPEST_TURN = math.radians(120)
@@ -19,7 +19,7 @@ class Trip:
     def __init__(self) -> None:
         self.number = self.passed = self.granted = 0
         self.anchor: Point | None = None
-        self.marks: list[Mark] = []
+        self.marks: list[LanePoint] = []
         self.area: Claim | None = None
         self.leeway = self.precision = 0.0
         self.is_closed = False

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from cordee.planning.names import listing
 from cordee.planning.site.map import SiteMap
-from cordee.planning.traffic.protocol import Wait
+from cordee.planning.traffic.protocol import TrafficWait
 from cordee.planning.traffic.roadmap import Roadmap
 from cordee.planning.traffic.space import Point
 from cordee.planning.traffic.track import Track
@@ -13,18 +13,18 @@ from cordee.planning.traffic.track import Track
 _AT = 0.5
 
 
-def behind(robots: Sequence[str]) -> Wait:
-    return Wait(f"waits for {listing(robots)}", tuple(robots))
+def behind(robots: Sequence[str]) -> TrafficWait:
+    return TrafficWait(f"waits for {listing(robots)}", tuple(robots))
 
 
-def for_fixed(tracks: Sequence[Track], roadmap: Roadmap) -> Wait:
+def for_fixed(tracks: Sequence[Track], roadmap: Roadmap) -> TrafficWait:
     """A wait for robots that will not move by themselves."""
     reasons = (f"{t.name} is in the way {_where(t, roadmap)}, and {_why_fixed(t)}" for t in tracks)
-    return Wait(" ".join(reasons), tuple(track.name for track in tracks), "standstill")
+    return TrafficWait(" ".join(reasons), tuple(track.name for track in tracks), "standstill")
 
 
-def without_room(robot: str, others: Sequence[str]) -> Wait:
-    return Wait(
+def without_room(robot: str, others: Sequence[str]) -> TrafficWait:
+    return TrafficWait(
         f"{listing([robot, *others])} find no room to give way to each other. Move one of them by "
         "hand, cancel its mission, or add a passing place to the map.",
         tuple(others),
@@ -32,15 +32,15 @@ def without_room(robot: str, others: Sequence[str]) -> Wait:
     )
 
 
-def unreachable(place: str, roadmap: Roadmap) -> Wait:
+def unreachable(place: str, roadmap: Roadmap) -> TrafficWait:
     if place not in roadmap.nodes:
-        return Wait(f'the map no longer has "{place}".', kind="unreachable")
+        return TrafficWait(f'the map no longer has "{place}".', kind="unreachable")
     causes = [f"The lane between {a} and {b} is blocked." for a, b in sorted(roadmap.blocked)[:3]]
     causes += [
         f"{roadmap.site.places[zone].owner}, which owns {zone}, is not answering."
         for zone in sorted(roadmap.closed)[:3]
     ]
-    return Wait(" ".join([f"no open lane leads to {place}.", *causes]), kind="unreachable")
+    return TrafficWait(" ".join([f"no open lane leads to {place}.", *causes]), kind="unreachable")
 
 
 def _why_fixed(track: Track) -> str:

@@ -17,19 +17,25 @@ from cordee.planning.mission.capability import StepFailed
 from cordee.planning.mission.goals import DRIVE
 from cordee.planning.mission.plan import Step
 from cordee.planning.site.position import Position
-from cordee.planning.traffic.protocol import Claim, Instruction, Report, Request, Wait
+from cordee.planning.traffic.protocol import (
+    Claim,
+    Instruction,
+    SpaceRequest,
+    TrafficReport,
+    TrafficWait,
+)
 from cordee.robots.capabilities.interlocks import arm_that_is_out
 from cordee.robots.config import RobotSetup
 from cordee.robots.supervision.managed_driver import ManagedDriver, Progress
 from cordee.robots.traffic.follower import GrantFollower
 from cordee.robots.traffic.footprint import Footprint
+from cordee.robots.traffic.steady_wait import SteadyWait
 from cordee.transport.wakeup import Wakeup
 
 _POLL_INTERVAL = 1.0
 _LINGER, _STAY_FOR_MODULE = 0.5, 3.0
 _UNKNOWN_DWELL = 3600.0
 _REACTION_TIME = 1.0
-_PASSING_WAIT = 2.0
 _REST_AFTER_FAULT = 10.0
 _TIME_TO_RETURN = 60.0
 
@@ -53,18 +59,18 @@ class TrafficClient:
     ) -> None:
         self.changed = Wakeup()
         self.restraint: Callable[[], str] = lambda: "is starting."
-        self.no_controller: Wait | None = None
+        self.no_controller: TrafficWait | None = None
         """Why no controller answers, while none does."""
         self.follower = follower = GrantFollower(node, driver, journal, settings)
         self._node, self._setup, self._driver, self._journal = node, setup, driver, journal
         self._footprint = Footprint(node, setup.config.base, journal)
         self._is_mobile, self._loop = setup.mobile, asyncio.get_running_loop()
         self._numbers = itertools.count(1)
-        self._request: Request | None = None
+        self._request: SpaceRequest | None = None
         self._instruction: Instruction | None = None
         self._error: StepFailed | None = None
         self._in_step = False
-        self._errand = Request(0)
+        self._errand = SpaceRequest(0)
         """The partners and the dwell at the present step's place."""
         self._post: str | None = None
         """The place that a mission has sent it to, to which it returns after giving way."""
@@ -73,7 +79,7 @@ class TrafficClient:
         self._size: tuple[float, tuple[str, ...]] = (0.0, ())
         self._told: object = None
         self._stay_begun = Wakeup()
-        self._wait: tuple[Wait | None, float] = None, 0.0
+        self._wait = SteadyWait(node.timing)
         follower.may_move = lambda: not self._why_fixed(moving=True) and self._busy() is None
         follower.on_change, follower.on_error = self._on_change, self._on_error
         driver.watchers.append(follower.look)
@@ -98,14 +104,8 @@ class TrafficClient:
         await self.follower.give_up()
 
     @property
-    def wait(self) -> Wait | None:
-        """Why the robot does not get where it wants to. A brief standstill is taken for a wait."""
-        wait, since = self._wait
-        limit = _PASSING_WAIT
-        if wait and wait.kind == "unreachable":
-            limit = 2 * self._node.timing.suspect_after
-        is_brief = wait is not None and self._loop.time() < since + limit
-        return replace(wait, kind="passing") if wait and is_brief else wait
+    def wait(self) -> TrafficWait | None:
+        return self._wait.shown()
 
     @property
     def has_area(self) -> bool:
@@ -127,7 +127,7 @@ class TrafficClient:
         is_known = not any(each.partners or moves(each) for each in work)
         dwell = sum(each.duration for each in work) if is_known else None
         partners = tuple(work[0].partners) if work else ()
-        self._errand = Request(0, partners=partners, dwell=dwell)
+        self._errand = SpaceRequest(0, partners=partners, dwell=dwell)
         self._post = step.place if step.action == DRIVE and step.goal and not following else None
         may_drive = not self._why_fixed(moving=True)
         self._in_step, self._request = True, None
@@ -163,11 +163,11 @@ class TrafficClient:
         self._works_until = self._loop.time() + self._dwell()
         self.follower.look()
 
-    def report(self, epoch: int, sequence: int) -> Report:
+    def report(self, epoch: int, sequence: int) -> TrafficReport:
         trip, config, (radius, modules) = self.follower.trip, self._setup.config, self._size
         radius = trip.area.radius if trip.area else radius and radius + trip.leeway
         braking = config.speed**2 / (2 * config.base.acceleration)
-        return Report(
+        return TrafficReport(
             robot=self._node.name,
             run=self._node.incarnation,
             sequence=sequence,
@@ -208,7 +208,7 @@ class TrafficClient:
                 trip.is_closed = instruction.stop or instruction.area
         self.follower.look()
 
-    def _take_area(self, request: Request) -> None:
+    def _take_area(self, request: SpaceRequest) -> None:
         trip = self.follower.trip
         assert request.area is not None
         self.follower.room = request.area.radius - trip.leeway - self._size[0]
@@ -226,7 +226,7 @@ class TrafficClient:
             await self._await(replace(self._errand, area=area), lambda: self.has_area)
             self._works_until = self._loop.time() + self._dwell()
 
-    async def _await(self, request: Request, is_met: Callable[[], bool]) -> None:
+    async def _await(self, request: SpaceRequest, is_met: Callable[[], bool]) -> None:
         """Make a request, and wait until it is met. If it is not, give back what was granted."""
         self._ask(request)
         try:
@@ -242,7 +242,7 @@ class TrafficClient:
             raise
         self._request = None
 
-    def _ask(self, request: Request) -> None:
+    def _ask(self, request: SpaceRequest) -> None:
         self._request = replace(request, number=next(self._numbers))
         self._asked_at, self._error = self._loop.time(), None
         self.follower.look()
@@ -255,7 +255,7 @@ class TrafficClient:
         elif self._request is None and not self.follower.is_driving:
             # Only giving way is undone. Whoever pushed the robot elsewhere had a reason.
             if self._instruction and self.follower.trip.passed and not self._why_fixed(moving=True):
-                self._ask(Request(0, self._post, optional=True))
+                self._ask(SpaceRequest(0, self._post, optional=True))
         elif self._request and self._loop.time() > self._asked_at + _TIME_TO_RETURN:
             self._post = self._request = None
 
@@ -283,7 +283,7 @@ class TrafficClient:
 
     def _why_fixed(self, moving: bool) -> str:
         """Why others cannot count on the robot to move or, with `moving`, why it may not."""
-        trip, zone, now = self.follower.trip, self.follower.awaited_zone, self._loop.time()
+        trip, now = self.follower.trip, self._loop.time()
         if self._journal.memory.riding:
             return "is docked."
         if not self._is_mobile:
@@ -292,8 +292,8 @@ class TrafficClient:
             return f"is out of service: {reason}"
         if not moving and (trip.anchor is None or trip.is_closed):
             return "" if self.has_area else "has yet to come to rest."
-        if not moving and zone and now > zone[1] + _PASSING_WAIT:
-            return f"waits for the lock {zone[0]}."
+        if not moving and (zone := self.follower.overdue_zone):
+            return f"waits for the lock {zone}."
         if self._in_step:
             return ""
         return self.restraint() or self._arm_out or (self._fault if now < self._rests_until else "")
@@ -324,31 +324,21 @@ class TrafficClient:
         if (size := (self._footprint.radius(site), self._footprint.modules())) != self._size:
             self._size = size
             trip.renew()
-        if (wait := self._present_wait()) != self._wait[0]:
-            is_same = wait and self._wait[0] and wait.kind == self._wait[0].kind
-            self._wait = wait, self._wait[1] if is_same else self._loop.time()
-        self._give_up_closed_zone()
+        self._wait.note(self._present_wait())
         if (told := (self.wait, self.granted_places(), self.has_left_area)) != self._told:
             self._told = told
             for listener in list(self._driver.listeners):
                 listener()
         self.changed.fire()
 
-    def _present_wait(self) -> Wait | None:
-        request, told, zone = self._request, self._instruction, self.follower.awaited_zone
+    def _present_wait(self) -> TrafficWait | None:
+        request, told = self._request, self._instruction
         if request is None or request.optional:
             return None
-        if zone and self._loop.time() > zone[1] + _PASSING_WAIT:
-            return Wait(f"waits for the lock {zone[0]}")
+        if zone := self.follower.overdue_zone:
+            return TrafficWait(f"waits for the lock {zone}")
         if self.follower.trip.granted:
             return None
         return self.no_controller or (
             told.wait if told and told.request == request.number else None
         )
-
-    def _give_up_closed_zone(self) -> None:
-        """A zone whose owner has gone is closed, so the controller must find another way."""
-        if zone := self.follower.awaited_zone:
-            owner = self._node.directory.node(zone[0].partition("/")[0])
-            if self._loop.time() > zone[1] + _PASSING_WAIT and not (owner and owner.alive):
-                self.follower.trip.is_closed = True

@@ -8,10 +8,11 @@ from cordee.fleet import TrafficSettings
 from cordee.node import Node
 from cordee.planning.execution.executor.errors import Obstacle
 from cordee.planning.execution.journal import RobotJournal
+from cordee.planning.execution.messages import is_alive
 from cordee.planning.mission.capability import StepFailed
 from cordee.planning.site.map import SiteMap
 from cordee.planning.traffic.lanes import why_blocked
-from cordee.planning.traffic.protocol import Mark
+from cordee.planning.traffic.protocol import LanePoint
 from cordee.planning.traffic.space import Point, gap
 from cordee.planning.traffic.trip import Trip
 from cordee.robots.route import Route, Waypoint
@@ -19,7 +20,7 @@ from cordee.robots.supervision.managed_driver import ManagedDriver
 from cordee.transport.wakeup import Wakeup
 
 _LOCK_POLL_INTERVAL, _IDLE_POLL_INTERVAL = 0.02, 60.0
-_SETTLING_TIME = 0.5
+_SETTLING_TIME, _TIME_TO_LOCK = 0.5, 2.0
 _MOST_STRAYS = 5
 
 
@@ -46,7 +47,7 @@ class GrantFollower:
         self.has_left_area = False
         self.may_stop_short = False
         """Whether the goal is a partner's place, beside which a driver may end its drive."""
-        self.awaited_zone: tuple[str, float] | None = None
+        self._awaited_zone: tuple[str, float] | None = None
         """The zone ahead whose lock the robot does not have yet, and since when."""
         self._node, self._driver, self._journal, self._settings = node, driver, journal, settings
         self._loop, self._news = asyncio.get_running_loop(), Wakeup()
@@ -61,6 +62,12 @@ class GrantFollower:
     def is_driving(self) -> bool:
         return self._route is not None
 
+    @property
+    def overdue_zone(self) -> str | None:
+        """The zone ahead whose lock takes longer than a robot that leaves it would."""
+        zone, since = self._awaited_zone or (None, math.inf)
+        return zone if self._loop.time() > since + _TIME_TO_LOCK else None
+
     async def run(self) -> None:
         while True:
             self.look()
@@ -68,7 +75,7 @@ class GrantFollower:
                 await self._drive()
             else:
                 await self._news.wait_for(
-                    _LOCK_POLL_INTERVAL if self.awaited_zone else _IDLE_POLL_INTERVAL
+                    _LOCK_POLL_INTERVAL if self._awaited_zone else _IDLE_POLL_INTERVAL
                 )
 
     async def give_up(self) -> None:
@@ -138,9 +145,11 @@ class GrantFollower:
         granted = self.trip.marks[: self.trip.granted]
         if site is not before and _layout(site) != _layout(before):
             return True
+        if (zone := self.overdue_zone) and not is_alive(self._node, zone.partition("/")[0]):
+            return True
         return bool(granted) and (not self.may_move() or any(map(self._is_blocked, granted)))
 
-    def _is_blocked(self, mark: Mark) -> bool:
+    def _is_blocked(self, mark: LanePoint) -> bool:
         """A robot on a blocked lane may only go back to where it came from."""
         at, blocked = self._driver.position, self._journal.memory.notices.lanes()
         goes_back = set(mark.lane) == {at.place, at.toward} and mark.lane[1] == at.origin
@@ -154,8 +163,8 @@ class GrantFollower:
             if zone and not self._node.locks.held(zone):
                 count, awaited = number, zone
                 break
-        if awaited != (self.awaited_zone and self.awaited_zone[0]):
-            self.awaited_zone = (awaited, self._loop.time()) if awaited else None
+        if awaited != (self._awaited_zone and self._awaited_zone[0]):
+            self._awaited_zone = (awaited, self._loop.time()) if awaited else None
         return count
 
     async def _drive(self) -> None:
@@ -209,7 +218,7 @@ class GrantFollower:
                 route.waypoints[route.straight_on(self._passed + 1) - 1]
             )
 
-    def _note_passed(self, marks: list[Mark]) -> None:
+    def _note_passed(self, marks: list[LanePoint]) -> None:
         """Keep the robot's place and lane in step with the marks that it has passed."""
         assert self._route is not None
         locator = self._driver.locator
@@ -230,7 +239,7 @@ class GrantFollower:
             for mark, start in zip(trip.marks, starts, strict=False)
         ]
 
-    def _place_at(self, mark: Mark) -> str | None:
+    def _place_at(self, mark: LanePoint) -> str | None:
         place = self._driver.locator.site.places.get(mark.lane[1])
         return mark.lane[1] if place and (place.x, place.y) == mark.point else None
 

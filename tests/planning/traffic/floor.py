@@ -6,9 +6,9 @@ import time
 
 from cordee.planning.site.position import Position
 from cordee.planning.traffic.controller import Controller
-from cordee.planning.traffic.dispatcher import Dispatcher
-from cordee.planning.traffic.protocol import Claim, Report, Request
+from cordee.planning.traffic.protocol import Claim, SpaceRequest, TrafficReport
 from cordee.planning.traffic.roadmap import Roadmap
+from cordee.planning.traffic.scheduler import Scheduler
 from cordee.planning.traffic.trip import Trip
 
 TICK, MARGIN = 0.1, 0.1
@@ -44,7 +44,7 @@ class Bot:
             self._request, self.free_at = None, now + self.dwell
             del self.goals[0]
         if self.goals and not self._request and now >= self.free_at:
-            self._request = Request(next(self._numbers), self.goals[0], dwell=self.dwell)
+            self._request = SpaceRequest(next(self._numbers), self.goals[0], dwell=self.dwell)
             self._asked_at = now
 
     def report(self, epoch, now):
@@ -58,7 +58,7 @@ class Bot:
             self._heard = 0
         self._said = (epoch, trip.number, trip.passed, *said[3:])
         lane = trip.marks[trip.granted - 1].lane if trip.granted else self.lane
-        return Report(
+        return TrafficReport(
             robot=self.name,
             run="",
             sequence=next(self._numbers),
@@ -103,7 +103,7 @@ class Floor:
     def change_leader(self):
         old = self.controller
         self.controller = Controller(old.epoch + 1, self._roadmap, old.claims())
-        self._dispatcher, self._search = Dispatcher(self.controller), None
+        self._scheduler, self._search = Scheduler(self.controller), None
 
     def run(self, seconds):
         """Go on until all goals are reached, and return whether they were within that time."""
@@ -137,7 +137,7 @@ class Floor:
         while count < self._slices_a_tick:
             began = time.process_time()
             if self._search is None:
-                if (search := self._dispatcher.next_round(self.now)) is None:
+                if (search := self._scheduler.next_round(self.now)) is None:
                     return
                 self._search = search
                 self.rounds.append(0.0)

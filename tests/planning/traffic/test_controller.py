@@ -4,8 +4,8 @@ import random
 
 import pytest
 
-from cordee.planning.traffic import dispatcher, routing
-from cordee.planning.traffic.protocol import Instruction, Mark
+from cordee.planning.traffic import routing, scheduler
+from cordee.planning.traffic.protocol import Instruction, LanePoint
 from cordee.planning.traffic.trip import Trip
 from tests.planning.traffic.floor import Bot, Floor
 from tests.planning.traffic.sites import random_site, site_of
@@ -45,7 +45,7 @@ def test_a_slow_search_delays_no_grant(monkeypatch):
 def test_a_robot_gets_through_an_aisle_in_which_others_keep_working(monkeypatch, protected):
     """Two robots take turns so that one of them is always at long work in the aisle."""
     if not protected:
-        monkeypatch.setattr(dispatcher, "_STARVING", 1e9)
+        monkeypatch.setattr(scheduler, "_STARVING", 1e9)
     site = site_of("in 0 0, p 4 0, q 8 0, out 12 0, p1 4 3, q1 8 3", "in-p-q-out p-p1 q-q1")
     first, second = (Bot(n, site, f"{n}1", speed=3) for n in "pq")
     through = Bot("through", site, "in")
@@ -62,7 +62,7 @@ def test_a_robot_gets_through_an_aisle_in_which_others_keep_working(monkeypatch,
 
 
 def test_a_late_or_repeated_grant_changes_nothing():
-    trip, marks = Trip(), tuple(Mark((x, 0.0), LANE) for x in (1.0, 2.0, 3.0))
+    trip, marks = Trip(), tuple(LanePoint((x, 0.0), LANE) for x in (1.0, 2.0, 3.0))
     trip.leeway = trip.precision = 0.1
     trip.settle((0.0, 0.0))
     grant = Instruction(epoch=1, run="", trip=trip.number, number=1, marks=marks, granted=2)

@@ -9,7 +9,6 @@ from msgspec.structs import replace
 
 from cordee.agents import Agent, Refused, on, serve
 from cordee.directory.records import Change
-from cordee.errors import CordeeError
 from cordee.fipa import Message
 from cordee.node import Node
 from cordee.planning.execution import messages
@@ -19,6 +18,7 @@ from cordee.planning.execution.executor.interfaces import ActionLayer
 from cordee.planning.execution.executor.locks import StepLocks
 from cordee.planning.execution.executor.plan_runner import PlanRunner
 from cordee.planning.execution.executor.threads import Threads
+from cordee.planning.execution.executor.zone_keeping import keep_claiming, keep_disowning
 from cordee.planning.execution.halt import Halt
 from cordee.planning.execution.journal import RobotJournal
 from cordee.planning.execution.map_sync import MapSync
@@ -103,7 +103,6 @@ class Executor(Agent):
         self._reserved_until = self._loop.time() + self._lease
         self._sequence = itertools.count()
         self._changed, self._urgent = asyncio.Event(), Wakeup()
-        self._owners_changed = Wakeup()
         self._tell_watchers = False
         self._summary = messages.RobotSummary()
 
@@ -118,8 +117,8 @@ class Executor(Agent):
             traffic.restraint = lambda: why_not_give_way(self, self.current_mission())
         self.start_task(self._keep_reporting())
         self.start_task(self._keep_announcing())
-        self.start_task(self._keep_claiming_zones())
-        self.start_task(self._keep_disowning_zones())
+        self.start_task(keep_claiming(self, self._locks, self._is_working, self._is_in_joint_step))
+        self.start_task(keep_disowning(self, self._locks))
         self.start_task(keep_confirming(self, self._is_acting))
         self.start_task(self._notice_sync.keep_in_step(self))
         self.start_task(self._map_sync.keep_in_step(self))
@@ -274,7 +273,6 @@ class Executor(Agent):
         self.news.fire()
 
     def _on_directory_change(self, change: Change) -> None:
-        self._owners_changed.fire()
         summary = messages.summary_of(self._node, change.node.name)
         if self._is_working() and ("" in summary.zones.values() or summary.half_done):
             self.news.fire()
@@ -418,31 +416,6 @@ class Executor(Agent):
         if self.actions.traffic:
             return self.actions.traffic.has_area
         return self._plan_runner is not None and self._plan_runner.is_in_joint_step
-
-    async def _keep_claiming_zones(self) -> None:
-        """Keep the zones that the robot holds in step with where it is measured to be."""
-        while True:
-            # A grant lapses without a word when its owner restarts.
-            seconds = self.suspect_after if self.journal.memory.zones else _IDLE_POLL_INTERVAL
-            changed = self.news.wait(self._loop.time() + seconds)
-            with contextlib.suppress(CordeeError):
-                if not self._is_in_joint_step():
-                    await self._locks.claim(self._site)
-                if self.actions.traffic:
-                    await self._locks.vacate()
-                elif not self._is_working():
-                    await self._locks.vacate(unless=self._is_working)
-            await changed
-
-    async def _keep_disowning_zones(self) -> None:
-        while True:
-            await self._locks.disown(self._site)
-            unasked = self._locks.unasked(self._site)
-            await self._owners_changed.wait_for(
-                self.suspect_after if unasked else _IDLE_POLL_INTERVAL
-            )
-            # A large fleet changes its directory far more often than owners start.
-            await asyncio.sleep(_RETRY_INTERVAL)
 
     async def _keep_announcing(self) -> None:
         while True:

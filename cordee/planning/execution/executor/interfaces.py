@@ -18,7 +18,7 @@ from cordee.planning.mission.plan import Step
 from cordee.planning.mission.problem import Robot
 from cordee.planning.site.map import SiteMap
 from cordee.planning.site.position import Position
-from cordee.planning.traffic.protocol import Wait
+from cordee.planning.traffic.protocol import TrafficWait
 from cordee.transport.wakeup import Wakeup
 
 Show = Callable[[StepStatus], None]
@@ -47,7 +47,7 @@ class Traffic(Protocol):
     """Gives the reason why the robot may not give way now, such as "is drained.", or else ""."""
 
     @property
-    def wait(self) -> Wait | None:
+    def wait(self) -> TrafficWait | None:
         """Why the robot does not get the space that it has asked for."""
 
     @property

@@ -3,7 +3,7 @@
 from typing import Any
 
 from cordee.planning.execution import record
-from cordee.planning.traffic.protocol import Wait
+from cordee.planning.traffic.protocol import TrafficWait
 
 _SHORTEST, _MOST = 0.3, 8
 
@@ -12,11 +12,11 @@ class TrafficWaits:
     """The present wait of one step, and the time that it has spent behind each robot."""
 
     def __init__(self) -> None:
-        self._wait: Wait | None = None
+        self._wait: TrafficWait | None = None
         self._since = 0.0
         self._seconds: dict[str, float] = {}
 
-    def note(self, wait: Wait | None, now: float) -> bool:
+    def note(self, wait: TrafficWait | None, now: float) -> bool:
         """Take in the wait that holds now, and return whether it is another than before."""
         if wait == self._wait:
             return False

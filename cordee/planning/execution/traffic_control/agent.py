@@ -17,9 +17,9 @@ from cordee.planning.execution import messages
 from cordee.planning.execution.messages import ONTOLOGY, MissionMessage
 from cordee.planning.execution.traffic_control import election
 from cordee.planning.execution.traffic_control.acceptor import TrafficAcceptor
-from cordee.planning.execution.traffic_control.context import Surroundings
+from cordee.planning.execution.traffic_control.context import SiteKnowledge
 from cordee.planning.execution.traffic_control.leader import Leader
-from cordee.planning.execution.traffic_control.link import Link, Vehicle
+from cordee.planning.execution.traffic_control.link import LeaderLink, Vehicle
 from cordee.planning.execution.traffic_control.messages import (
     EPOCHS,
     SUMMARY_KEY,
@@ -37,7 +37,7 @@ from cordee.planning.execution.traffic_control.messages import (
     leader_among,
     participants,
 )
-from cordee.planning.traffic.protocol import TrafficRecord, Wait
+from cordee.planning.traffic.protocol import TrafficRecord, TrafficWait
 from cordee.transport.wakeup import Wakeup
 
 _POLL_INTERVAL, _RETRY_INTERVAL, _IDLE_POLL_INTERVAL = 0.05, 2.0, 60.0
@@ -154,11 +154,11 @@ class TrafficAgent(TrafficVoter):
     """A robot's traffic agent. It also reports on the robot, and leads when nobody else does."""
 
     def __init__(
-        self, node: Node, vehicle: Vehicle, surroundings: Surroundings, radius: float
+        self, node: Node, vehicle: Vehicle, knowledge: SiteKnowledge, radius: float
     ) -> None:
         super().__init__(node, TrafficSummary(is_robot=True, radius=radius))
-        self._surroundings = surroundings
-        self._link = Link(self, vehicle)
+        self._knowledge = knowledge
+        self._link = LeaderLink(self, vehicle)
         self._leader: Leader | None = None
         self._restart: TrafficRecord | None = None
         """The record of a new generation that this robot is to lead."""
@@ -188,7 +188,7 @@ class TrafficAgent(TrafficVoter):
 
     async def _serve(self, request: DescribeTraffic | ClearClaim | StartTraffic) -> TrafficStatus:
         if isinstance(request, StartTraffic) and not leader_among(self.online):
-            record = await election.next_generation(self, self._surroundings)
+            record = await election.next_generation(self, self._knowledge)
             await self._vote(AcceptTraffic(record))
             self._restart = record
             self.news.fire()
@@ -233,9 +233,9 @@ class TrafficAgent(TrafficVoter):
             return None
         before = dict(self.online)
         outcome = election.rivalry(self.online) or await election.run_election(
-            self, self._surroundings
+            self, self._knowledge
         )
-        self._explain(outcome if isinstance(outcome, Wait) else None)
+        self._explain(outcome if isinstance(outcome, TrafficWait) else None)
         if isinstance(outcome, TrafficRecord):
             return outcome
         deadline = self._loop.time() + (
@@ -247,7 +247,7 @@ class TrafficAgent(TrafficVoter):
 
     async def _lead(self, record: TrafficRecord) -> None:
         _log.info("this node leads traffic control, with epoch %d", record.epoch)
-        self._leader = Leader(self, self._surroundings, record)
+        self._leader = Leader(self, self._knowledge, record)
         self._announce(leads=record.epoch)
         try:
             await self._leader.run()
@@ -259,7 +259,7 @@ class TrafficAgent(TrafficVoter):
         self._announce(leads=0)
         await asyncio.sleep(_POLL_INTERVAL)
 
-    def _explain(self, wait: Wait | None) -> None:
+    def _explain(self, wait: TrafficWait | None) -> None:
         if wait != self._link.why_no_leader:
             self._link.why_no_leader = wait
             self._link.on_news()

@@ -18,7 +18,7 @@ from cordee.planning.traffic.protocol import Claim, TrafficRecord
 from cordee.transport.wakeup import Wakeup
 
 
-class Surroundings(NamedTuple):
+class SiteKnowledge(NamedTuple):
     """What a robot knows that a leader needs: the map, the notices, and its folder's robots.
 
     `assumed` has where each of those robots stands if it has never said so. `saved` are the records

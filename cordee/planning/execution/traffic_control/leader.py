@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from cordee.errors import CordeeError
 from cordee.planning.consensus import Term, is_quorum, next_acceptors
 from cordee.planning.execution import messages
-from cordee.planning.execution.traffic_control.context import Surroundings, TrafficContext
+from cordee.planning.execution.traffic_control.context import SiteKnowledge, TrafficContext
 from cordee.planning.execution.traffic_control.election import rivalry
 from cordee.planning.execution.traffic_control.messages import (
     EPOCHS,
@@ -22,9 +22,9 @@ from cordee.planning.execution.traffic_control.messages import (
 )
 from cordee.planning.names import listing
 from cordee.planning.traffic.controller import Controller
-from cordee.planning.traffic.dispatcher import Dispatcher
-from cordee.planning.traffic.protocol import Instruction, Report, TrafficRecord, Wait
+from cordee.planning.traffic.protocol import Instruction, TrafficRecord, TrafficReport, TrafficWait
 from cordee.planning.traffic.roadmap import Roadmap
+from cordee.planning.traffic.scheduler import Scheduler
 from cordee.transport.wakeup import Wakeup
 
 _POLL_INTERVAL, _IDLE_POLL_INTERVAL, _RETRY_INTERVAL = 0.2, 5.0, 0.3
@@ -37,13 +37,13 @@ class Leader:
     """One robot's term as the leader, from a `record` that has its epoch."""
 
     def __init__(
-        self, context: TrafficContext, surroundings: Surroundings, record: TrafficRecord
+        self, context: TrafficContext, knowledge: SiteKnowledge, record: TrafficRecord
     ) -> None:
         self.epoch = record.epoch
-        self._context, self._surroundings = context, surroundings
+        self._context, self._knowledge = context, knowledge
         self._term = Term.begin(record)
         self._layout: object = None
-        claims = {**surroundings.assumed, **record.claims}
+        claims = {**knowledge.assumed, **record.claims}
         roadmap = self._roadmap()
         assert roadmap is not None
         self._controller = Controller(record.epoch, roadmap, claims)
@@ -75,7 +75,7 @@ class Leader:
     def on_news(self) -> None:
         self._due.set()
 
-    def on_report(self, report: Report) -> None:
+    def on_report(self, report: TrafficReport) -> None:
         sender = self._context.node.directory.node(report.robot)
         if sender is not None and sender.incarnation == report.run:
             self._controller.on_report(report, self._loop.time())
@@ -149,25 +149,25 @@ class Leader:
             return acceptors
         return tuple(next_acceptors(acceptors, staying, leaving))
 
-    def _uncontrolled(self) -> Wait | None:
+    def _uncontrolled(self) -> TrafficWait | None:
         """The wait for robots that run and might be anywhere."""
         node, tracks = self._context.node, self._controller.tracks
         if free := [name for name in messages.robots_online(node) if not summary_of(node, name)]:
             reason = f"Copy fleet.toml with its [traffic] to {listing(free)}, and restart there."
-            return Wait(
+            return TrafficWait(
                 f"a robot runs without traffic control. {reason}", tuple(free), "standstill"
             )
         robots = (name for name, each in self._context.online.items() if each.is_robot)
         if new := [name for name in robots if name not in tracks or tracks[name].is_unplaced]:
             reason = f"it is not known where {new[0]} is. Mend its driver, or stop its daemon."
-            return Wait(reason, tuple(new), "standstill")
+            return TrafficWait(reason, tuple(new), "standstill")
         return None
 
     def _roadmap(self) -> Roadmap | None:
         """A new roadmap, if the lanes that may be driven have changed."""
-        node, site = self._context.node, self._surroundings.map_sync.current.site
+        node, site = self._context.node, self._knowledge.map_sync.current.site
         absent = {owner for owner in site.owners() if not messages.is_alive(node, owner)}
-        blocked = self._surroundings.notices.lanes()
+        blocked = self._knowledge.notices.lanes()
         layout = site.places, site.lanes, site.one_way, blocked, absent
         if layout == self._layout:
             return None
@@ -207,9 +207,9 @@ class Leader:
                 await self._context.tell(name, Instructing(instruction))
 
     async def _keep_planning(self) -> None:
-        dispatcher = Dispatcher(self._controller)
+        scheduler = Scheduler(self._controller)
         while True:
-            if (search := dispatcher.next_round(self._loop.time())) is None:
+            if (search := scheduler.next_round(self._loop.time())) is None:
                 await self._planning_due.wait_for(_IDLE_POLL_INTERVAL)
                 continue
             for _ in search:

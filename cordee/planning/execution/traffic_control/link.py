@@ -6,7 +6,7 @@ from typing import Protocol
 
 from cordee.planning.execution.traffic_control.context import TrafficContext
 from cordee.planning.execution.traffic_control.messages import Reporting, leader_among
-from cordee.planning.traffic.protocol import Instruction, Report, Wait
+from cordee.planning.traffic.protocol import Instruction, TrafficReport, TrafficWait
 from cordee.transport.wakeup import Wakeup
 
 # In units of `suspect_after`.
@@ -17,26 +17,26 @@ class Vehicle(Protocol):
     """A robot as its link sees it."""
 
     changed: Wakeup
-    no_controller: Wait | None
+    no_controller: TrafficWait | None
 
-    def report(self, epoch: int, sequence: int) -> Report: ...
+    def report(self, epoch: int, sequence: int) -> TrafficReport: ...
 
     def on_new_controller(self) -> None: ...
 
     def on_instruction(self, instruction: Instruction) -> None: ...
 
 
-class Link:
+class LeaderLink:
     """Reports to the `leader` of the latest `epoch`, and takes instructions from no other."""
 
     def __init__(self, context: TrafficContext, vehicle: Vehicle) -> None:
         self.leader: str | None = None
         self.epoch = 0
-        self.why_no_leader: Wait | None = None
+        self.why_no_leader: TrafficWait | None = None
         self._context, self._vehicle = context, vehicle
         self._sequence = itertools.count(1)
         self._loop = asyncio.get_running_loop()
-        self._sent: Report | None = None
+        self._sent: TrafficReport | None = None
         self._sent_at = 0.0
         self._answered_trip = -1
 
@@ -53,7 +53,7 @@ class Link:
             self._vehicle.on_new_controller()
         if self.leader != before:
             self._sent = None
-        wait = self.why_no_leader or Wait("traffic control is electing a leader.")
+        wait = self.why_no_leader or TrafficWait("traffic control is electing a leader.")
         self._vehicle.no_controller = None if self.leader else wait
         self._vehicle.changed.fire()
 
@@ -80,7 +80,7 @@ class Link:
                 )
 
 
-def _news(report: Report) -> object:
+def _news(report: TrafficReport) -> object:
     """A report without what only follows from the time, or from the leader's own instructions."""
     at = None if report.ahead else report.position
     return report.trip, report.passed, report.request, report.busy is None, report.fixed, at

@@ -12,7 +12,13 @@ import msgspec
 
 from cordee.agents.agent import AgentNode
 from cordee.planning.execution.messages import MissionMessage, agent_of
-from cordee.planning.traffic.protocol import Claim, Instruction, Report, TrafficRecord, Wait
+from cordee.planning.traffic.protocol import (
+    Claim,
+    Instruction,
+    TrafficRecord,
+    TrafficReport,
+    TrafficWait,
+)
 
 TRAFFIC = "traffic"
 SUMMARY_KEY = "cordee.traffic-control"
@@ -62,7 +68,7 @@ class TrafficVote(MissionMessage, frozen=True, tag="traffic-vote"):
 class Reporting(MissionMessage, frozen=True, tag="traffic-report"):
     """A robot's report to the leader."""
 
-    report: Report
+    report: TrafficReport
 
 
 class Instructing(MissionMessage, frozen=True, tag="traffic-instruct"):
@@ -94,8 +100,8 @@ class TrafficStatus(MissionMessage, frozen=True, tag="traffic-status"):
     leader: str = ""
     acceptors: tuple[str, ...] = ()
     claims: dict[str, Claim] = msgspec.field(default_factory=dict)
-    waits: dict[str, Wait] = msgspec.field(default_factory=dict)
-    hold: Wait | None = None
+    waits: dict[str, TrafficWait] = msgspec.field(default_factory=dict)
+    hold: TrafficWait | None = None
     is_stored: bool = False
 
 

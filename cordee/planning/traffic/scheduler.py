@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 from cordee.planning.traffic import waits
 from cordee.planning.traffic.controller import Controller
-from cordee.planning.traffic.protocol import Request
+from cordee.planning.traffic.protocol import SpaceRequest
 from cordee.planning.traffic.routing import Draft, PlanningRound
 from cordee.planning.traffic.sipp import Search
 from cordee.planning.traffic.space import Space
@@ -26,7 +26,7 @@ _STARVING = 20.0
 class _Attempt:
     """The last round for one request, and when the next is due, with a change or without."""
 
-    request: Request
+    request: SpaceRequest
     changes: int = -1
     soonest: float = -math.inf
     latest: float = -math.inf
@@ -35,7 +35,7 @@ class _Attempt:
     """The way of a starving robot, on which no later one may settle down."""
 
 
-class Dispatcher:
+class Scheduler:
     """Plans the requests that a controller has, the one that has waited longest first."""
 
     def __init__(self, controller: Controller) -> None:
@@ -107,7 +107,7 @@ class Dispatcher:
                     return False
         return True
 
-    def _adopt(self, track: Track, request: Request, draft: Draft, now: float) -> None:
+    def _adopt(self, track: Track, request: SpaceRequest, draft: Draft, now: float) -> None:
         if draft.replaces:
             track.cut_short()
         for name, moves in draft.moves.items():
@@ -120,7 +120,7 @@ class Dispatcher:
                 arrival.dwell = min(request.dwell or 0.0, LONGEST_DWELL) + _TIME_TO_START_WORK
         self._controller.changes += bool(draft.moves)
 
-    def _way_if_starving(self, track: Track, request: Request, now: float) -> list[Space]:
+    def _way_if_starving(self, track: Track, request: SpaceRequest, now: float) -> list[Space]:
         """The way of a robot that has long waited, and only for robots that came after it."""
         tracks, roadmap, wait = self._controller.tracks, self._controller.roadmap, track.wait
         if not wait or wait.kind != "passing" or request.optional or track.standing is None:
@@ -134,7 +134,7 @@ class Dispatcher:
         way = roadmap.shortest_way(spot, roadmap.nodes[request.place])
         return [Space((piece.start, piece.point), track.standing.radius) for piece in way]
 
-    def _starving_for(self, track: Track, request: Request) -> str | None:
+    def _starving_for(self, track: Track, request: SpaceRequest) -> str | None:
         """A starving robot in whose way this request would keep its own robot for long."""
         roadmap = self._controller.roadmap
         is_brief = request.dwell is not None and request.dwell <= LONGEST_DWELL
