@@ -279,7 +279,9 @@ class GivingWay:
         if not (space.radius and radius):
             return []
         near = self._roadmap.near(space.points, space.radius + self._largest)
-        return [element for element, metres in near if metres < space.radius + radius - 1e-9]
+        return [
+            element for element, metres in near.items() if metres < space.radius + radius - 1e-9
+        ]
 
     def _direct(self, at: _Arrangement, robot: str, goal: int) -> list[Space]:
         """The robot's shortest way. One that cannot be driven back includes the way on."""

@@ -135,7 +135,7 @@ class Roadmap:
                 ways += ([*way, piece] for piece in self.exits[node])
         return []
 
-    def _near(self, points: tuple[Point, ...], reach: float) -> list[tuple[int, float]]:
+    def _near(self, points: tuple[Point, ...], reach: float) -> dict[int, float]:
         """The elements within `reach` of the line through `points`, each with its distance."""
         elements = {
             element
@@ -143,7 +143,7 @@ class Roadmap:
             for element in self._buckets.get(bucket, ())
         }
         gaps = ((element, gap(points, self._shapes[element])) for element in sorted(elements))
-        return [each for each in gaps if each[1] < reach]
+        return {element: metres for element, metres in gaps if metres < reach}
 
     def _distances_to(self, goal: int) -> list[float]:
         metres, queue = [math.inf] * len(self.points), [(0.0, goal)]

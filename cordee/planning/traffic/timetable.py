@@ -6,7 +6,7 @@ The times only set an order and guide the search. No grant depends on a clock.
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from cordee.planning.traffic.roadmap import Piece, Roadmap
@@ -49,12 +49,13 @@ class Move:
 
 @dataclass(eq=False, slots=True)
 class Booking:
-    """A robot's use of a space for a span of time."""
+    """A robot's use of a space for a span of time. `gaps` has the distance of each near element."""
 
     robot: str
     space: Space
     begins: float
     ends: float
+    gaps: Mapping[int, float]
 
 
 class Timetable:
@@ -69,14 +70,15 @@ class Timetable:
         """Each robot's last booking, which has no end."""
         self._largest = largest
         self._bookings: list[Booking] = []
-        self._near: dict[int, list[tuple[float, Booking]]] = defaultdict(list)
+        self._near: dict[int, list[Booking]] = defaultdict(list)
 
     def book(self, robot: str, space: Space, begins: float, ends: float) -> Booking:
-        booking = Booking(robot, space, begins, ends)
+        gaps = self.roadmap.near(space.points, space.radius + self._largest)
+        booking = Booking(robot, space, begins, ends, gaps)
         if space.radius:
             self._bookings.append(booking)
-            for element, metres in self.roadmap.near(space.points, space.radius + self._largest):
-                self._near[element].append((metres - space.radius + _EPSILON, booking))
+            for element in gaps:
+                self._near[element].append(booking)
         return booking
 
     def rest(self, robot: str, space: Space, since: float) -> None:
@@ -100,7 +102,8 @@ class Timetable:
     def conflicts(self, element: int, radius: float, ignored: Collection[str]) -> list[Booking]:
         """The bookings that a robot of this radius on this element could touch."""
         near = self._near.get(element, ()) if radius else ()
-        return [each for room, each in near if room < radius and each.robot not in ignored]
+        touched = (b for b in near if b.gaps[element] - b.space.radius + _EPSILON < radius)
+        return [each for each in touched if each.robot not in ignored]
 
     def overlapping(self, space: Space, ignored: Collection[str]) -> list[Booking]:
         """Like `conflicts`, for any space."""
