@@ -154,7 +154,7 @@ class Wires:
             self.dds.publish_open(partition, key, json, history, reliable)
         elif not self._warned:
             self._warned = True
-            log.warning("this node has no DDS, so only the fleet gets samples with sealed=False.")
+            log.warning("this node is on Zenoh, so only the fleet gets samples with sealed=False.")
 
     def poll(self, *, eager: bool) -> None:
         if self.dds is not None:

@@ -104,3 +104,36 @@ async def test_an_image_costs_its_bytes(sim):
     with pytest.raises(cordee.InputError, match="24,883,200 bytes"):
         await a.publish("depth", np.empty((1080, 1920, 3), "float32"))
     assert set(msgspec.json.decode(as_json(depth))) == {"dtype", "shape", "data"}
+
+
+@pytest.mark.parametrize(
+    ("dtype", "sent"),
+    [
+        (np.uint8, [300]),
+        (np.uint8, [-1]),
+        (np.int32, [0.5]),
+        (np.float32, [1e300]),
+        (np.float32, [1j]),
+    ],
+)
+def test_values_that_another_dtype_would_change_do_not_fit_it(dtype, sent):
+    with pytest.raises(values.BAD_VALUE, match="do not fit"):
+        values.decoder(NDArray[dtype])(values.encode_value(np.array(sent)))
+    assert values.decoder(NDArray[dtype])(values.encode_value(np.array([2.0]))).dtype == dtype
+
+
+def test_an_image_is_compared_with_a_colour_pixel_by_pixel():
+    image = values.decoder(None)(values.encode_value(np.array([[[9, 0, 0], [0, 0, 0]]])))
+    assert (image == [9, 0, 0]).all(-1).tolist() == [[True, False]]
+    assert (image != [9, 0, 0]).sum() == 1
+
+
+@simulated
+async def test_a_subscription_of_the_wrong_type_says_why_nothing_comes(sim, caplog):
+    a = await sim.start("a")
+    async with a.subscribe("scan", type=OldScan) as scans:
+        for _ in range(3):
+            await a.publish("scan", {"far": 1})
+        with pytest.raises(TimeoutError, match="scan from a does not fit.*ranges"):
+            await scans.next(timeout=1)
+    assert caplog.text.count("does not fit") == 1

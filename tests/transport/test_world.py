@@ -80,3 +80,13 @@ async def test_a_dead_nodes_word_yields_to_a_newer_one_and_what_it_forgot_stays_
     await sim.start("a")
     await asyncio.sleep(2)
     assert await seen_by_a_newcomer(sim, "later") == {"rock": ("new", "b")}
+
+
+@simulated
+async def test_the_last_node_reads_the_copies_that_it_keeps_itself(sim):
+    a, b = await sim.start("a"), await sim.start("b")
+    await a.world.put("object", "rock", "ridge")
+    await asyncio.sleep(5)
+    sim.crash("a")
+    await asyncio.sleep(30)
+    assert (await b.world.get("object", "rock")).value == "ridge"

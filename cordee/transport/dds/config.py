@@ -29,6 +29,8 @@ def configuration(
         # Multicast only finds others. Were it to carry data too, a network that drops it would
         # cut off even the nodes that found each other as peers.
         multicast = "true" if local else "spdp"
+        if plain and local:  # Other programs on loopback often have multicast off.
+            peers = [*peers, *addresses]
     interfaces = "".join(f'<NetworkInterface address="{address}"/>' for address in addresses)
     listed = "".join(f'<Peer Address="{peer}" PruneDelay="inf"/>' for peer in sorted(set(peers)))
     # A peer is asked on every index in every round, so real networks get few of them. There the

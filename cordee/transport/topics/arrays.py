@@ -21,10 +21,17 @@ class Array(np.ndarray):
     with a list, and ask whether it is empty. What is computed from it is an ordinary array."""
 
     def __eq__(self, other: Any) -> Any:
-        return np.bool_(self.tolist() == other) if type(other) is list else super().__eq__(other)
+        if type(other) is list and not self._is_part(other):
+            return np.bool_(self.tolist() == other)
+        return super().__eq__(other)
 
     def __ne__(self, other: Any) -> Any:
         return ~(self == other) if type(other) is list else super().__ne__(other)
+
+    def _is_part(self, other: list[Any]) -> bool:
+        """Whether the list is shaped like one row or pixel, which NumPy compares with each."""
+        shape = np.array(other, object).shape
+        return len(shape) < self.ndim and self.shape[-len(shape) :] == shape
 
     def __bool__(self) -> bool:
         return len(self) > 0 if self.ndim else bool(self.item())
@@ -98,8 +105,16 @@ def _prefixed(head: bytes, rows: Any) -> Any:
 def convert(annotation: Any, value: Any) -> Any:
     """A value for a field of a type such as ``NDArray[np.float32]``, from an array or lists."""
     dtype = getattr((getattr(annotation, "__args__", None) or (None,))[-1], "__args__", (None,))[0]
-    is_concrete = dtype in np.sctypeDict.values()
-    array = np.asarray(value, dtype if is_concrete else None)
+    array = np.asarray(value)
     if not isinstance(value, np.ndarray | list) or array.dtype.hasobject:
         raise TypeError(f"expected an array, got {type(value).__name__}")
-    return array
+    if dtype not in np.sctypeDict.values() or array.dtype == dtype:
+        return array
+    if not array.size or array.dtype.kind in "biuf" + np.dtype(dtype).kind:
+        with np.errstate(all="ignore"):
+            cast = array.astype(dtype)
+        # A narrower float may round, but nothing may wrap, overflow or lose its fraction.
+        is_float = cast.dtype.kind in "fc"
+        if (np.isfinite(cast) == np.isfinite(array) if is_float else cast == array).all():
+            return cast
+    raise TypeError(f"these values of {array.dtype} do not fit {np.dtype(dtype)}")

@@ -27,6 +27,9 @@ class Subscription(Unread[Sample]):
         """How many samples were dropped because we were too far behind, or did not fit `type`."""
         return self._dropped + self._interest.missed
 
+    def _explain_silence(self) -> str:
+        return self._interest.misfit and f" A sample of {self._interest.misfit}"
+
     async def _attach(self) -> None:
         self._topics.attach(self._interest)
         await self._topics.catch_up(self._interest)

@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import logging
 import math
 from collections.abc import Callable
 from typing import Any
@@ -29,6 +30,8 @@ from cordee.transport.topics.sample import (
 from cordee.transport.topics.values import BAD_VALUE, decoder, encode_value
 from cordee.transport.wakeup import Wakeup
 
+log = logging.getLogger("cordee")
+
 _decode_delivery = msgspec.msgpack.Decoder(Delivery).decode
 _WISH_FLOW = " wishes"
 _MAX_ORIGINS = 4096
@@ -51,6 +54,8 @@ class Interest:
         self.sink = sink
         self.on_end = on_end
         self.number = self.missed = 0
+        self.misfit = ""
+        """Why the first sample that did not fit `shape` was left out."""
         self.asked: dict[Link, bool] = {}
         """The nodes that know of it, and whether each has sent all its history."""
         self.newest: dict[tuple[str, bool], int] = {}
@@ -209,7 +214,10 @@ class Topics:
         for item in items:
             try:
                 value = decode(item.value)
-            except BAD_VALUE:
+            except BAD_VALUE as error:
+                if not interest.misfit:
+                    interest.misfit = f"{item.partition} from {source} does not fit: {error!s:.300}"
+                    log.warning("leaving out samples, since one of %s", interest.misfit)
                 self._mesh.dropped["wrong_type"] += 1
                 interest.missed += 1
                 continue

@@ -86,6 +86,9 @@ class World:
             interest = Interest(f"{_PREFIX}{kind}", msgspec.Raw, sink, lambda: None)
             self._topics.attach(interest, wants_copies=True)
             self._things[kind], self._fetching[kind] = things, interest
+            for report in self._copies.of_kind(kind):
+                if self._run_of(report.source) is None:
+                    self._believe(report, None)
         if kind in self._fetching:
             await self._topics.catch_up(self._fetching[kind])
             self._fetching.pop(kind, None)
@@ -146,18 +149,24 @@ class World:
     def _on_reports(self, link: Link, data: bytes, sent: float) -> None:
         to_keep, reports = decode_reports(data, sent)
         for report in reports:
-            run, things = self._run_of(report.source), self._things.get(report.kind)
+            run = self._run_of(report.source)
             if report.source == self._name or run not in (None, report.run):
                 continue
             if to_keep:
                 self._copies.keep(report, link)
-            if things is None or report.value is None or (to_keep and run):
-                continue
-            old = things.get(report.name)
-            is_first_hand = old is not None and old.source == report.source and run is not None
-            if old is None or (report.born > old._born and not is_first_hand):
-                names = (f"{_PREFIX}{report.kind}", report.name, report.value, report.source)
-                self._update(things, Sample(*names, report.born, self._clock))
+            if not (to_keep and run):
+                self._believe(report, run)
+
+    def _believe(self, report: WorldReport, run: bytes | None) -> None:
+        """Take a copy into the model, unless it has a newer word or one from the live source."""
+        things = self._things.get(report.kind)
+        if things is None or report.value is None:
+            return
+        old = things.get(report.name)
+        is_first_hand = old is not None and old.source == report.source and run is not None
+        if old is None or (report.born > old._born and not is_first_hand):
+            names = (f"{_PREFIX}{report.kind}", report.name, report.value, report.source)
+            self._update(things, Sample(*names, report.born, self._clock))
 
     def _settled(self) -> bool:
         return self._copies.settled()

@@ -5,6 +5,7 @@ import enum
 import functools
 from typing import Any
 
+import numpy as np
 from cyclonedds.idl import IdlUnion
 
 from cordee.errors import InputError
@@ -15,8 +16,10 @@ def to_cdr(value: Any, version_2: bool | None) -> bytes:
     try:
         data: bytes = value.serialize(use_version_2=version_2)
     except Exception as error:
-        said = " ".join(str(each) for each in (error, error.__cause__) if each)
-        raise InputError(f"the value does not fit {type(value).__name__}: {said:.300}") from None
+        said = " ".join(f"{each!s:.150}" for each in (error, error.__cause__) if each)
+        if any(isinstance(each, np.ndarray) for each in getattr(value, "__dict__", {}).values()):
+            said += ". Give an IDL sequence an array's tolist(), not the array."
+        raise InputError(f"the value does not fit {type(value).__name__}: {said}") from None
     if len(data) > MAX_VALUE:
         raise InputError(f"the value has {len(data):,} bytes, and the limit is {MAX_VALUE:,}.")
     return data + bytes(-len(data) % 4)
