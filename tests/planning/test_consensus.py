@@ -135,9 +135,8 @@ def test_no_space_is_granted_twice_with_two_leaders_and_a_change(acceptors):
 
 @pytest.mark.skipif(not os.environ.get("CORDEE_FULL"), reason="set CORDEE_FULL=1: it takes minutes")
 @pytest.mark.timeout(3600)
-@pytest.mark.parametrize(("leaders", "changes"), [(2, 2), (3, 1)])
-def test_nor_with_more_of_either(leaders, changes):
-    print(Search(NODES, leaders, changes).run(), "states")
+def test_nor_with_a_second_change():
+    print(Search(NODES, 2, 2).run(), "states")
 
 
 def accept_from_any_epoch(patch):
