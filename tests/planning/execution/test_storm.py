@@ -293,7 +293,8 @@ def arena(tmp_path_factory):
     return storm.Arena(tmp_path_factory.mktemp("storm") / "lab")
 
 
-@pytest.mark.parametrize("seed", range(6))
+# In 290, an obstacle that has ended plan after plan goes away, and must be forgotten.
+@pytest.mark.parametrize("seed", [*range(5), 290])
 def test_missions_under_a_random_schedule_keep_every_promise(arena, seed):
     assert arena.run(seed)["missions"]
 

@@ -64,11 +64,12 @@ def final_failure(record: MissionRecord, retries: int) -> str:
 
 
 def lasting_obstacle(record: MissionRecord, retries: int) -> str:
-    """The obstacle that has ended plan after plan, if there is one."""
+    """The obstacle that has ended plan after plan, the latest among them, if there is one."""
     last = record.replans[-retries - 2 :]
     states = (record.statuses.get(n, StepStatus()).state for each in last for n in each.steps)
     same = len(last) == retries + 2 and len({each.reason for each in last}) == 1
-    return last[0].reason if same and "failed" in states else ""
+    is_latest = same and any(step.id in last[-1].steps for step in record.steps)
+    return last[0].reason if is_latest and "failed" in states else ""
 
 
 def doubts(record: MissionRecord, mission: Mission, lost: Collection[str]) -> dict[int | None, str]:

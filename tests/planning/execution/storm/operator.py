@@ -137,7 +137,8 @@ class Operator:
             has_spoken = True
             began = self._storm.sim.now
             with contextlib.suppress(CordeeError):
-                await self.client.report_moved(item, self.name_of(place), self.site)
+                name = place if place in MOBILE else self.name_of(place)
+                await self.client.report_moved(item, name, self.site)
                 if self._storm.was_calm(began) and self._ground.objects[item] == place:
                     break
                 if self._storm.is_over and self._ground.objects[item] == place:
