@@ -343,7 +343,8 @@ async def test_a_jade_agent_dispatches_a_mission_and_sees_it_finish(jade, tmp_pa
         for act in ("dispatch look", "dispatch :goals (sequence (goal :image apron))"):
             (first, _), (last, mission) = map(report, await ask(act))
             assert (first, last, mission["state"]) == ("agree", "inform", "done")
-        keyed = [report((await ask("dispatch look :key order-7"))[-1])[1] for _ in range(2)]
+        order = "dispatch :mission look :key order-7"
+        keyed = [report((await ask(order))[-1])[1] for _ in range(2)]
         assert keyed[0] == keyed[1] and keyed[0]["id"].startswith("order-7")
         assert report((await ask(f"status {mission['id']}"))[0]) == ("inform", mission)
         assert report((await ask(f"follow {mission['id']}"))[-1]) == ("inform", mission)

@@ -65,11 +65,12 @@ def take_all_robots_for_small(patch):
 
 @noticed("touches", CROSSING, CROSSERS | BYSTANDERS, ONE_BY_ONE, Event(2.8, "crash", ("c",), 12))
 def free_a_silent_robots_space(patch):
-    real = Controller.on_time
+    real, cleared = Controller.on_time, set()
 
     def on_time(self, now, online):
         real(self, now, online)
-        for name in self.tracks.keys() - set(online):
+        for name in self.tracks.keys() - set(online) - cleared:
+            cleared.add(name)
             self.clear(name)
 
     patch.setattr(Controller, "on_time", on_time)
