@@ -2,18 +2,17 @@
 
 import asyncio
 import contextlib
-import re
 from collections.abc import AsyncIterator, Callable, Iterable
 from typing import Any
 
 from cordee.node import Node
 from cordee.tap import PARTITION as TRAFFIC
 from cordee.transport import DdsSample, DdsSubscription, Sample, Subscription
+from cordee.transport.dds.plain.topics import TOPIC_PATTERN
 from cordee.transport.topics.sample import MAX_HISTORY, matcher
 
 # Anybody can write a plain sample, so none may pass for the world model or the console's state.
 _SEALED_ONLY = ("world.*", "cordee.*")
-_MAY_BE_PLAIN = re.compile(r"[\w/.*?-]{1,256}", re.ASCII)
 _QUEUE = 64
 
 
@@ -68,7 +67,7 @@ async def all_topics(node: Node, pattern: str, but: Iterable[str] = ()) -> Async
     async with contextlib.AsyncExitStack() as stack:
         subscription = node.subscribe(pattern, where=lambda s: is_sealed_wanted(s.partition))
         sealed, plain = await stack.enter_async_context(subscription), None
-        if _MAY_BE_PLAIN.fullmatch(pattern) and is_plain_wanted(pattern) and node.dds.available:
+        if TOPIC_PATTERN.fullmatch(pattern) and is_plain_wanted(pattern) and node.dds.available:
             plain = await stack.enter_async_context(
                 node.dds.subscribe(pattern, partition="*", history=MAX_HISTORY, where=is_wanted)
             )

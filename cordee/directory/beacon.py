@@ -14,7 +14,7 @@ import sys
 from collections.abc import Callable, Collection
 
 from cordee.transport.engines import ENGINES, Engine
-from cordee.transport.network import LOOPBACK, Network, is_loopback, routes
+from cordee.transport.network import Network, is_local, is_loopback, routes
 from cordee.transport.ports import Ports, multicast_group
 
 _FORMAT = "cordee-beacon-1"
@@ -47,7 +47,7 @@ class Beacon:
 
     def move(self, addresses: tuple[str, ...], peers: Collection[str]) -> None:
         """Send from these addresses, and to `peers` too. Raises OSError."""
-        local = addresses == (LOOPBACK,)
+        local = is_local(addresses)
         hosts = {peer for peer in peers if is_loopback(peer) == local}
         self._hosts = sorted(hosts if self._multicast else hosts.union(addresses))
         if addresses != tuple(self._senders):

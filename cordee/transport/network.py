@@ -64,6 +64,11 @@ class Network(msgspec.Struct, frozen=True):
             router_endpoint(router)
 
 
+def is_local(addresses: tuple[str, ...]) -> bool:
+    """Whether a node that talks from these addresses is on loopback alone."""
+    return addresses == (LOOPBACK,)
+
+
 def stays_local(network: Network) -> bool:
     """Whether no frame can ever leave the machine."""
     return not (network.interfaces or network.peers or network.routers)

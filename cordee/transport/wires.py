@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from cordee.transport.channel import MAX_BULK
 from cordee.transport.engines import ENGINES, Engine, usable_engines
-from cordee.transport.network import LOOPBACK, Network, router_endpoint, stays_local
+from cordee.transport.network import Network, is_local, router_endpoint, stays_local
 from cordee.transport.wire import OnFrame
 from cordee.transport.wire_choice import WireChoice
 from cordee.transport.zenoh import config
@@ -57,7 +57,7 @@ class Wires:
 
     @property
     def is_local(self) -> bool:
-        return self.addresses == (LOOPBACK,)
+        return is_local(self.addresses)
 
     def open(self, on_frame: OnFrame) -> None:
         self._on_frame = on_frame

@@ -2,14 +2,10 @@
 
 from collections.abc import Collection
 
-from cordee.transport.network import LOOPBACK, Network, is_loopback
+from cordee.transport.network import Network, is_local, is_loopback
 
 MAX_SAMPLE = 256 << 10
 MAX_PLAIN_SAMPLE = 32 << 20
-
-
-def is_local(addresses: tuple[str, ...]) -> bool:
-    return addresses == (LOOPBACK,)
 
 
 def configuration(

@@ -9,11 +9,10 @@ from cyclonedds.core import InstanceState, SampleState, ViewState
 from cyclonedds.pub import DataWriter
 
 from cordee.transport.dds.bell import Bell
-from cordee.transport.dds.config import is_local
 from cordee.transport.dds.groups import GroupWriters
 from cordee.transport.dds.idl import OpenSample, from_cdr, to_cdr
 from cordee.transport.dds.participant import Participant
-from cordee.transport.network import Network
+from cordee.transport.network import Network, is_local
 
 _ANY = SampleState.Any | ViewState.Any | InstanceState.Any
 _BATCH = 64

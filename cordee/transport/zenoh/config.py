@@ -5,7 +5,7 @@ import socket
 from collections.abc import Collection
 from typing import Any, NamedTuple
 
-from cordee.transport.network import LOOPBACK, Network, is_loopback, router_address
+from cordee.transport.network import Network, is_local, is_loopback, router_address
 from cordee.transport.ports import Ports, multicast_group
 
 Settings = dict[str, Any]
@@ -36,7 +36,7 @@ def peer_settings(
 
     Off loopback its links are QUIC, unless it is told to use `tcp`.
     """
-    local, ports = addresses == (LOOPBACK,), Ports(network.domain)
+    local, ports = is_local(addresses), Ports(network.domain)
     scouting, tcp = ports.scouting_for_tcp if tcp else ports.scouting, tcp or local
     hosts = {peer for peer in peers if is_loopback(peer) == local}
     if not network.multicast:

@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import logging
 from collections import deque
 
 from msgspec.structs import replace
@@ -29,8 +28,6 @@ from cordee.transport.wakeup import Wakeup
 
 _POLL_INTERVAL, _IDLE_POLL_INTERVAL, _RETRY_INTERVAL = 0.2, 5.0, 0.3
 _MOST_UNSTORED = 100
-
-_log = logging.getLogger(__name__)
 
 
 class Leader:
@@ -141,10 +138,8 @@ class Leader:
         self._planning_due.fire()
 
     def _next_acceptors(self) -> tuple[str, ...]:
-        acceptors, (staying, leaving) = (
-            self._term.value.acceptors,
-            staying_and_leaving(self._context.online),
-        )
+        acceptors = self._term.value.acceptors
+        staying, leaving = staying_and_leaving(self._context.online)
         if not staying or not self._term.may_change_acceptors():
             return acceptors
         return tuple(next_acceptors(acceptors, staying, leaving))

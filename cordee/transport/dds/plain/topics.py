@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from cordee.transport.dds.plain.session import Session
 
 _TOPIC = re.compile(r"[A-Za-z_/][\w/.-]{0,255}", re.ASCII)
-_PATTERN = re.compile(r"[\w/.*?-]{1,256}", re.ASCII)
+TOPIC_PATTERN = re.compile(r"[\w/.*?-]{1,256}", re.ASCII)
 
 
 class DdsTopics:
@@ -82,7 +82,7 @@ class DdsTopics:
         session = self._open()
         from cordee.transport.dds.plain import reader, types
 
-        _check_topic(topic, _PATTERN if type is None else _TOPIC)
+        _check_topic(topic, TOPIC_PATTERN if type is None else _TOPIC)
         if type is not None:
             types.check_type(type)
         reliable = bool(history) if reliable is None else reliable

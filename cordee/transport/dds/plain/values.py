@@ -5,7 +5,6 @@ import enum
 import functools
 from typing import Any
 
-import numpy as np
 from cyclonedds.idl import IdlUnion
 
 from cordee.errors import InputError
@@ -17,7 +16,7 @@ def to_cdr(value: Any, version_2: bool | None) -> bytes:
         data: bytes = value.serialize(use_version_2=version_2)
     except Exception as error:
         said = " ".join(f"{each!s:.150}" for each in (error, error.__cause__) if each)
-        if any(isinstance(each, np.ndarray) for each in getattr(value, "__dict__", {}).values()):
+        if any(getattr(each, "ndim", 0) for each in getattr(value, "__dict__", {}).values()):
             said += ". Give an IDL sequence an array's tolist(), not the array."
         raise InputError(f"the value does not fit {type(value).__name__}: {said}") from None
     if len(data) > MAX_VALUE:
